@@ -1,0 +1,1 @@
+"""An exact, joined, current copy of a Sierra catalogue in SQL."""

@@ -1,0 +1,49 @@
+"""Times and durations as users write and read them."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+from adapter.errors import InputError
+
+_UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+_DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?|\.\d+) ?([dhms])", re.IGNORECASE)
+
+
+def parse_duration(text: str) -> timedelta:
+    if not (match := _DURATION.fullmatch(text.strip())):
+        raise InputError(f"{text!r} is not a duration. Write it like 0.5s, 15m, 2h or 90d.")
+    return timedelta(seconds=float(match[1]) * _UNITS[match[2].lower()])
+
+
+def parse_when(text: str, now: datetime) -> datetime:
+    """A date or date-time (UTC unless it has a zone), or a duration back from `now`."""
+    text = text.strip()
+    try:
+        if _DURATION.fullmatch(text):
+            moment = now - parse_duration(text)
+        else:
+            moment = datetime.fromisoformat(text)
+        moment = moment.replace(tzinfo=moment.tzinfo or UTC, microsecond=0).astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{text!r} is not a time. Write a date (2024-03-01), a date and time "
+            "(2024-03-01T09:00:00Z), or a duration back from now (2h, 90d)."
+        ) from None
+    if moment.year < 1900:
+        raise InputError(f"{text!r} is before 1900. Give a later time.")
+    return moment
+
+
+def iso(moment: datetime) -> str:
+    """A UTC time in Sierra's spelling: 2021-03-02T09:00:00Z."""
+    return moment.isoformat()[:19] + "Z"
+
+
+def describe(seconds: float) -> str:
+    """A duration in its two largest units: 45s, 15m, 2h 5m, 3d 4h."""
+    rest, parts = max(0, round(seconds)), []
+    for unit, size in _UNITS.items():
+        count, rest = divmod(rest, size)
+        if count or parts:
+            parts.append(f"{count}{unit}" if count else "")
+    return " ".join(parts[:2]).strip() or "0s"
