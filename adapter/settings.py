@@ -86,8 +86,8 @@ class Settings(BaseModel):
 
     window_length: Duration = timedelta(minutes=30)
     window_interval: Duration = timedelta(minutes=15)
-    page_size: int = Field(1000, ge=1, le=2000)
-    concurrency: int = Field(4, ge=1, le=32)
+    page_size: int = Field(default=1000, ge=1, le=2000)
+    concurrency: int = Field(default=4, ge=1, le=32)
     request_timeout: Duration = timedelta(seconds=120)
     retry_wait: Duration = timedelta(seconds=1)
 
@@ -102,7 +102,7 @@ class Settings(BaseModel):
     http_token: SecretStr | None = None
     log_format: Literal["text", "json"] = "text"
 
-    id_digits: int | None = Field(None, ge=6, le=8)
+    id_digits: int | None = Field(default=None, ge=6, le=8)
     campuses: Campuses = {}
 
     @field_validator("record_types")

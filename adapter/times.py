@@ -41,7 +41,7 @@ def iso(moment: datetime) -> str:
 
 def describe(seconds: float) -> str:
     """A duration in its two largest units: 45s, 15m, 2h 5m, 3d 4h."""
-    rest, parts = max(0, round(seconds)), []
+    rest, parts = max(0, round(seconds)), list[str]()
     for unit, size in _UNITS.items():
         count, rest = divmod(rest, size)
         if count or parts:

@@ -1,0 +1,86 @@
+"""The copy in PostgreSQL, which is also the only coordinator between replicas."""
+
+from contextlib import AbstractContextManager, nullcontext
+
+import psycopg
+from sqlalchemy import URL, Connection, create_engine
+from sqlalchemy.exc import OperationalError
+
+from adapter.store.database import Database
+
+FROZEN_SECONDS = 8
+_WRITE_LOCK = 0x53696572  # "Sier"
+_LOCK_TRIES = 30
+_CONNECTION = {
+    "application_name": "sierra-adapter",
+    "client_encoding": "utf8",
+    "connect_timeout": "10",
+    "keepalives_idle": "30",
+    "tcp_user_timeout": "60000",
+}
+_TAKE_LOCK = f"""
+    SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_SECONDS}s';
+    SET LOCAL lock_timeout = '2s';
+    SELECT pg_advisory_xact_lock({_WRITE_LOCK});
+    SET LOCAL lock_timeout = DEFAULT"""
+# A replica that freezes halfway through sending a statement is not idle, so the time-out above
+# never frees its lock. Whoever waits for the lock ends that session instead.
+_EVICT_FROZEN = f"""
+    SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid)
+    WHERE locktype = 'advisory' AND objid = {_WRITE_LOCK} AND granted
+      AND datname = current_database() AND usename = current_user AND wait_event_type = 'Client'
+      AND state_change < clock_timestamp() - interval '{FROZEN_SECONDS}s'"""
+
+
+class Postgres(Database):
+    def __init__(self, url: URL) -> None:
+        engine = create_engine(
+            url.set(drivername="postgresql+psycopg", query=_CONNECTION | dict(url.query)),
+            isolation_level="READ COMMITTED",  # a writer must see what it waited for
+            # A plan prepared while the tables were empty would scan them all through a backfill.
+            connect_args={"prepare_threshold": None},
+            pool_pre_ping=True,
+            pool_size=8,
+            max_overflow=-1,
+            hide_parameters=True,
+        )
+        host = url.host or url.query.get("host", "localhost")
+        super().__init__(engine, f"PostgreSQL database {url.database} on {host}")
+
+    def now(self, connection: Connection | None = None) -> float:
+        with nullcontext(connection) if connection else self._connect() as open_connection:
+            clock = open_connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())")
+            return float(clock.scalar_one())
+
+    def sole_service(self) -> AbstractContextManager[bool]:
+        return nullcontext(False)
+
+    def _begin_reading(self, connection: Connection) -> None:
+        connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+
+    def _begin_writing(self, connection: Connection) -> None:
+        for tries_left in reversed(range(_LOCK_TRIES)):
+            try:
+                connection.exec_driver_sql(_TAKE_LOCK)
+                return
+            except OperationalError as error:
+                if not tries_left or not isinstance(error.orig, psycopg.errors.LockNotAvailable):
+                    raise
+                connection.rollback()
+                connection.exec_driver_sql(_EVICT_FROZEN)
+                connection.rollback()
+
+    def _explain(self, error: BaseException) -> str | None:
+        cause = " ".join(str(error).split("\n")[0].split())
+        if isinstance(error, psycopg.errors.DiskFull):
+            return f"The disk of the {self.name} is full. Free some space; nothing is lost."
+        if isinstance(error, psycopg.errors.InsufficientPrivilege):
+            return f"The {self.name} says: {cause}. Connect as the owner of the database."
+        if isinstance(
+            error, psycopg.OperationalError | psycopg.InterfaceError | psycopg.InternalError
+        ):
+            return (
+                f"The {self.name} is unavailable ({cause}). "
+                "Check that it is running and that ADAPTER_DATABASE_URL is right; nothing is lost."
+            )
+        return None

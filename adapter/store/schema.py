@@ -1,0 +1,181 @@
+"""The tables. A test proves that the migrations build exactly these.
+
+Columns of type Double that end in `_at` or `_until` are seconds since 1970 on the database's
+clock. They order events between replicas; UtcTime columns are for people and for Sierra's dates.
+"""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+)
+from sqlalchemy.types import TypeEngine
+
+REVISION = "0001"  # the newest migration, so that opening a current copy needs no Alembic
+
+
+def time_as_text(moment: datetime) -> str:
+    """The spelling of SQLite's own date functions. Every time here is in UTC already."""
+    return moment.isoformat(" ")[:19]
+
+
+class UtcTime(TypeDecorator[datetime]):
+    """Whole seconds in UTC: timestamptz on PostgreSQL, and text on SQLite, which has no zones."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def load_dialect_impl(self, dialect: Dialect) -> TypeEngine[Any]:
+        return Text() if dialect.name == "sqlite" else DateTime(timezone=True)
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | str | None:
+        return time_as_text(value.astimezone(UTC)) if value and dialect.name == "sqlite" else value
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> datetime | None:
+        if isinstance(value, str):
+            return datetime.fromisoformat(value + "Z")
+        return value.astimezone(UTC) if value else None
+
+
+Serial = BigInteger().with_variant(Integer, "sqlite")  # only INTEGER is SQLite's row id
+metadata = MetaData()
+
+
+def _required(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False)
+
+
+# Everything about a record but its JSON, so that deciding and auditing read small rows.
+records = Table(
+    "records",
+    metadata,
+    Column("record_type", Text, primary_key=True),
+    Column("id", BigInteger, primary_key=True),
+    _required("modified_date", UtcTime),
+    _required("deleted", Boolean),
+    _required("vanished", Boolean),  # gone from Sierra with no stub; it has no document
+    _required("revision", BigInteger),  # rises with each commit that changes any record
+    Column("fetched_at", Double),
+    Column("repaired_at", Double),
+    Index("records_by_revision", "revision"),
+    sqlite_with_rowid=False,
+)
+
+documents = Table(
+    "documents",
+    metadata,
+    Column("record_type", Text, primary_key=True),
+    Column("id", BigInteger, primary_key=True),
+    _required("data", Text),  # not jsonb, which refuses \u0000 and reorders keys
+)
+
+links = Table(
+    "links",
+    metadata,
+    Column("record_type", Text, primary_key=True),
+    Column("record_id", BigInteger, primary_key=True),
+    Column("bib_id", BigInteger, primary_key=True),
+    _required("deleted", Boolean),
+    Index("links_by_bib", "bib_id"),
+    sqlite_with_rowid=False,
+)
+
+transformables = Table(
+    "transformables",
+    metadata,
+    Column("bib_id", Serial, primary_key=True, autoincrement=False),
+    _required("version", BigInteger),
+    _required("modified_time", UtcTime),
+    _required("sequence", BigInteger),
+    Index("transformables_by_sequence", "sequence", unique=True),
+)
+
+record_types = Table(
+    "record_types",
+    metadata,
+    Column("name", Text, primary_key=True),
+    _required("records", BigInteger),  # kept with each page, so that status counts nothing
+    _required("deleted", BigInteger),
+    Column("wanted_from", UtcTime),
+    Column("scheduled_end", UtcTime),  # the end of the newest live window
+    Column("scheduled_at", Double),
+)
+
+windows = Table(
+    "windows",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    _required("record_type", Text),
+    _required("window_start", UtcTime),
+    _required("window_end", UtcTime),
+    _required("kind", Text),  # live, backfill, harvest or folded
+    _required("state", Text),  # pending, running, complete or failed
+    _required("attempts", BigInteger),
+    _required("records", BigInteger),
+    _required("seconds", Double),  # spent reading it
+    Column("error", Text),
+    Column("completed", UtcTime),
+    _required("failures", Integer),  # since it last moved
+    _required("progress_at", Double),
+    _required("retry_at", Double),
+    sqlite_autoincrement=True,
+)
+
+# What is left to read of each unfinished window: an id range of its updates or its deletions.
+walks = Table(
+    "walks",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    _required("window_id", BigInteger),
+    _required("deletions", Boolean),
+    _required("next_id", BigInteger),
+    _required("last_id", BigInteger),
+    _required("pages", BigInteger),
+    Column("page_size", Integer),  # set while it is reduced
+    Column("highest_id", BigInteger),  # an estimate, for dividing the walk and showing progress
+    Column("density", Double),  # records per id, lately
+    _required("read_at", Double),
+    Column("owner", Text),
+    _required("leased_until", Double),
+    sqlite_autoincrement=True,
+)
+
+quarantine = Table(
+    "quarantine",
+    metadata,
+    Column("record_type", Text, primary_key=True),
+    Column("first_id", BigInteger, primary_key=True),
+    Column("last_id", BigInteger, primary_key=True),
+    Column("filter", Text, primary_key=True),
+    _required("reason", Text),
+    _required("attempts", BigInteger),
+    _required("since", UtcTime),
+    _required("tried_at", Double),
+)
+
+leases = Table(
+    "leases",
+    metadata,
+    Column("name", Text, primary_key=True),
+    _required("owner", Text),
+    _required("leased_until", Double),
+)
+
+state = Table(
+    "state",
+    metadata,
+    Column("name", Text, primary_key=True),
+    _required("value", Text),  # JSON
+)

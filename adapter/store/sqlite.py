@@ -1,0 +1,104 @@
+"""The copy in one SQLite file."""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy import URL, Connection, create_engine, event
+
+from adapter.errors import InputError
+from adapter.store.database import Database
+
+BUSY_SECONDS = 10
+_PRAGMAS = (
+    "page_size = 16384",  # a 2.5 KB record would leave a third of a 4 KB page empty
+    "journal_mode = WAL",
+    "synchronous = FULL",  # a feed position that was handed out must survive a power cut
+    "journal_size_limit = 67108864",
+)
+
+
+class Sqlite(Database):
+    def __init__(self, url: URL) -> None:
+        if url.database in (None, "", ":memory:") or url.host:
+            raise InputError("ADAPTER_DATABASE_URL must name a file: sqlite:///sierra-adapter.db.")
+        self.path = Path(url.database or "").expanduser().resolve()
+        engine = create_engine(
+            URL.create("sqlite", database=str(self.path)),
+            connect_args={"isolation_level": None, "timeout": BUSY_SECONDS},
+            max_overflow=-1,
+            hide_parameters=True,
+        )
+        event.listen(engine, "connect", _configure)
+        super().__init__(engine, str(self.path))
+
+    def now(self, connection: Connection | None = None) -> float:
+        return round(time.time(), 6)
+
+    @contextmanager
+    def sole_service(self) -> Iterator[bool]:
+        with service_lock(self.path):
+            yield True
+
+    def _begin_reading(self, connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN")
+
+    def _begin_writing(self, connection: Connection) -> None:
+        # A transaction that reads first and then writes would fail at once instead of waiting.
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+    def _explain(self, error: BaseException) -> str | None:
+        match getattr(error, "sqlite_errorcode", 0) & 0xFF:
+            case sqlite3.SQLITE_BUSY | sqlite3.SQLITE_LOCKED | sqlite3.SQLITE_PROTOCOL:
+                return (
+                    f"{self.name} is locked by another program. "
+                    "End that program's transaction; nothing is lost."
+                )
+            case sqlite3.SQLITE_FULL | sqlite3.SQLITE_IOERR:
+                return (
+                    f"Cannot write {self.name} ({error}): the disk is full or failing. "
+                    "Free some space; nothing is lost."
+                )
+            case sqlite3.SQLITE_CANTOPEN | sqlite3.SQLITE_READONLY | sqlite3.SQLITE_PERM:
+                return (
+                    f"Cannot open {self.name} ({error}). Check ADAPTER_DATABASE_URL, and that "
+                    "the folder exists and this user may write to it."
+                )
+            case sqlite3.SQLITE_NOTADB | sqlite3.SQLITE_CORRUPT:
+                return (
+                    f"{self.name} is damaged or not a SQLite database. "
+                    "Check ADAPTER_DATABASE_URL, or restore a backup."
+                )
+        return None
+
+
+@contextmanager
+def service_lock(path: Path) -> Iterator[None]:
+    """The system drops this lock when its process dies, so a restart never has to wait."""
+    import filelock
+
+    try:
+        held = filelock.FileLock(f"{path}.lock").acquire(timeout=1)
+    except filelock.Timeout:
+        raise InputError(
+            f"Another sierra-adapter service is already running on {path}. "
+            "Stop it first, or use PostgreSQL to run several."
+        ) from None
+    with held:
+        yield
+
+
+def _configure(connection: sqlite3.Connection, _record: object) -> None:
+    deadline = time.monotonic() + BUSY_SECONDS
+    for pragma in _PRAGMAS:
+        while True:
+            try:
+                connection.execute(f"PRAGMA {pragma}").fetchall()
+                break
+            except sqlite3.OperationalError as error:
+                # Switching a new file to WAL does not wait for a rival by itself.
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
