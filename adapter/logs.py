@@ -1,0 +1,41 @@
+"""Logs go to standard error: readable by default, JSON on request."""
+
+import logging
+import sys
+
+import structlog
+from structlog.typing import Processor
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since a progress bar swaps sys.stderr to print above itself.
+        sys.stderr.write(self.format(record) + "\n")
+
+
+def configure_logs(log_format: str) -> None:
+    stamps: list[Processor] = [
+        structlog.stdlib.add_log_level,
+        structlog.processors.TimeStamper("%Y-%m-%dT%H:%M:%SZ"),
+        structlog.processors.format_exc_info,  # plain: rich tracebacks show local variables
+    ]
+    renderer: Processor = structlog.dev.ConsoleRenderer(
+        colors=sys.stderr.isatty(),
+        sort_keys=False,
+        pad_event_to=18,
+        exception_formatter=structlog.dev.plain_traceback,
+    )
+    if log_format == "json":
+        renderer = structlog.processors.JSONRenderer()
+    structlog.configure(
+        processors=[*stamps, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+        wrapper_class=structlog.stdlib.BoundLogger,
+    )
+    handler = _Stderr()
+    handler.setFormatter(
+        structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=stamps)
+    )
+    # Libraries stay at WARNING: httpx would log URLs, and a webhook's may hold a token.
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger("adapter").setLevel(logging.INFO)

@@ -1,0 +1,1 @@
+"""The only place that knows Sierra's HTTP and JSON."""

@@ -1,0 +1,22 @@
+"""Fields that Sierra works out from other records, or from the day, without moving a date."""
+
+from typing import Any
+
+from adapter.model import BIBS, HOLDINGS, ITEMS, RecordType, load_data
+
+EMBARGO_NOTE = "Chronology adjusted"  # starts subfield x of a holdings record's recomputed 863
+_COMPUTED = {
+    BIBS: ("available", "orders", "locations"),
+    ITEMS: ("holdCount",),
+    HOLDINGS: ("itemIds",),
+}
+
+
+def differs(kind: RecordType, one: str, other: str) -> bool:
+    """Whether two versions differ in more than the fields computed from other records."""
+    return one != other and _own_content(kind, one) != _own_content(kind, other)
+
+
+def _own_content(kind: RecordType, data: str) -> dict[str, Any]:
+    computed = _COMPUTED.get(kind, ())
+    return {name: value for name, value in load_data(data).items() if name not in computed}

@@ -1,0 +1,41 @@
+"""The ways a request to Sierra fails, told apart by what the caller should do next."""
+
+from adapter.errors import AdapterError
+
+
+class SierraError(AdapterError):
+    """A request failed. The same request may work later."""
+
+    kind = "protocol"
+
+
+class BadReply(SierraError):
+    """No usable reply. The page's size, or one record in it, may be the cause."""
+
+    kind = "reply"
+
+
+class TooMuch(BadReply):
+    """The reply outran its deadline or size limit: ask for less, not for the same again."""
+
+    kind = "timeout"
+
+
+class Busy(SierraError):
+    """Sierra is unreachable or asks for a pause, whatever was requested."""
+
+    kind = "busy"
+
+
+class Refused(SierraError):
+    """The settings are wrong. Only a person can mend that."""
+
+    kind = "refused"
+    exit_status = 2
+
+
+class WrongAddress(BadReply):
+    """The reply is not Sierra's: a wrong base URL, or a proxy's page during an outage."""
+
+    kind = "address"
+    exit_status = 2

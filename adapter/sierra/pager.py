@@ -1,0 +1,98 @@
+"""Gets past pages that keep failing: smaller pages first, then around the one bad record."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import structlog
+
+from adapter.model import Page, Unreadable
+from adapter.sierra.client import Sierra, Step
+from adapter.sierra.failures import BadReply, WrongAddress
+from adapter.sierra.query import Query
+
+log = structlog.get_logger()
+
+_WITNESS_DISTANCES = (0, 10, 1000, 100_000)
+
+
+def next_step(sierra: Sierra, query: Query, size: int, full_size: int) -> tuple[Step, int]:
+    """One step of a walk, and the page size for the next. Raises when Sierra itself is failing.
+
+    A size falls to a quarter and grows back by a quarter, so it closes in on a bad record.
+    """
+    try:
+        step = sierra.page(query, size, attempts=3 if size == full_size else 2)
+    except BadReply as error:
+        sierra.probe(query.type)
+        if size == 1:
+            step = _isolate(sierra, query)
+            return step, full_size if step.page.unreadable else 2
+        smaller = max(1, size // 4)
+        log.warning("smaller pages", type=query.type.name, size=smaller, error=str(error))
+        return Step(Page(query.type), query), smaller
+    return step, min(full_size, size + size // 4 + 1)
+
+
+def walk(sierra: Sierra, query: Query, full_size: int) -> Iterator[tuple[Query, Page]]:
+    """Every page of a query, each with the part of the query that it answers in full."""
+    size = full_size = min(full_size, len(query.ids)) if query.ids else full_size
+    rest: Query | None = query
+    while rest:
+        step, size = next_step(sierra, rest, size, full_size)
+        if step.rest != rest:
+            last_id = step.rest.first_id - 1 if step.rest else rest.last_id
+            yield rest.between(rest.first_id, last_id), step.page
+        rest = step.rest
+
+
+def _isolate(sierra: Sierra, query: Query) -> Step:
+    """Even one record fails, and its id is unknown. Halve the id range until it is known."""
+    low, high, reach = query.first_id, query.last_id, 1
+    while low < high:
+        # The bad record is usually close by, so reach out in growing steps before halving.
+        middle = min(low + reach - 1, (low + high) // 2)
+        try:
+            step = sierra.page(query.between(low, middle), 1, attempts=1)
+        except BadReply:
+            high = middle
+            continue
+        if step.page.records or step.page.unreadable:
+            return _continuing(query, step, middle)
+        low, reach = middle + 1, reach * 8
+
+    # Blame the record only if it fails both before and after another one reads.
+    suspect = query.between(low, low)
+    try:
+        return _continuing(query, sierra.page(suspect, 1, attempts=1), low)
+    except BadReply:
+        _read_another(sierra, suspect)
+    try:
+        return _continuing(query, sierra.page(suspect, 1), low)
+    except WrongAddress:
+        raise
+    except BadReply as error:
+        _read_another(sierra, suspect)
+        page = Page(query.type, unreadable=[Unreadable(low, low, str(error))])
+        return _continuing(query, Step(page, None), low)
+
+
+def _continuing(query: Query, step: Step, asked_up_to: int) -> Step:
+    """A step of a narrowed query, as a step of the whole one."""
+    rest = query.after(step.rest.first_id - 1 if step.rest else asked_up_to)
+    return replace(step, rest=None if rest.exhausted else rest)
+
+
+def _read_another(sierra: Sierra, suspect: Query) -> None:
+    """Raise unless Sierra can serve some other record of this type in full, or has no other."""
+    anything = Query(suspect.type, fields=suspect.fields)
+    places = [anything.after(suspect.first_id + distance) for distance in _WITNESS_DISTANCES]
+    places.insert(1, anything.between(0, suspect.first_id - 1))
+    failure = None
+    for place in places:
+        try:
+            if sierra.page(place, 1, attempts=1).page.records:
+                return
+        except BadReply as error:
+            failure = error
+    if failure:
+        raise failure

@@ -1,0 +1,188 @@
+"""Single requests to Sierra: the connection limit, the token, and what each reply means."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import Any
+
+from adapter import meters
+from adapter.settings import EXAMPLE_URL, Settings
+from adapter.sierra.clock import SierraClock
+from adapter.sierra.connection import Connection, Reply, tls_context
+from adapter.sierra.entries import NOT_FOUND, Document, read_document
+from adapter.sierra.failures import BadReply, Busy, Refused, SierraError, WrongAddress
+from adapter.tasks import Stopping, pause
+
+QUICK_SECONDS = 20  # the deadline for a request that returns no records
+LONGEST_RETRY_AFTER = 3600
+TOKEN_WARM_UP_SECONDS = 2
+
+
+class _Unauthorised(SierraError):
+    kind = "token"
+
+
+@dataclass
+class _Token:
+    value: str
+    issued: float
+    expires: float
+    has_worked: bool = False
+
+
+@dataclass(frozen=True)
+class Answer:
+    document: Document
+    hidden: bool  # see entries.hide_surrogates
+    started: float
+
+
+class Session:
+    def __init__(self, settings: Settings, now: Callable[[], float], stop: threading.Event) -> None:
+        self.url, key, secret = settings.sierra_access()
+        self.clock = SierraClock()
+        self._credentials = (key, secret)
+        self._timeout = settings.request_timeout.total_seconds()
+        self._now = now
+        self._stop = stop
+        tls = tls_context(settings.sierra_ca_file) if self.url.startswith("https") else None
+        self._connections = [Connection(self.url, tls) for _ in range(settings.concurrency)]
+        self._idle: queue.LifoQueue[Connection] = queue.LifoQueue()
+        for connection in self._connections:
+            self._idle.put(connection)
+        self._token: _Token | None = None
+        self._token_lock = threading.Lock()
+        self._not_before = 0.0
+
+    def get(self, path: str, parameters: dict[str, str], *, quick: bool = False) -> Answer:
+        token = self.token()
+        while True:
+            try:
+                bearer = {"Authorization": f"Bearer {token.value}"}
+                answer = self._send("GET", path, quick, params=parameters, headers=bearer)
+            except _Unauthorised:
+                if token.has_worked or time.monotonic() - token.issued > TOKEN_WARM_UP_SECONDS:
+                    token.expires = 0  # all threads hold this one, so it is replaced once
+                    raise
+                pause(self._stop, TOKEN_WARM_UP_SECONDS / 4)
+            else:
+                token.has_worked = True
+                return answer
+
+    def token(self, *, renew: bool = False) -> _Token:
+        with self._token_lock:
+            if renew or self._token is None or self._token.expires < time.monotonic():
+                form = {"grant_type": "client_credentials"}
+                grant = self._send("POST", "token", True, auth=self._credentials, data=form)
+                lifetime = grant.document.expires_in
+                lifetime = lifetime if isinstance(lifetime, int) else 3600
+                now = time.monotonic()
+                self._token = _Token(grant.document.access_token, now, now + lifetime * 0.9)
+            return self._token
+
+    def cut(self) -> None:
+        """End every request in flight."""
+        for connection in self._connections:
+            connection.cut()
+
+    def close(self) -> None:
+        for connection in self._connections:
+            connection.close()
+
+    def _send(self, method: str, path: str, quick: bool, **options: Any) -> Answer:
+        connection = self._idle.get()
+        try:
+            try:
+                pause(self._stop, 0)
+                while (wait := self._not_before - time.monotonic()) > 0:
+                    pause(self._stop, wait)
+                deadline = min(self._timeout, QUICK_SECONDS) if quick else self._timeout
+                started = self._now()
+                with meters.REQUEST_SECONDS.labels(path).time():
+                    reply = connection.request(method, path, deadline, **options)
+            finally:
+                self._idle.put(connection)
+            return Answer(*self._understand(path, reply), started)
+        except SierraError as error:
+            if self._stop.is_set():
+                raise Stopping from None
+            meters.REQUEST_ERRORS.labels(path, error.kind).inc()
+            raise
+
+    def _understand(self, path: str, reply: Reply) -> tuple[Document, bool]:
+        document, hidden = read_document(reply.body) or (Document(), False)
+        if path == "token":
+            value = document.access_token
+            good = reply.status == 200 and isinstance(value, str) and _fits_a_header(value)
+        elif reply.status == 404:
+            good, document.entries = document.code == NOT_FOUND, []
+        else:
+            good = reply.status == 200 and document.entries is not None
+        date = _http_date(reply.headers.get("Date", ""))
+        if not good:
+            if wait := _retry_after(reply.headers.get("Retry-After", ""), date):
+                self._not_before = max(self._not_before, reply.received + wait)
+            raise self._failure(path, reply, document)
+        if date:
+            self.clock.observe(date, reply.sent, reply.received)
+        return document, hidden
+
+    def _failure(self, path: str, reply: Reply, error: Document) -> SierraError:
+        # Only Sierra's own error fields are quoted: any other body could hold patron data.
+        said = ": ".join(text for text in (error.name, error.description) if isinstance(text, str))
+        said = "".join(filter(str.isprintable, said[:200]))
+        what = f"HTTP {reply.status}{f' ({said})' if said else ''}"
+        from_sierra = error.code is not None
+        match reply.status:
+            case 400 | 401 | 403 if path == "token" and (from_sierra or reply.status == 401):
+                return Refused(
+                    f"Sierra refused the key and secret: {what}. Check SIERRA_API_KEY and "
+                    "SIERRA_API_SECRET, and that the key is still enabled."
+                )
+            case 401:
+                return _Unauthorised(f"Sierra refused its own token: {what}.")
+            case 403 if from_sierra:
+                return Refused(
+                    f"The key may not read {path}: {what}. Give it the {path.title()} Read role "
+                    f"in Sierra, or take {path} out of ADAPTER_RECORD_TYPES."
+                )
+            case 400 if from_sierra:
+                return Refused(
+                    f"Sierra refused the request for {path}: {what}. "
+                    f"Check that it knows every field in ADAPTER_{path.upper()}_FIELDS."
+                )
+            case status if status in (429, 503) or b"rate exceeded" in reply.body[:500].lower():
+                return Busy(f"Sierra is busy or switched off: {what}.")
+            case status if 300 <= status < 500 or (
+                path == "token" and status == 200 and reply.body
+            ):
+                return WrongAddress(
+                    f"{self.url}/{path} answered {what}, but not as Sierra's API does. Check "
+                    f"that SIERRA_API_URL looks like {EXAMPLE_URL}, and any proxy on the way."
+                )
+            case 200:
+                return BadReply(f"Sierra's reply for {path} was blank or not a whole JSON page.")
+        return BadReply(f"Sierra answered {what} for {path}.")
+
+
+def _fits_a_header(token: str) -> bool:
+    """Otherwise httpx would refuse it, in an error that quotes it."""
+    return bool(token) and all("!" <= character <= "~" for character in token)
+
+
+def _http_date(text: str) -> datetime | None:
+    try:
+        date = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return date.replace(tzinfo=date.tzinfo or UTC) if date.year < 9000 else None
+
+
+def _retry_after(text: str, now: datetime | None) -> float:
+    if until := _http_date(text):
+        return min((until - (now or datetime.now(UTC))).total_seconds(), LONGEST_RETRY_AFTER)
+    return min(float(text), LONGEST_RETRY_AFTER) if text.replace(".", "", 1).isdecimal() else 0
