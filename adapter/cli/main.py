@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
-from adapter.cli import ids, patrons, simulate
+from adapter.cli import ids, patrons, publish, records, run, serve, simulate, status
 from adapter.errors import AdapterError
+from adapter.tasks import Stopping
 
 app = typer.Typer(
     help="Keep an exact, joined, current copy of a Sierra catalogue in SQL.\n\n"
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (ids, patrons, simulate):
+for group in (run, records, status, serve, publish, ids, patrons, simulate):
     app.add_typer(group.commands)
 
 _GLOBAL_OPTIONS = ("--config", "--database-url", "--log-format")
@@ -75,6 +76,9 @@ def main() -> None:
     except AdapterError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_status)
+    except Stopping:
+        print("Stopped before the end. Nothing is lost; run it again to finish.", file=sys.stderr)
+        sys.exit(1)
     except OSError as error:
         if not isinstance(error, BrokenPipeError):  # a closed pipe is just `| head`
             print(f"{error}. Check the disk and its permissions.", file=sys.stderr)

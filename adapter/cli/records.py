@@ -1,0 +1,127 @@
+"""The commands that take in, read again, and show single records."""
+
+import sys
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adapter.cli.options import TypeName, adapter_for, database_for, say, settings_for
+from adapter.errors import AdapterError, InputError
+
+commands = typer.Typer()
+
+BareType = Annotated[
+    TypeName | None, typer.Option(help="What a bare number means; by default, a bib.")
+]
+Digits = Annotated[int | None, typer.Option(help="The length of your record numbers: 6, 7 or 8.")]
+
+
+def _tally(outcomes: Mapping[str, int]) -> str:
+    detail = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items())
+    return f"Read {sum(outcomes.values()):,}: {detail}." if detail else "Read no records."
+
+
+@commands.command(rich_help_panel="Harvest")
+def fetch(
+    context: typer.Context,
+    ids: Annotated[list[str] | None, typer.Argument(metavar="ID...", help="In any form.")] = None,
+    type: BareType = None,
+    digits: Digits = None,
+    embargoed: Annotated[
+        bool, typer.Option("--embargoed", help="Holdings under embargo, or updated in 90 days.")
+    ] = False,
+    quarantined: Annotated[
+        bool, typer.Option("--quarantined", help="Everything in the quarantine.")
+    ] = False,
+) -> None:
+    """Read records from Sierra again, now.
+
+    Example: `sierra-adapter fetch .b12345672 i3696836`
+    """
+    if not (ids or embargoed or quarantined):
+        raise InputError("Say what to fetch: one or more ids, --embargoed or --quarantined.")
+    with adapter_for(context, id_digits=digits) as adapter:
+        from adapter.publish.lookup import resolve
+        from adapter.sierra.query import by_ids
+
+        digits = adapter.settings.id_digits
+        with adapter.database.read() as connection:
+            wanted = [resolve(connection, text, type=type, digits=digits) for text in ids or ()]
+        adapter.connect()
+        outcomes, absent = Counter[str](), []
+        for kind in dict.fromkeys(meant.type for meant in wanted):
+            numbers, found = {meant.number for meant in wanted if meant.type is kind}, set[int]()
+            outcomes += adapter.refetcher.read(by_ids(kind, sorted(numbers)), found)
+            absent += [f"{kind.singular} {number}" for number in sorted(numbers - found)]
+        if embargoed:
+            outcomes += adapter.refetcher.embargoed()
+        if quarantined:
+            outcomes += adapter.refetcher.quarantined(adapter.settings.record_types)
+    say(_tally(outcomes))
+    if absent:
+        raise AdapterError(
+            f"Sierra has no {', '.join(absent)}. Check the id; if the copy still holds it, "
+            "`sierra-adapter audit --repair` removes it."
+        )
+    raise typer.Exit("quarantined" in outcomes)
+
+
+@commands.command("import", rich_help_panel="Harvest")
+def import_(
+    context: typer.Context,
+    type: Annotated[TypeName, typer.Argument(metavar="TYPE", help="What the files hold.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Files, folders, or - for input.")
+    ],
+) -> None:
+    """Merge saved responses: a page, a record, an array or JSON Lines, plain or gzipped.
+
+    Example: `sierra-adapter import items page1.json page2.json.gz`
+    """
+    from adapter.app import make_merger
+    from adapter.harvest.importer import import_files
+    from adapter.logs import configure_logs
+    from adapter.model import RECORD_TYPES
+
+    def complain(message: str) -> None:
+        complaints.append(message)
+        say(message)
+
+    settings, complaints = settings_for(context), list[str]()
+    configure_logs(settings.log_format)
+    with database_for(settings) as database:
+        merger, keep = make_merger(database, settings), settings.keep_borrowers
+        outcomes = import_files(
+            merger, RECORD_TYPES[type], files, keep_borrowers=keep, complain=complain
+        )
+    say(_tally(outcomes))
+    raise typer.Exit(2 if complaints else "quarantined" in outcomes)
+
+
+@commands.command(rich_help_panel="Look")
+def show(
+    context: typer.Context,
+    id: Annotated[str, typer.Argument(metavar="ID", help="In any form.")],
+    type: BareType = None,
+    digits: Digits = None,
+) -> None:
+    """Print a bib's transformable, or another record with its links, as JSON.
+
+    Example: `sierra-adapter show .b12345672`
+    """
+    from adapter.publish.lookup import identified_json, resolve
+    from adapter.sierra.entries import indented
+
+    settings = settings_for(context, id_digits=digits)
+    with database_for(settings) as database, database.read() as connection:
+        meant = resolve(connection, id, type=type, digits=settings.id_digits)
+        document = identified_json(connection, meant)
+    if document is None:
+        raise AdapterError(
+            f"The copy has no {meant}. To ask Sierra for it: "
+            f"sierra-adapter fetch {meant.number} --type {meant.type.name}"
+        )
+    sys.stdout.buffer.write(indented(document) + b"\n")

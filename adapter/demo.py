@@ -1,0 +1,87 @@
+"""The real adapter against a practice Sierra, in a database of its own."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from pydantic import SecretStr
+
+from adapter.app import Adapter, open_adapter
+from adapter.errors import AdapterError
+from adapter.model import CHILD_TYPES
+from adapter.publish.transformables import each_transformable
+from adapter.service import run_once, run_service
+from adapter.settings import Settings
+from adapter.simulator import Catalogue, PracticeSierra
+from adapter.status import BEGINNING
+from adapter.store.database import Database
+from adapter.store.sqlite import service_lock
+from adapter.tasks import Tasks
+
+DATABASE = Path("sierra-adapter-demo.db")
+_RECORDS = 5000
+_EDITS_A_ROUND = 300
+
+
+@contextmanager
+def open_demo(user: Settings, stop: threading.Event) -> Iterator[tuple[Adapter, Catalogue]]:
+    """Of the user's settings only those for the status page apply: no real Sierra or webhook."""
+    with service_lock(DATABASE.resolve()):
+        for suffix in ("", "-wal", "-shm"):
+            Path(f"{DATABASE}{suffix}").unlink(missing_ok=True)
+    with PracticeSierra(Catalogue.seeded(_RECORDS)) as sierra:
+        settings = Settings(
+            sierra_api_url=sierra.url,
+            sierra_api_key=SecretStr(sierra.key),
+            sierra_api_secret=SecretStr(sierra.secret),
+            database_url=SecretStr(f"sqlite:///{DATABASE}"),
+            window_length=timedelta(seconds=30),
+            window_interval=timedelta(seconds=15),
+            listen=user.listen,
+            http_token=user.http_token,
+        )
+        with open_adapter(settings, stop) as adapter:
+            yield adapter, sierra.catalogue
+
+
+def follow(adapter: Adapter, catalogue: Catalogue) -> None:
+    def edit() -> None:
+        while not adapter.stop.wait(1):
+            catalogue.churn(1)
+
+    with Tasks(adapter.stop) as tasks:
+        tasks.start(edit)
+        run_service(adapter, backfill=BEGINNING)
+
+
+def one_round(adapter: Adapter, catalogue: Catalogue, say: Callable[[str], None]) -> str:
+    """Backfill, let the source change, catch up, and compare. Returns the verdict."""
+    say("Backfilling the practice Sierra from 1999.")
+    run_once(adapter, backfill=BEGINNING)
+    say(f"Making {_EDITS_A_ROUND} edits, moves and deletions there, then catching up.")
+    catalogue.churn(_EDITS_A_ROUND)
+    run_once(adapter)
+    ours, theirs = copy_state(adapter.database), catalogue.state()
+    if wrong := [id for id in ours.keys() | theirs.keys() if ours.get(id) != theirs.get(id)]:
+        raise AdapterError(
+            f"The copy differs from the practice Sierra on {len(wrong)} bibs, such as "
+            f"{min(wrong)}. That is a bug: please report it."
+        )
+    return f"The copy equals the practice Sierra: {len(ours):,} bibs, with all that is on them."
+
+
+def copy_state(database: Database) -> dict[str, dict[str, Any]]:
+    """The copy in the shape of Catalogue.state()."""
+    state = {}
+    with database.read() as connection:
+        for found in each_transformable(connection):
+            joined = {"bib": found.bib and found.bib.data} | {
+                kind.name: {id: child.data for id, child in getattr(found, kind.name).items()}
+                for kind in CHILD_TYPES
+            }
+            if any(joined.values()):  # otherwise only ended links remember this number
+                state[found.sierra_id] = joined
+    return state

@@ -1,0 +1,56 @@
+"""What an audit found."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import ClassVar
+
+import msgspec
+
+_EXAMPLES = 20
+
+
+class Findings(msgspec.Struct):
+    """For one record type."""
+
+    DIFFERENCES: ClassVar = ("stale", "mislinked", "gone", "missing", "unreadable")
+
+    checked: int = 0
+    stale: int = 0  # another date, or with --deep other content
+    mislinked: int = 0
+    gone: int = 0  # in the copy, and not in Sierra even as a stub
+    missing: int = 0  # in Sierra and in wanted time, and not in the copy
+    unreadable: int = 0
+    awaited: int = 0  # so recent that a coming window will bring it: no difference
+    repaired: int = 0
+    refused: bool = False  # too many are gone to remove without --force
+    examples: dict[str, list[str]] = {}
+
+    def count(self, ids: Mapping[str, Sequence[int]]) -> None:
+        for name, found in ids.items():
+            setattr(self, name, len(found))
+            if found and name in self.DIFFERENCES:
+                self.examples[name] = [str(id) for id in found[:_EXAMPLES]]
+
+    @property
+    def differences(self) -> int:
+        return self.stale + self.mislinked + self.gone + self.missing + self.unreadable
+
+
+class AuditReport(msgspec.Struct):
+    time: datetime
+    deep: bool
+    repair: bool
+    types: dict[str, Findings]
+
+    @property
+    def remaining(self) -> int:
+        return sum(found.differences - found.repaired for found in self.types.values())
+
+    @property
+    def summary(self) -> str:
+        checked = sum(found.checked for found in self.types.values())
+        repaired = sum(found.repaired for found in self.types.values())
+        left = {0: "no differences", 1: "1 difference"}.get(self.remaining)
+        left = left or f"{self.remaining:,} differences"
+        outcome = f"{repaired:,} repaired, {left} left" if repaired else left
+        return f"{checked:,} records checked, {outcome}"

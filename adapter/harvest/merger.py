@@ -1,0 +1,171 @@
+"""Merges a page into the copy: records, links, transformables and feed positions together."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime
+
+from sqlalchemy import Connection, delete, func, select, update
+
+from adapter import meters
+from adapter.harvest import quarantine
+from adapter.harvest.archive import Archive
+from adapter.harvest.linker import link
+from adapter.harvest.precedence import Stored, Verdict, decide
+from adapter.model import Page, Record, RecordType, load_data
+from adapter.store import bulk
+from adapter.store.database import Database
+from adapter.store.schema import documents, record_types, records, transformables
+
+Outcomes = Counter[str]  # new, changed, unchanged, older, vanished, quarantined
+
+_STORED = select(*(column for column in records.columns if column.name != "record_type"))
+_TOUCH = {
+    "version": "transformables.version + 1",
+    "modified_time": "CASE WHEN excluded.modified_time > transformables.modified_time "
+    "THEN excluded.modified_time ELSE transformables.modified_time END",
+}
+
+
+class Merger:
+    def __init__(self, database: Database, archive: Archive | None = None) -> None:
+        self._database = database
+        self._archive = archive
+
+    def commit(self, page: Page, *, archive: bool = True) -> Outcomes:
+        """Merge a page in a transaction of its own."""
+        with self._database.write() as connection:
+            return self.merge(connection, page, archive=archive)
+
+    def merge(self, connection: Connection, page: Page, *, archive: bool = True) -> Outcomes:
+        outcomes: Outcomes = Counter()
+        if not (page.records or page.unreadable or page.vanished):
+            return outcomes
+        for batch in _without_repeats(page.records):
+            outcomes += _merge(connection, page, batch)
+        if page.vanished:
+            outcomes["vanished"] = _bury(connection, page)
+        now = self._database.now(connection)
+        outcomes["quarantined"] = quarantine.update(connection, page, now)
+        if archive and self._archive:
+            # Before the commit, so that the copy never holds what the archive lacks.
+            self._archive.keep(page, now)
+        for outcome, count in outcomes.items():
+            meters.RECORDS.labels(page.type.name, outcome).inc(count)
+        return +outcomes
+
+
+def stored_versions(
+    connection: Connection, kind: RecordType, ids: Collection[int]
+) -> dict[int, Stored]:
+    wanted = (records.c.record_type == kind.name) & bulk.among(connection, records.c.id, ids)
+    return {row[0]: Stored._make(row) for row in connection.execute(_STORED.where(wanted)).all()}
+
+
+def stored_data(connection: Connection, kind: RecordType, ids: Collection[int]) -> dict[int, str]:
+    if not ids:
+        return {}
+    wanted = (documents.c.record_type == kind.name) & bulk.among(connection, documents.c.id, ids)
+    rows = connection.execute(select(documents.c.id, documents.c.data).where(wanted))
+    return {row[0]: row[1] for row in rows.all()}
+
+
+def latest_revision(connection: Connection) -> int:
+    return connection.scalar(select(func.max(records.c.revision))) or 0
+
+
+def _merge(connection: Connection, page: Page, batch: dict[int, Record]) -> Outcomes:
+    kind = page.type
+    stored = stored_versions(connection, kind, batch)
+    new = [record for id, record in batch.items() if id not in stored]
+    verdicts: dict[Verdict, list[Record]] = {verdict: [] for verdict in Verdict}
+    for id, version in stored.items():
+        verdicts[decide(version, batch[id], page)].append(batch[id])
+
+    changed, same = verdicts[Verdict.REPLACE], []
+    data = stored_data(connection, kind, [record.id for record in verdicts[Verdict.COMPARE]])
+    for record in verdicts[Verdict.COMPARE]:
+        if _same_content(record.data, data[record.id]):
+            same.append(record.id)
+        else:
+            changed.append(record)
+    if same:
+        these = (records.c.record_type == kind.name) & bulk.among(connection, records.c.id, same)
+        connection.execute(update(records).where(these).values(fetched_at=page.fetched_at))
+
+    if new or changed:
+        _write(connection, page, new, changed, stored)
+        bulk.insert(connection, documents, [(kind.name, r.id, r.data) for r in new])
+        bulk.upsert(connection, documents, [(kind.name, r.id, r.data) for r in changed])
+    return Counter(
+        new=len(new),
+        changed=len(changed),
+        unchanged=len(same) + len(verdicts[Verdict.EARLIER]),
+        older=len(verdicts[Verdict.OLDER]),
+    )
+
+
+def _bury(connection: Connection, page: Page) -> int:
+    """A record that has vanished keeps its row as a tombstone, and loses its JSON and links."""
+    stored = stored_versions(connection, page.type, page.vanished)
+    gone = [
+        Record(id, version.modified, version.deleted, (), "")
+        for id, version in stored.items()
+        if not version.vanished and (version.fetched_at or 0) < (page.fetched_at or 0)
+    ]
+    if gone:
+        _write(connection, page, [], gone, stored, vanished=True)
+        ids = bulk.among(connection, documents.c.id, [record.id for record in gone])
+        connection.execute(delete(documents).where(documents.c.record_type == page.type.name, ids))
+    return len(gone)
+
+
+def _write(
+    connection: Connection,
+    page: Page,
+    new: Sequence[Record],
+    changed: Sequence[Record],
+    stored: dict[int, Stored],
+    *,
+    vanished: bool = False,
+) -> None:
+    name, revision = page.type.name, latest_revision(connection) + 1
+    stamps = (vanished, revision, page.fetched_at, page.fetched_at if page.repair else None)
+    bulk.insert(connection, records, [(name, r.id, r.modified, r.deleted, *stamps) for r in new])
+    bulk.upsert(
+        connection,
+        records,
+        [(name, r.id, r.modified, r.deleted, *stamps) for r in changed],
+        {"repaired_at": "coalesce(excluded.repaired_at, records.repaired_at)"},
+    )
+    _touch(connection, link(connection, page.type, new, changed))
+
+    came = [] if vanished else [record.deleted for record in (*new, *changed)]
+    went = [stored[record.id].deleted for record in changed if not stored[record.id].vanished]
+    connection.execute(
+        update(record_types)
+        .where(record_types.c.name == name)
+        .values(
+            records=record_types.c.records + len(came) - len(went),
+            deleted=record_types.c.deleted + sum(came) - sum(went),
+        )
+    )
+
+
+def _touch(connection: Connection, bibs: dict[int, datetime]) -> None:
+    """Give each bib one new version, and move it to the end of the feed."""
+    last = connection.scalar(select(func.max(transformables.c.sequence))) or 0
+    rows = [(bib, 1, bibs[bib], position) for position, bib in enumerate(sorted(bibs), last + 1)]
+    bulk.upsert(connection, transformables, rows, _TOUCH)
+
+
+def _same_content(one: str, other: str) -> bool:
+    """A saved file may spell the same JSON with other spacing, escapes or key order."""
+    return one == other or load_data(one) == load_data(other) != {}
+
+
+def _without_repeats(remaining: Sequence[Record]) -> Iterator[dict[int, Record]]:
+    """Usually one batch. A file can hold several versions of a record, which go in turn."""
+    while remaining:
+        batch: dict[int, Record] = {}
+        remaining = [r for r in remaining if batch.setdefault(r.id, r) is not r]
+        yield batch

@@ -1,0 +1,216 @@
+"""Reads windows. Pages are fetched in parallel, and each commits with its walk's cursor."""
+
+import threading
+import time
+import uuid
+from collections.abc import Collection
+from contextlib import suppress
+from functools import partial
+
+import structlog
+from sqlalchemy import Connection
+
+from adapter.backoff import Backoff
+from adapter.errors import StoreError
+from adapter.harvest import walks
+from adapter.harvest.merger import Merger
+from adapter.harvest.outages import Outages
+from adapter.harvest.scheduler import Scheduler
+from adapter.harvest.walks import Walk
+from adapter.settings import Settings
+from adapter.sierra.client import Sierra, Step
+from adapter.sierra.failures import Refused, SierraError
+from adapter.sierra.pager import next_step
+from adapter.sierra.survey import highest_id
+from adapter.store.database import Database
+from adapter.store.leases import HEARTBEAT_SECONDS
+from adapter.tasks import Tasks, pause
+from adapter.times import iso
+
+log = structlog.get_logger()
+
+_POLL_SECONDS = 0.5  # for work that other processes add or drop
+_LONGEST_STORE_WAIT = 5
+_LONG_WALK_PAGES = 4
+
+
+class Reader:
+    def __init__(
+        self,
+        database: Database,
+        sierra: Sierra,
+        scheduler: Scheduler,
+        merger: Merger,
+        settings: Settings,
+        backoff: Backoff,
+    ) -> None:
+        self._database = database
+        self._sierra = sierra
+        self._scheduler = scheduler
+        self._merger = merger
+        self._settings = settings
+        self._backoff = backoff
+        self.outages = Outages(sierra, backoff)
+        self._only: Collection[int] | None = None
+        self._news = threading.Condition()
+        self._failing_since: float | None = None
+        self._refused: set[str] = set()
+        self._store_error: StoreError | None = None
+
+    def wake(self) -> None:
+        with self._news:
+            self._news.notify_all()
+
+    def run(
+        self, stop: threading.Event, *, once: bool = False, only: Collection[int] | None = None
+    ) -> None:
+        """Read until stopped. With `once`, return when the windows are complete or hopeless."""
+        self._only, self._failing_since = only, None
+        owners = [uuid.uuid4().hex for _ in range(self._settings.concurrency)]
+        self._let_go(owners)
+        try:
+            with Tasks() as tasks:
+                tasks.start(partial(self._renew, owners, tasks.stop))
+                tasks.start(partial(self.outages.watch, tasks.stop, self.wake))
+                for owner in owners:
+                    tasks.start(partial(self._work, owner, tasks.stop))
+                while not (stop.is_set() or tasks.stop.is_set() or (once and self._done())):
+                    stop.wait(0.05)
+                tasks.stop.set()
+                self.wake()
+        finally:
+            self._let_go(owners)
+
+    def _work(self, owner: str, stop: threading.Event) -> None:
+        walk, failures = None, 0
+        while not stop.is_set():
+            try:
+                if walk:
+                    walk = self._read(walk)
+                    self._store_error = None
+                else:
+                    with self._database.write() as connection:
+                        walk = self._claim(connection, owner)
+                    if walk is None:
+                        with self._news:
+                            self._news.wait(_POLL_SECONDS)
+                    continue
+                failures = 0
+            except StoreError as error:
+                log.error("database trouble", error=str(error))
+                walk, failures, self._store_error = None, failures + 1, error
+                self._failing_since = self._failing_since or time.monotonic()
+                pause(stop, min(self._backoff.after(failures), _LONGEST_STORE_WAIT))
+
+    def _claim(self, connection: Connection, owner: str) -> Walk | None:
+        walks.release(connection, [owner])  # one whose commit failed
+        down = self.outages.down
+        candidates = [walk for walk in self._ours(connection) if walk.record_type not in down]
+        now = self._database.now(connection)
+        return walks.claim(connection, candidates, owner, now, self._settings.page_size)
+
+    def _read(self, walk: Walk) -> Walk | None:
+        """Fetch and commit one page. Returns the worker's next walk, claimed in that commit."""
+        assert walk.owner
+        full_size = self._settings.page_size
+        size = min(walk.page_size or full_size, full_size)
+        try:
+            step, next_size = next_step(self._sierra, walk.query, size, full_size)
+        except SierraError as error:
+            self._fail(walk, error)
+            return None
+        position = self._survey(walk, step) | {
+            "page_size": next_size if next_size < full_size else None
+        }
+        with self._database.write() as connection:
+            # The lease may have lapsed, or an idle worker may have taken the walk's upper half.
+            if held := walks.still_held(connection, walk):
+                self._commit(connection, held, step, position)
+            following = self._claim(connection, walk.owner)
+        self.wake()
+        return following
+
+    def _commit(
+        self, connection: Connection, walk: Walk, step: Step, position: dict[str, float | None]
+    ) -> None:
+        self._merger.merge(connection, step.page)
+        now = self._database.now(connection)
+        if step.rest is None or step.rest.first_id > walk.next_id:
+            walks.note_progress(connection, walk, len(step.page.records), now)
+            self._failing_since = None
+        if step.rest and step.rest.first_id <= walk.last_id:
+            walks.advance(connection, walk, next_id=step.rest.first_id, **position)
+        elif walks.finish(connection, walk):
+            self._scheduler.mind_clock(connection)  # never cover time that has not passed
+            records = walks.complete(connection, walk, now)
+            log.info("window complete", **_named(walk), records=records)
+
+    def _survey(self, walk: Walk, step: Step) -> dict[str, float | None]:
+        """What this page says about the walk's length. Short walks are not worth a request."""
+        records = step.page.records
+        if not records or step.rest is None:
+            return {}
+        span = records[-1].id - records[0].id + 1
+        density = len(records) / span
+        position: dict[str, float | None] = {
+            "pages": walk.pages + 1,
+            "density": (density + 3 * (walk.density or density)) / 4,
+        }
+        full = len(records) >= self._settings.page_size
+        long = walk.pages + 1 >= _LONG_WALK_PAGES or (full and walk.kind == "backfill")
+        if long and walk.highest_id is None:
+            position["highest_id"] = highest_id(self._sierra, step.rest, span)
+        return position
+
+    def _fail(self, walk: Walk, error: SierraError) -> None:
+        log.error("window failed", **_named(walk), error=str(error))
+        self._failing_since = self._failing_since or time.monotonic()
+        self.outages.report(walk.record_type)
+        with self._database.write() as connection:
+            if held := walks.still_held(connection, walk):
+                retry_at = self._database.now(connection) + self._backoff.after(held.failures + 1)
+                walks.fail(connection, held, str(error), retry_at)
+        if isinstance(error, Refused):
+            self._refused.add(walk.record_type)
+
+    def _done(self) -> bool:
+        """A run that must end waits out a hiccup, but not an outage or a missing role."""
+        patience = max(5, 30 * self._backoff.first)
+        since = self._failing_since
+        out_of_patience = since is not None and time.monotonic() - since > patience
+        if out_of_patience and self._store_error:
+            raise self._store_error
+        with suppress(StoreError), self._database.read() as connection:
+            left, now = self._ours(connection), self._database.now(connection)
+            down = self.outages.down
+            return all(
+                walk.leased_until <= now
+                and (
+                    walk.record_type in self._refused
+                    or (out_of_patience and (walk.record_type in down or walk.retry_at > now))
+                )
+                for walk in left
+            )
+        return False
+
+    def _ours(self, connection: Connection) -> list[Walk]:
+        return [
+            walk
+            for walk in walks.unfinished(connection)
+            if walk.record_type in self._settings.record_types
+            and (self._only is None or walk.window_id in self._only)
+        ]
+
+    def _renew(self, owners: list[str], stop: threading.Event) -> None:
+        while not stop.wait(HEARTBEAT_SECONDS):
+            with suppress(StoreError), self._database.write() as connection:
+                walks.renew(connection, owners, self._database.now(connection))
+
+    def _let_go(self, owners: list[str]) -> None:
+        with suppress(StoreError), self._database.write() as connection:
+            walks.release(connection, owners)
+            walks.rest(connection, self._database.now(connection))
+
+
+def _named(walk: Walk) -> dict[str, str]:
+    return {"type": walk.record_type, "start": iso(walk.window_start), "end": iso(walk.window_end)}

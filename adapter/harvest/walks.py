@@ -1,0 +1,180 @@
+"""The reader's queue. A walk is an id range of one window's updates or deletions.
+
+A worker leases a walk for one page at a time, so a live window waits for no more than a page.
+Every function here runs under the database's write lock, so two claims cannot collide.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Select, case, delete, insert, select, update
+
+from adapter.model import LARGEST_ID, RECORD_TYPES
+from adapter.sierra.query import Query, deleted_in, updated_in
+from adapter.store.leases import LEASE_SECONDS
+from adapter.store.schema import walks, windows
+from adapter.windows import Span
+
+_LONGEST_PAGE_SECONDS = 120  # a longer silence was downtime, which says nothing about speed
+_FREE = {"owner": None, "leased_until": 0}
+
+
+@dataclass(frozen=True)
+class Walk:
+    id: int
+    window_id: int
+    deletions: bool
+    next_id: int
+    last_id: int
+    pages: int
+    page_size: int | None
+    highest_id: int | None
+    density: float | None
+    read_at: float
+    owner: str | None
+    leased_until: float
+    # Of its window:
+    record_type: str
+    window_start: datetime
+    window_end: datetime
+    kind: str
+    failures: int
+    progress_at: float
+    retry_at: float
+
+    @property
+    def query(self) -> Query:
+        dates = (deleted_in if self.deletions else updated_in)(
+            Span(self.window_start, self.window_end)
+        )
+        return Query(RECORD_TYPES[self.record_type], dates, self.next_id, self.last_id)
+
+    @property
+    def records_left(self) -> float:
+        """An estimate; zero until the walk has proved long enough to be surveyed."""
+        ids_left = min(self.last_id, self.highest_id or 0) - self.next_id + 1
+        return max(0, ids_left) * (self.density or 0)
+
+
+_ALL = select(
+    *(walks.c[name] if name in walks.c else windows.c[name] for name in Walk.__annotations__)
+).join_from(walks, windows, walks.c.window_id == windows.c.id)
+
+
+def unfinished(connection: Connection) -> list[Walk]:
+    return [Walk(*row) for row in connection.execute(_ALL)]
+
+
+def in_flight(window_id: ColumnElement[Any], now: float) -> Select[Any]:
+    return select(walks.c.id).where(walks.c.window_id == window_id, walks.c.leased_until > now)
+
+
+def begin(connection: Connection, window_id: int) -> None:
+    """Start a window from its beginning."""
+    connection.execute(delete(walks).where(walks.c.window_id == window_id))
+    whole = {"window_id": window_id, "next_id": 0, "last_id": LARGEST_ID, "pages": 0, "read_at": 0}
+    connection.execute(insert(walks), [whole | _FREE | {"deletions": d} for d in (False, True)])
+
+
+def drop_orphans(connection: Connection) -> None:
+    connection.execute(delete(walks).where(walks.c.window_id.not_in(select(windows.c.id))))
+
+
+def claim(
+    connection: Connection, candidates: Sequence[Walk], owner: str, now: float, page_size: int
+) -> Walk | None:
+    """Live windows first, then whichever has waited longest; failing that, half of a busy walk."""
+    ready = [walk for walk in candidates if walk.retry_at <= now]
+    if free := [walk for walk in ready if walk.leased_until <= now or walk.owner == owner]:
+        walk = min(free, key=lambda walk: (walk.kind != "live", walk.read_at, walk.id))
+    elif long := [walk for walk in ready if walk.records_left >= 2 * page_size]:
+        walk = _divide(connection, max(long, key=lambda walk: walk.records_left), page_size)
+    else:
+        return None
+    lease = {"owner": owner, "leased_until": now + LEASE_SECONDS, "read_at": now}
+    connection.execute(update(walks).where(walks.c.id == walk.id).values(lease))
+    connection.execute(
+        update(windows)
+        .where(windows.c.id == walk.window_id, windows.c.state != "running")
+        .values(state="running", attempts=windows.c.attempts + 1)
+    )
+    return replace(walk, owner=owner)
+
+
+def _divide(connection: Connection, walk: Walk, page_size: int) -> Walk:
+    """Split by id, which works even when every record was updated in the same second."""
+    assert walk.density
+    # After a whole number of pages, counting the one in flight, so that few pages come short.
+    pages_kept = int(walk.records_left / page_size + 1) // 2
+    middle = walk.next_id + int(pages_kept * page_size / walk.density)
+    connection.execute(update(walks).where(walks.c.id == walk.id).values(last_id=middle - 1))
+    upper = replace(walk, next_id=middle)
+    row = {name: getattr(upper, name) for name in walks.c.keys() if name != "id"}  # noqa: SIM118
+    new_id = connection.execute(insert(walks).values(row).returning(walks.c.id)).scalar_one()
+    return replace(upper, id=new_id)
+
+
+def still_held(connection: Connection, walk: Walk) -> Walk | None:
+    """The walk as it stands now, unless its lease has gone to another worker."""
+    row = connection.execute(_ALL.where(walks.c.id == walk.id, walks.c.owner == walk.owner)).first()
+    return Walk(*row) if row else None
+
+
+def advance(connection: Connection, walk: Walk, **position: Any) -> None:
+    connection.execute(update(walks).where(walks.c.id == walk.id).values(**_FREE, **position))
+
+
+def finish(connection: Connection, walk: Walk) -> bool:
+    """Returns whether that was its window's last walk."""
+    connection.execute(delete(walks).where(walks.c.id == walk.id))
+    return connection.scalar(select(walks.c.id).where(walks.c.window_id == walk.window_id)) is None
+
+
+def note_progress(connection: Connection, walk: Walk, records: int, now: float) -> None:
+    seconds = min(max(0, now - walk.progress_at), _LONGEST_PAGE_SECONDS)
+    connection.execute(
+        update(windows)
+        .where(windows.c.id == walk.window_id)
+        .values(records=windows.c.records + records, seconds=windows.c.seconds + seconds)
+        .values(progress_at=now, failures=0)
+        .values(error=case((windows.c.state == "failed", windows.c.error)))
+    )
+
+
+def complete(connection: Connection, walk: Walk, now: float) -> int:
+    """Mark the walk's window as complete. Returns how many records it read."""
+    records = connection.scalar(
+        update(windows)
+        .where(windows.c.id == walk.window_id)
+        .values(state="complete", error=None, completed=datetime.fromtimestamp(int(now), UTC))
+        .returning(windows.c.records)
+    )
+    return records or 0
+
+
+def fail(connection: Connection, walk: Walk, error: str, retry_at: float) -> None:
+    advance(connection, walk)
+    connection.execute(
+        update(windows)
+        .where(windows.c.id == walk.window_id)
+        .values(state="failed", error=error, failures=windows.c.failures + 1, retry_at=retry_at)
+    )
+
+
+def renew(connection: Connection, owners: Collection[str], now: float) -> None:
+    mine = walks.c.owner.in_(owners)
+    connection.execute(update(walks).where(mine).values(leased_until=now + LEASE_SECONDS))
+
+
+def release(connection: Connection, owners: Collection[str]) -> None:
+    connection.execute(update(walks).where(walks.c.owner.in_(owners)).values(_FREE))
+
+
+def rest(connection: Connection, now: float) -> None:
+    """For a reader that starts or stops: windows that nobody holds are waiting, and due at once."""
+    idle = ~in_flight(windows.c.id, now).exists()
+    running, failed = windows.c.state == "running", windows.c.state == "failed"
+    connection.execute(update(windows).where(idle, running).values(state="pending"))
+    connection.execute(update(windows).where(idle, failed).values(retry_at=0))

@@ -1,0 +1,1 @@
+"""What downstream systems read: transformables, the feed, exports, the webhook and reports."""

@@ -1,0 +1,78 @@
+"""Works out which record a person means, by trying each reading of their id against the copy."""
+
+from typing import NamedTuple
+
+from msgspec.json import encode
+from sqlalchemy import Connection, select
+
+from adapter import ids
+from adapter.errors import InputError
+from adapter.model import BIBS, RECORD_TYPES, RecordType
+from adapter.publish.transformables import get_records, get_transformable
+from adapter.store.schema import records, transformables
+
+
+class Meant(NamedTuple):
+    type: RecordType
+    number: int
+
+    @property
+    def id(self) -> ids.RecordId:
+        return ids.RecordId(type=self.type.name, number=self.number)
+
+    def __str__(self) -> str:
+        return f"{self.type.singular} {self.number}"
+
+
+def candidates(
+    connection: Connection, text: str, *, type: str | None = None, digits: int | None = None
+) -> tuple[list[Meant], list[Meant]]:
+    """Every record that the text could mean, likeliest first, and those that the copy knows."""
+    readings = ids.readings(text, type=type, digits=digits)
+    possible = [
+        Meant(RECORD_TYPES[name], reading.number)
+        for reading in readings
+        if (name := reading.type or BIBS.name) in RECORD_TYPES and not reading.campus
+    ]
+    if not possible:
+        what = "a virtual record" if readings[0].campus else f"one of Sierra's {readings[0].type}"
+        raise InputError(
+            f"That id is {what}. The copy holds only local bibs, items, holdings and orders."
+        )
+    return possible, [meant for meant in possible if _known(connection, meant)]
+
+
+def resolve(
+    connection: Connection, text: str, *, type: str | None = None, digits: int | None = None
+) -> Meant:
+    """The one record meant: the reading that the copy knows, or else the likeliest."""
+    possible, known = candidates(connection, text, type=type, digits=digits)
+    if len(known) > 1:
+        listed = " or ".join(f"{meant} ({meant.id.strong_key})" for meant in known)
+        raise InputError(
+            f"{text.strip()} could be {listed}; the copy holds each. "
+            "Give the bare number with --type, or the length of your numbers with --digits."
+        )
+    return (known or possible)[0]
+
+
+def identified_json(connection: Connection, meant: Meant) -> bytes | None:
+    """A bib's transformable, or another record with its links, with its `identifiers` block."""
+    found = (
+        get_transformable(connection, meant.number)
+        if meant.type is BIBS
+        else get_records(connection, meant.type, [meant.number]).get(meant.number)
+    )
+    if found is None:
+        return None
+    return b'%s,"identifiers":%s}' % (found.to_json()[:-1], encode(meant.id.identifiers))
+
+
+def _known(connection: Connection, meant: Meant) -> bool:
+    if meant.type is BIBS:  # a transformable exists as soon as anything names the bib
+        query = select(transformables.c.bib_id).where(transformables.c.bib_id == meant.number)
+    else:
+        query = select(records.c.id).where(
+            records.c.record_type == meant.type.name, records.c.id == meant.number
+        )
+    return connection.scalar(query) is not None

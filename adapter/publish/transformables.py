@@ -1,0 +1,146 @@
+"""Assembles each bib with everything now attached to it. Nothing joined is ever stored."""
+
+import json
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from msgspec import Raw
+from msgspec.json import encode
+from sqlalchemy import Connection, Row, select
+
+from adapter.model import BIBS, CHILD_TYPES, RecordType, load_data
+from adapter.store import bulk
+from adapter.store.schema import documents, links, records, transformables
+
+_BIBS_A_BATCH = 200
+
+
+@dataclass(slots=True)
+class SierraRecord:
+    """A bib, item, holdings record or order, as the copy holds it."""
+
+    type: str
+    id: str
+    text: str  # its JSON, as Sierra sent it
+    modified_date: datetime
+    deleted: bool
+    bib_ids: list[str] = field(default_factory=list)
+    unlinked_bib_ids: list[str] = field(default_factory=list)
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """The record's fields, parsed anew on each use."""
+        return load_data(self.text)
+
+    def to_json(self, *, data_as_string: bool = False) -> bytes:
+        return encode(self._document(data_as_string))
+
+    def _document(self, data_as_string: bool) -> dict[str, Any]:
+        data = self.text if data_as_string else Raw(self.text)
+        document: dict[str, Any] = {"id": self.id, "data": data, "modifiedDate": self.modified_date}
+        if self.type != BIBS.name:
+            document |= {"bibIds": self.bib_ids, "unlinkedBibIds": self.unlinked_bib_ids}
+        return document
+
+
+@dataclass(slots=True)
+class SierraTransformable:
+    """One bib with its items, holdings and orders, each by id."""
+
+    sierra_id: str
+    version: int
+    modified_time: datetime
+    sequence: int
+    bib: SierraRecord | None  # None until the bib arrives, and after it has vanished
+    items: dict[str, SierraRecord] = field(default_factory=dict)
+    holdings: dict[str, SierraRecord] = field(default_factory=dict)
+    orders: dict[str, SierraRecord] = field(default_factory=dict)
+
+    def to_json(self, *, data_as_string: bool = False) -> bytes:
+        """One line of JSON, without its line break."""
+        children = {
+            kind.key: {
+                id: r._document(data_as_string) for id, r in getattr(self, kind.name).items()
+            }
+            for kind in CHILD_TYPES
+        }
+        return encode(
+            {
+                "sierraId": self.sierra_id,
+                BIBS.key: self.bib and self.bib._document(data_as_string),
+                **children,
+                "modifiedTime": self.modified_time,
+                "version": self.version,
+                "sequence": self.sequence,
+            }
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        document: dict[str, Any] = json.loads(self.to_json())
+        return document
+
+
+def get_transformable(connection: Connection, bib_id: int) -> SierraTransformable | None:
+    rows = connection.execute(select(transformables).where(transformables.c.bib_id == bib_id))
+    return next(iter(_assemble(connection, rows.all())), None)
+
+
+def each_transformable(connection: Connection, after: int = 0) -> Iterator[SierraTransformable]:
+    """By bib number; only those whose feed position is above `after`."""
+    query = select(transformables).order_by(transformables.c.bib_id)
+    if after:
+        query = query.where(transformables.c.sequence > after)
+    with connection.execute(query, execution_options={"yield_per": _BIBS_A_BATCH}) as result:
+        for rows in result.partitions():
+            yield from _assemble(connection, rows)
+
+
+def get_records(
+    connection: Connection, kind: RecordType, ids: Collection[int]
+) -> dict[int, SierraRecord]:
+    """Those of these records that the copy holds, each with its current and ended links."""
+    if not ids:
+        return {}
+    rows = connection.execute(
+        select(records.c.id, documents.c.data, records.c.modified_date, records.c.deleted)
+        .join_from(
+            records,
+            documents,
+            (documents.c.record_type == records.c.record_type) & (documents.c.id == records.c.id),
+        )
+        .where(records.c.record_type == kind.name, bulk.among(connection, records.c.id, ids))
+    )
+    found = {id: SierraRecord(kind.name, str(id), *rest) for id, *rest in rows.all()}
+    if kind.link_field:
+        linked = select(links.c.record_id, links.c.bib_id, links.c.deleted).where(
+            links.c.record_type == kind.name, bulk.among(connection, links.c.record_id, found)
+        )
+        for id, bib_id, ended in sorted(map(tuple, connection.execute(linked).all())):
+            (found[id].unlinked_bib_ids if ended else found[id].bib_ids).append(str(bib_id))
+    return found
+
+
+def _assemble(
+    connection: Connection, rows: Sequence[Row[*tuple[Any, ...]]]
+) -> list[SierraTransformable]:
+    ids = [row[0] for row in rows]
+    bibs = get_records(connection, BIBS, ids)
+    assembled = {
+        id: SierraTransformable(str(id), version, time, sequence, bibs.get(id))
+        for id, version, time, sequence in rows
+    }
+    attached = defaultdict(list)
+    for name, record_id, bib_id in connection.execute(
+        select(links.c.record_type, links.c.record_id, links.c.bib_id).where(
+            bulk.among(connection, links.c.bib_id, ids), ~links.c.deleted
+        )
+    ).all():
+        attached[name].append((record_id, bib_id))
+    for kind in CHILD_TYPES:
+        children = get_records(connection, kind, {id for id, _ in attached[kind.name]})
+        for record_id, bib_id in sorted(attached[kind.name]):
+            getattr(assembled[bib_id], kind.name)[str(record_id)] = children[record_id]
+    return list(assembled.values())

@@ -1,0 +1,109 @@
+"""A practice Sierra, a database, and every way that tests run the adapter between them."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import closing, contextmanager
+from functools import cached_property
+from pathlib import Path
+
+from adapter.settings import Settings, variable
+from adapter.status import BEGINNING, read_status
+from adapter.store.database import open_database
+
+
+def wait_for(condition, seconds=30):
+    """The condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.05)
+    return value
+
+
+class Rig:
+    def __init__(self, stack, database_url):
+        self._stack = stack
+        self.database_url = database_url
+        self.options = {"retry_wait": "0.01s", "listen": "off"}  # settings, by field name
+        self.sierra = None
+        self.serve()
+
+    def serve(self, catalogue=None, **options):
+        """Replace the practice Sierra with one that holds this catalogue."""
+        from adapter.simulator import Catalogue, PracticeSierra
+
+        self.catalogue = catalogue or Catalogue()
+        self.sierra = self._stack.enter_context(PracticeSierra(self.catalogue, **options))
+        self.faults = self.sierra.faults
+        return self.catalogue
+
+    def seed(self, records=300, **options):
+        from adapter.simulator import Catalogue
+
+        return self.serve(Catalogue.seeded(records, **options))
+
+    @cached_property
+    def database(self):
+        return self._stack.enter_context(closing(open_database(self.database_url)))
+
+    def _values(self, options):
+        access = {name.lower(): value for name, value in self.sierra.env.items()}
+        return access | {"database_url": self.database_url} | self.options | options
+
+    def settings(self, **options):
+        return Settings(**self._values(options))
+
+    def env(self, **options):
+        """The same settings as variables, for the real command."""
+        return {variable(name): str(value) for name, value in self._values(options).items()}
+
+    @contextmanager
+    def adapter(self, **options):
+        from adapter.app import open_adapter
+
+        with open_adapter(self.settings(**options)) as adapter:
+            yield adapter
+
+    def once(self, *, backfill=None, **options):
+        """`run --once`, in this process."""
+        from adapter.service import run_once
+
+        with self.adapter(**options) as adapter:
+            run_once(adapter, backfill=backfill)
+
+    def backfill(self, **options):
+        self.once(backfill=BEGINNING, **options)
+
+    def audit(self, deep=False, repair=False, force=False, **options):
+        with self.adapter(**options) as adapter:
+            adapter.connect()
+            return adapter.auditor.run(deep=deep, repair=repair, force=force)
+
+    def start(self, *arguments, **options):
+        """The real command in the background; `.log()` reads what it has written."""
+        handle, path = tempfile.mkstemp(dir=".", suffix=".log")
+        process = subprocess.Popen(
+            [sys.executable, "-m", "adapter", *arguments],
+            env=os.environ | self.env(**options),
+            stdout=handle,
+            stderr=handle,
+        )
+        os.close(handle)
+        process.log = Path(path).read_text
+        self._stack.callback(lambda: (process.kill(), process.wait()))
+        return process
+
+    def status(self, **options):
+        return read_status(self.database, self.settings(**options))
+
+    def copy(self):
+        """The copy, in the shape of `catalogue.state()`."""
+        from adapter.demo import copy_state
+
+        return copy_state(self.database)
+
+    def in_step(self):
+        return self.copy() == self.catalogue.state()
