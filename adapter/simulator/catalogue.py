@@ -1,0 +1,258 @@
+"""The practice library's records and clock, and everything that its staff can do to them."""
+
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from random import Random
+from typing import Any, Self
+
+from msgspec.structs import replace
+
+from adapter.simulator import history, patterns, words
+from adapter.simulator.press import REAL_SIZES, Press
+from adapter.simulator.query import Query
+from adapter.simulator.recordings import read_recordings
+from adapter.simulator.records import FULL_FIELDS, LINK_FIELD, TYPES, Json, Record, stamp
+from adapter.simulator.shelf import Shelf
+
+Snapshot = Mapping[str, Sequence[Record]]
+
+_BORROWER_FIELDS = ("66", "67")
+_CHURN_WEIGHTS = (30, 58, 6, 6)
+
+
+class Catalogue:
+    """Safe to use from any thread. An id that is not there raises KeyError."""
+
+    def __init__(self, seed: int = 0, utc_offset: float = 0.0) -> None:
+        self.skew = timedelta()
+        self.utc_offset = utc_offset
+        self._press = Press(seed)
+        self._random = Random(seed)
+        self._lock = threading.RLock()
+        self._shelves = {type: Shelf() for type in TYPES}
+        self._late: dict[tuple[str, int], tuple[datetime, Record]] = {}
+        self._owed = dict.fromkeys(TYPES, 0)
+
+    @classmethod
+    def seeded(cls, records: int = 2000, seed: int = 0, utc_offset: float = 0.0) -> Self:
+        catalogue = cls(seed, utc_offset)
+        catalogue.restore(history.lived_in(records, seed))
+        return catalogue
+
+    @classmethod
+    def bulk(cls, records: int, seed: int = 0) -> Self:
+        """For benchmarks: bibs of 6 KB, all else 2.5 KB, two fifths updated in one second."""
+        catalogue = cls(seed)
+        catalogue._press = Press(seed, REAL_SIZES | {"holdings": 2500})
+        catalogue.restore(history.uniform(records, seed))
+        return catalogue
+
+    @classmethod
+    def from_recordings(cls, folder: str | Path) -> Self:
+        catalogue = cls()
+        catalogue.restore(read_recordings(Path(folder)))
+        return catalogue
+
+    def now(self) -> datetime:
+        return datetime.now(UTC) + self.skew
+
+    def add(
+        self,
+        type: str,
+        id: int | None = None,
+        *,
+        bibs: Iterable[int] = (),
+        at: datetime | None = None,
+        embargoed: bool = False,
+        **fields: Any,
+    ) -> int:
+        """Create a record, in place of any that has this id. `fields` override its JSON."""
+        with self._open(type) as shelf:
+            id = shelf.highest_id + 1 if id is None else id
+            made = stamp(at or self.now())
+            record = Record(id, made, made, tuple(bibs), embargoed=embargoed)
+            self._put(type, _overridden(record, fields))
+            return id
+
+    def edit(
+        self,
+        type: str,
+        id: int,
+        *,
+        bibs: Iterable[int] | None = None,
+        at: datetime | None = None,
+        silently: bool = False,
+        visible_after: float = 0.0,
+        **fields: Any,
+    ) -> None:
+        """Change a record's content. Editing a stub brings the record back."""
+        with self._open(type) as shelf:
+            old = self._late[type, id][1] if (type, id) in self._late else shelf.records[id]
+            new = replace(
+                _editable(type, old),
+                updated=old.updated if silently else stamp(at or self.now()),
+                bibs=old.bibs if bibs is None else tuple(bibs),
+                revision=old.revision + 1,
+            )
+            new = _overridden(new, fields)
+            # Overridden fixed fields hide the revision number, which is the usual change.
+            if "fixedFields" in (new.overrides or ()):
+                document = self._document(type, replace(new, embargoed=False))
+                if document == self._document(type, replace(old, embargoed=False)):
+                    notes = [*(document["varFields"] or ()), patterns.note("Looked over.")]
+                    new = _overridden(new, {"varFields": notes})
+            if visible_after:
+                self._late[type, id] = self.now() + timedelta(seconds=visible_after), new
+            else:
+                self._put(type, new)
+
+    def delete(self, type: str, id: int, *, at: datetime | None = None) -> None:
+        """Leave a stub with the library's local date. Its updatedDate does not move."""
+        with self._open(type) as shelf:
+            old, day = shelf.records[id], self._local_date(at).isoformat()
+            self._put(type, Record(id, old.created, old.updated, deleted=day.encode()))
+
+    def vanish(self, type: str, id: int) -> None:
+        """Remove a record and leave no stub."""
+        with self._open(type) as shelf:
+            shelf.discard(shelf.records[id].id)
+            self._late.pop((type, id), None)
+
+    def churn(self, n: int) -> None:
+        """Make `n` random changes, all of which a poll by date can find."""
+        for _ in range(n):
+            with self._lock:
+                self._change_one(self._random.choices(TYPES, _CHURN_WEIGHTS)[0])
+
+    def drift(self, n: int = 1) -> None:
+        """Change the computed fields of `n` bibs and `n` items, and move no date."""
+        for _ in range(n):
+            with self._open("bibs") as bibs, self._open("items") as items:
+                if bib := bibs.pick(self._random):
+                    code, name = self._random.choice(words.LOCATIONS)
+                    computed = {
+                        "available": not self._document("bibs", bib).get("available"),
+                        "locations": [{"code": code, "name": name}],
+                        "orders": [{"location": {"code": code, "name": name}, "copies": 1}],
+                    }
+                    bibs.put(_overridden(bib, computed))
+                if item := items.pick(self._random):
+                    holds = self._document("items", item).get("holdCount") or 0
+                    items.put(_overridden(item, {"holdCount": holds + 1}))
+
+    def snapshot(self) -> Snapshot:
+        with self._open("bibs"):
+            return {type: list(shelf.records.values()) for type, shelf in self._shelves.items()}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go back to a backup. Ids given out since then are not used again."""
+        with self._lock:
+            self._late.clear()
+            for type, old in self._shelves.items():
+                new = self._shelves[type] = Shelf(snapshot[type])
+                if old.records:
+                    new.highest_id = max(new.highest_id, old.highest_id)
+
+    def ids(self, type: str, deleted: bool | None = None) -> list[int]:
+        with self._open(type) as shelf:
+            return sorted(
+                r.id for r in shelf.records.values() if deleted in (None, bool(r.deleted))
+            )
+
+    def record(self, type: str, id: int) -> Json:
+        """A record as it is served with full fields."""
+        with self._open(type) as shelf:
+            return self._document(type, shelf.records[id])
+
+    def state(self, borrowers: bool = False) -> dict[str, Json]:
+        """What an exact copy holds: each bib id with its record and the children that name it."""
+        state: dict[str, Json] = {}
+
+        def place(bib: int) -> Json:
+            return state.setdefault(str(bib), {"bib": None} | {type: {} for type in LINK_FIELD})
+
+        for type, records in self.snapshot().items():
+            for record in records:
+                document = self._document(type, record)
+                if type == "bibs":
+                    place(record.id)["bib"] = document
+                    continue
+                fixed = document.get("fixedFields")
+                if type == "items" and not borrowers and isinstance(fixed, dict):
+                    for code in _BORROWER_FIELDS:
+                        fixed.pop(code, None)
+                for bib in record.bibs:
+                    place(bib)[type][str(record.id)] = document
+        return state
+
+    def select(self, type: str, query: Query) -> list[Record]:
+        with self._open(type) as shelf:
+            return shelf.page(query)
+
+    def entries(self, type: str, records: list[Record], fields: frozenset[str]) -> list[bytes]:
+        entry, today = self._press.entry, self._local_date()
+        return [entry(type, record, fields, today) for record in records]
+
+    @contextmanager
+    def _open(self, type: str) -> Iterator[Shelf]:
+        """Take the lock, and reveal the late edits whose time has come."""
+        with self._lock:
+            for (late_type, _), (due, record) in list(self._late.items()):
+                if due <= self.now():
+                    self._put(late_type, record)
+            yield self._shelves[type]
+
+    def _put(self, type: str, record: Record) -> None:
+        self._late.pop((type, record.id), None)
+        self._shelves[type].put(record)
+
+    def _document(self, type: str, record: Record) -> Json:
+        return self._press.document(type, record, FULL_FIELDS[type], self._local_date())
+
+    def _local_date(self, at: datetime | None = None) -> date:
+        return ((at or self.now()).astimezone(UTC) + timedelta(hours=self.utc_offset)).date()
+
+    def _change_one(self, type: str) -> None:
+        shelf, roll = self._shelves[type], self._random.random()
+        record = shelf.pick(self._random)
+        # Creations balance deletions: the kind that has fallen behind goes next.
+        if record is None or (roll < 0.04 and self._owed[type] > 0):
+            self._owed[type] -= 1
+            self.add(type, bibs=self._some_bibs(type))
+        elif roll < 0.04:
+            self._owed[type] += 1
+            self.delete(type, record.id)
+        elif roll < 0.05:
+            self.edit(type, record.id, suppressed=not record.suppressed and roll < 0.042)
+        elif roll < 0.25 and type != "bibs":
+            kept = record.bibs[:1] if roll < 0.07 else ()
+            self.edit(type, record.id, bibs=dict.fromkeys(kept + self._some_bibs(type)))
+        else:
+            self.edit(type, record.id)
+
+    def _some_bibs(self, type: str) -> tuple[int, ...]:
+        count = 0 if type == "bibs" else 3 if self._random.random() < 0.03 else 1
+        picked = (self._shelves["bibs"].pick(self._random) for _ in range(count))
+        return tuple({bib.id: None for bib in picked if bib})
+
+
+def _overridden(record: Record, fields: Json) -> Record:
+    """`suppressed` is kept apart from the other fields, because listings filter on it."""
+    if not record.recorded and isinstance(fields.get("suppressed"), bool):
+        fields = dict(fields)
+        record = replace(record, suppressed=fields.pop("suppressed"))
+    return replace(record, overrides=(record.overrides or {}) | fields) if fields else record
+
+
+def _editable(type: str, record: Record) -> Record:
+    """A live record whose dates and links follow its edits, even if it began as a recording."""
+    if record.deleted:
+        return Record(record.id, record.created, record.updated)
+    if not record.recorded:
+        return record
+    live = ("updatedDate", "suppressed", LINK_FIELD.get(type))
+    kept = {name: value for name, value in (record.overrides or {}).items() if name not in live}
+    return replace(record, overrides=kept, recorded=False)

@@ -1,0 +1,92 @@
+"""The ways in which the practice Sierra can be told to misbehave."""
+
+from collections import deque
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+
+from adapter.errors import InputError
+from adapter.simulator.replies import Reply, error_reply, html_reply
+
+_USUAL_KINDS = (
+    "blank",
+    "closed",
+    "hang",
+    "trickle",
+    "half-body",
+    "invalid-json",
+    "proxy-404",
+    "proxy-502",
+    "rate-exceeded",
+    "500",
+    "503",
+    "429",
+    "revoked-token",
+    "short-page",
+)
+FAULT_KINDS = (*_USUAL_KINDS, "future-date")
+
+
+@dataclass(slots=True)  # so that setting a misspelt switch is an error
+class Faults:
+    """Every switch can be turned while the server runs."""
+
+    rate: float = 0.0  # the share of replies, tokens included, that fail at random
+    kinds: Collection[str] = _USUAL_KINDS
+    seed: int = 0
+    next: deque[str | None] = field(default_factory=deque)  # for the next listings; None spares one
+    retry_after: int = 1
+    hang_seconds: float = 30.0  # how long a hang or a trickle lasts
+    down: bool = False
+    down_types: set[str] = field(default_factory=set)
+    damaged: set[tuple[str, int]] = field(default_factory=set)
+    garbled: dict[tuple[str, int], str] = field(default_factory=dict)  # "id" or "date"
+    hang_above: int | None = None
+    max_limit: int = 2000
+    ignore_cursor: bool = False
+    token_delay: float = 0.0
+    token_lifetime: float = 3600
+    latency: float = 0.0
+    latency_per_record: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.next = deque(self.next)
+        for kind in (*self.kinds, *filter(None, self.next)):
+            if kind not in FAULT_KINDS:
+                raise _unknown(kind)
+
+    def spoil(self, reply: Reply, kind: str) -> Reply:
+        """What becomes of a good reply under one kind of fault."""
+        match kind:
+            case "blank":
+                reply = Reply(200, b"")
+            case "closed":
+                reply = Reply(0, b"", delivery="closed")
+            case "hang":
+                reply = Reply(0, b"", delivery="hang")
+            case "trickle":
+                reply = replace(reply, delivery="trickle")
+            case "half-body":
+                reply = replace(reply, delivery="half", entries=0)
+            case "invalid-json":
+                reply = Reply(200, reply.body[: len(reply.body) // 2])
+            case "proxy-404" | "proxy-502":
+                reply = replace(html_reply(int(kind[-3:])), date_error=timedelta(hours=7))
+            case "rate-exceeded":
+                reply = error_reply(500, 135, "Rate exceeded for this endpoint")
+            case "500":
+                reply = error_reply(500, 109)
+            case "503" | "429":
+                reply = error_reply(int(kind), 117 if kind == "503" else 135)
+                reply.headers["Retry-After"] = str(self.retry_after)
+            case "future-date":
+                reply = replace(reply, date_error=timedelta(days=365))
+            case "revoked-token" | "short-page":
+                pass  # these act while the reply is made
+            case _:
+                raise _unknown(kind)
+        return replace(reply, fault=kind)
+
+
+def _unknown(kind: str) -> InputError:
+    return InputError(f"{kind!r} is not a kind of fault. Choose from {', '.join(FAULT_KINDS)}.")
