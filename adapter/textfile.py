@@ -2,8 +2,9 @@
 
 import codecs
 import io
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -16,6 +17,20 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = "not readable as text. Save it again as UTF-8."
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a workbook, a document or a zip archive. Save it as CSV or text, or unpack it.",
+    b"\xd0\xcf\x11\xe0": "an Excel or Word file. Save it as CSV or text.",
+    b"\x1f\x8b": "compressed with gzip. Unpack it first.",
+    b"%PDF-": "a PDF. Use the file that it was made from.",
+    b"{\\rtf": "rich text. Save it as plain text.",
+}
+_GARBLED = re.compile(
+    r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffd]"  # control characters, or a letter already lost
+    r"|[ÂÃ][\xa0-\xbf]|â€"  # UTF-8 read as Windows-1252
+    r"|[a-z][‚ƒ„ˆ‰ŠŒŽŸ]|[A-Za-z][†‡‹›˜¡¢£¤¥¦§¨¬¯±³¹¼¾¿][a-z]"  # Mac, DOS or Central European
+    r"|[À-ÿ]{4}"  # Cyrillic, Greek or Hebrew
 )
 
 
@@ -49,32 +64,48 @@ def encoding_of(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_lines(stream: BinaryIO, name: str, *, longest: int) -> Iterator[tuple[int, str]]:
-    """Stream numbered lines without their endings. A line that is not UTF-8 is Windows-1252."""
+def read_lines(
+    stream: BinaryIO,
+    name: str,
+    *,
+    longest: int,
+    on_bad_line: Callable[[InputError], None] | None = None,
+) -> Iterator[tuple[int, str]]:
+    """Stream numbered lines without their endings. A line that is not UTF-8 is Windows-1252.
+
+    A line that is too long or is not text ends the reading, unless `on_bad_line` takes its error.
+    """
     buffered = stream if isinstance(stream, io.BufferedReader) else io.BufferedReader(stream)  # type: ignore[type-var]
-    encoding = encoding_of(buffered.peek(64))
-    errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
+    head = buffered.peek(64)
+    _refuse_other_formats(head, name)
+    encoding = encoding_of(head)
+    errors = "surrogateescape" if encoding == "utf-8-sig" else "final-ctrl-z"
     text = io.TextIOWrapper(buffered, encoding, errors)
     number = 0
     try:
-        while line := text.readline(longest + 1):
+        while raw := text.readline(longest + 1):
             number += 1
-            line = line.removesuffix("\n")
-            if len(line) > longest:
-                raise InputError(
-                    f"{name}, line {number}: longer than {longest:,} characters. "
-                    "Check that this is the right file."
-                )
-            if not line.isascii():
-                line = _mend(line).lstrip("\ufeff")  # joined files have marks in the middle
-            yield number, line.rstrip("\x1a")
+            try:
+                line = _decoded(raw.removesuffix("\n"), longest)
+            except InputError as cause:
+                error = InputError(f"{name}, line {number}: {cause}")
+                if on_bad_line is None:
+                    raise error from None
+                on_bad_line(error)
+                while raw and not raw.endswith("\n"):
+                    raw = text.readline(longest + 1)
+            else:
+                yield number, line
     except UnicodeError:
-        raise InputError(
-            f"{name}, after line {number}: not readable as text. Save it again as UTF-8."
-        ) from None
+        raise InputError(f"{name}, after line {number}: {_NOT_TEXT}") from None
     finally:
         if not buffered.closed:
             text.detach()  # the caller owns the stream
+
+
+def looks_garbled(text: str) -> bool:
+    """Whether text shows the marks of having been decoded in the wrong code page."""
+    return _GARBLED.search(text) is not None
 
 
 def read_small_file(path: str | Path) -> str:
@@ -87,9 +118,32 @@ def read_small_file(path: str | Path) -> str:
     return "".join(f"{line}\n" for _, line in lines)
 
 
-def _mend(line: str) -> str:
-    try:
-        line.encode()
-    except UnicodeEncodeError:
-        return line.encode(errors="surrogateescape").decode("cp1252")
-    return line
+def _refuse_other_formats(head: bytes, name: str) -> None:
+    for signature, what in _OTHER_FORMATS.items():
+        if head.startswith(signature):
+            raise InputError(f"{name} is not a text file: it is {what}")
+
+
+def _decoded(line: str, longest: int) -> str:
+    if len(line) > longest:
+        raise InputError(f"longer than {longest:,} characters. Check that this is the right file.")
+    if not line.isascii():
+        try:
+            line.encode()
+        except UnicodeEncodeError:
+            try:
+                line = line.encode(errors="surrogateescape").decode("cp1252")
+            except UnicodeDecodeError:
+                raise InputError(_NOT_TEXT) from None
+        line = line.lstrip("\x1a\ufeff")  # joined files have marks in the middle
+    return line.strip("\x1a")
+
+
+def _final_ctrl_z(error: UnicodeError) -> tuple[str, int]:
+    """DOS tools end a file with the single byte Ctrl-Z, which is half a character in UTF-16."""
+    if isinstance(error, UnicodeDecodeError) and error.object[error.start :] == b"\x1a":
+        return "", error.end
+    raise error
+
+
+codecs.register_error("final-ctrl-z", _final_ctrl_z)
