@@ -1,5 +1,6 @@
 """`simulate`: the practice Sierra alone."""
 
+import gc
 import signal
 import sys
 import time
@@ -111,6 +112,7 @@ def simulate(
         catalogue.skew, catalogue.utc_offset = timedelta(seconds=skew), utc_offset
         for bib in catalogue.ids("bibs", deleted=False)[:3] if drift else ():
             catalogue.add("holdings", bibs=[bib], embargoed=True)
+        gc.freeze()  # or each full collection walks a million records, in the middle of a reply
         sierra = PracticeSierra(catalogue, port=port, faults=faults)
         sierra.roles -= forbidden
         with sierra:

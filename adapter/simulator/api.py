@@ -13,6 +13,7 @@ from urllib.parse import parse_qs
 
 from adapter.simulator.catalogue import Catalogue
 from adapter.simulator.faults import Faults
+from adapter.simulator.press import Pieces
 from adapter.simulator.query import ANY_ID, Query, read_query
 from adapter.simulator.records import SLOW_FIELD, TYPES, Record
 from adapter.simulator.replies import Refusal, Reply, encode, html_reply
@@ -126,7 +127,7 @@ class Api:
         query = read_query(type, {"id": id, "fields": params.get("fields", "")}, max_limit=1)
         if not (records := self.catalogue.select(type, query)):
             raise Refusal(404, 107)
-        return Reply(200, self._entries(type, records, query)[0], entries=1)
+        return Reply(200, b"".join(self._entries(type, records, query)[0]), entries=1)
 
     def _list(self, type: str, params: dict[str, str], short: bool) -> Reply:
         query = read_query(type, params, self.faults.max_limit)
@@ -144,13 +145,16 @@ class Api:
         # Neither count can be relied on, and `total` is only that of this page.
         total = b"" if query.deleted else b'"total":%d,' % len(records)
         start = b'"start":%d,' % query.offset if query.deleted or "offset" in params else b""
-        entries = self._entries(type, records, query) or [b""]
-        # Added to the end entries, so that a page of many megabytes is copied only once.
-        entries[0] = b'{%b%b"entries":[%b' % (total, start, entries[0])
-        entries[-1] += b"]}"
-        return Reply(200, b",".join(entries), entries=len(records))
+        page = [b"{", total, start, b'"entries":[']
+        for entry in self._entries(type, records, query):
+            page += entry
+            page.append(b",")
+        if records:
+            page.pop()
+        page.append(b"]}")
+        return Reply(200, b"".join(page), entries=len(records))
 
-    def _entries(self, type: str, records: list[Record], query: Query) -> list[bytes]:
+    def _entries(self, type: str, records: list[Record], query: Query) -> list[Pieces]:
         damaged, garbled = self.faults.damaged, self.faults.garbled
         if damaged and any((type, record.id) in damaged for record in records):
             refusal = Refusal(500, 109)
@@ -163,10 +167,10 @@ class Api:
         return entries
 
 
-def _garble(entry: bytes, part: str) -> bytes:
-    document = json.loads(entry)
+def _garble(entry: Pieces, part: str) -> Pieces:
+    document = json.loads(b"".join(entry))
     if part == "id":
         del document["id"]
     else:
         document |= dict.fromkeys(document.keys() & {"updatedDate", "deletedDate"}, "0000-00-00")
-    return encode(document)
+    return (encode(document),)

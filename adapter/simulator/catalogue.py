@@ -11,7 +11,7 @@ from typing import Any, Self
 from msgspec.structs import replace
 
 from adapter.simulator import history, patterns, words
-from adapter.simulator.press import REAL_SIZES, Press
+from adapter.simulator.press import REAL_SIZES, Pieces, Press
 from adapter.simulator.query import Query
 from adapter.simulator.recordings import read_recordings
 from adapter.simulator.records import FULL_FIELDS, LINK_FIELD, TYPES, Json, Record, stamp
@@ -192,9 +192,8 @@ class Catalogue:
         with self._open(type) as shelf:
             return shelf.page(query)
 
-    def entries(self, type: str, records: list[Record], fields: frozenset[str]) -> list[bytes]:
-        entry, today = self._press.entry, self._local_date()
-        return [entry(type, record, fields, today) for record in records]
+    def entries(self, type: str, records: list[Record], fields: frozenset[str]) -> list[Pieces]:
+        return self._press.entries(type, records, fields, self._local_date())
 
     @contextmanager
     def _open(self, type: str) -> Iterator[Shelf]:

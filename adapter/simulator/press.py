@@ -1,11 +1,13 @@
-"""Turns records into JSON by filling byte templates, which takes about a microsecond each."""
+"""Turns records into JSON by filling the slots of prepared templates."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from functools import lru_cache
 from operator import itemgetter
 from random import Random
+
+import msgspec
 
 from adapter.simulator import patterns
 from adapter.simulator.records import KNOWN_FIELDS, Json, Record
@@ -14,6 +16,10 @@ from adapter.simulator.replies import encode
 REAL_SIZES = {"bibs": 6000, "items": 2500, "holdings": 3500, "orders": 2500}
 # How many patterns each type has. Neighbouring ids get different ones.
 _VARIETY = {"bibs": 701, "items": 97, "holdings": 31, "orders": 31}
+_digits = msgspec.json.encode  # three times as fast as b"%d"
+
+# One record's JSON, left unjoined so that a page of megabytes is copied only once.
+Pieces = tuple[bytes, ...]
 
 
 class Press:
@@ -21,10 +27,16 @@ class Press:
         self._seed = seed
         self._sizes = sizes
 
-    def entry(self, type: str, record: Record, fields: frozenset[str], today: date) -> bytes:
-        if record.deleted or record.overrides or record.embargoed:
-            return encode(self.document(type, record, fields, today))
-        return self._fill(type, record, fields)
+    def entries(
+        self, type: str, records: Iterable[Record], fields: frozenset[str], today: date
+    ) -> list[Pieces]:
+        fill = _filler(type, self._sizes[type], self._seed, fields)
+        return [
+            (encode(self.document(type, record, fields, today)),)
+            if record.deleted or record.overrides or record.embargoed
+            else fill(record)
+            for record in records
+        ]
 
     def document(self, type: str, record: Record, fields: frozenset[str], today: date) -> Json:
         document: Json
@@ -34,41 +46,43 @@ class Press:
             dates = record.deleted.decode(), record.updated.decode()
             document = patterns.stub(type, record.id, *dates)
         else:
-            document = json.loads(self._fill(type, record, fields))
+            fill = _filler(type, self._sizes[type], self._seed, fields)
+            document = json.loads(b"".join(fill(record)))
         if record.overrides:
-            document |= json.loads(json.dumps(record.overrides))  # a copy: callers may change it
+            document |= json.loads(encode(record.overrides))  # a copy: callers may change it
         if record.embargoed:
             document["varFields"] = [*document.get("varFields", ()), patterns.embargo(today)]
         return _project(type, document, fields)
 
-    def _fill(self, type: str, record: Record, fields: frozenset[str]) -> bytes:
+
+@lru_cache(64)
+def _filler(type: str, size: int, seed: int, fields: frozenset[str]) -> Callable[[Record], Pieces]:
+    """The hot path of a benchmark: all that does not depend on the record is done once."""
+    variety, lends = _VARIETY[type], type == "items"
+
+    @lru_cache(None)
+    def template(
+        number: int, links: int, on_loan: bool, suppressed: bool
+    ) -> tuple[Pieces, Callable[[Pieces], Pieces]]:
+        """The text between the slots, and a function that weaves it with a record's values."""
+        bibs = range(patterns.FIRST_BIB, patterns.FIRST_BIB + links)
+        pattern = patterns.invent(type, Random(f"{seed} {number}"), size, bibs, on_loan)
+        pattern["suppressed"] = suppressed
+        parts = patterns.SLOT.split(encode(_project(type, pattern, fields)))
+        text = tuple(parts[::2])
+        order = [len(text) + int(part) if n % 2 else n // 2 for n, part in enumerate(parts)]
+        return text, itemgetter(*order)
+
+    def fill(record: Record) -> Pieces:
         id, bibs, revision = record.id, record.bibs, record.revision
-        on_loan = type == "items" and revision % 2 == 0  # so each edit lends or returns an item
-        seed = self._seed * 1000 + id % _VARIETY[type]
-        text, arrange = _template(
-            type, self._sizes[type], seed, len(bibs), on_loan, record.suppressed, fields
-        )
-        return text % arrange((id, record.created, record.updated, revision, *bibs))
+        on_loan = lends and revision % 2 == 0  # so each edit lends or returns an item
+        text, weave = template(id % variety, len(bibs), on_loan, record.suppressed)
+        values: Pieces = (_digits(id), record.created, record.updated, _digits(revision))
+        for bib in bibs:
+            values += (_digits(bib),)
+        return weave(text + values)
 
-
-@lru_cache(16384)
-def _template(
-    type: str,
-    size: int,
-    seed: int,
-    links: int,
-    on_loan: bool,
-    suppressed: bool,
-    fields: frozenset[str],
-) -> tuple[bytes, Callable[[tuple[object, ...]], object]]:
-    """A format string, and a function that puts a record's values in the order of its slots."""
-    bibs = range(patterns.FIRST_BIB, patterns.FIRST_BIB + links)
-    pattern = patterns.invent(type, Random(seed), size, bibs, on_loan) | {"suppressed": suppressed}
-    parts = patterns.SLOT.split(encode(_project(type, pattern, fields)).replace(b"%", b"%%"))
-    slots = [int(slot) for slot in parts[1::2]]
-    dates = (patterns.CREATED - patterns.ID, patterns.UPDATED - patterns.ID)
-    parts[1::2] = [b"%b" if slot in dates else b"%d" for slot in slots]
-    return b"".join(parts), itemgetter(*slots)
+    return fill
 
 
 def _project(type: str, document: Json, fields: frozenset[str]) -> Json:

@@ -41,14 +41,12 @@ class Query:
         """The records that pass every filter."""
         first, last = self.id_range
         records = [r for r in records if first <= r.id <= last]
-        for name, dates in (
-            ("created", self.created),
-            ("updated", self.updated),
-            ("deleted", self.deleted_on),
-        ):
-            if dates:
-                earliest, latest = dates
-                records = [r for r in records if earliest <= getattr(r, name) <= latest]
+        if dates := self.created:
+            records = [r for r in records if dates[0] <= r.created <= dates[1]]
+        if dates := self.updated:
+            records = [r for r in records if dates[0] <= r.updated <= dates[1]]
+        if dates := self.deleted_on:
+            records = [r for r in records if dates[0] <= r.deleted <= dates[1]]
         if self.deleted is not None:
             records = [r for r in records if bool(r.deleted) == self.deleted]
         if self.suppressed is not None:

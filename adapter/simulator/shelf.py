@@ -10,7 +10,7 @@ from random import Random
 from adapter.simulator.query import ANY_DATE, Query
 from adapter.simulator.records import Record
 
-_BLOCK = 2048
+_BLOCK = 1024
 _id = attrgetter("id")
 
 
@@ -75,7 +75,7 @@ class Shelf:
         batches: Iterable[list[Record]]
         if query.id_list is not None:
             batches = [[self.records[id] for id in sorted(query.id_list) if id in self.records]]
-        elif query.deleted_on or (query.deleted and not query.updated):
+        elif query.deleted_on or query.deleted:
             batches = self._stubs.between(query.id_range, query.deleted_on or ANY_DATE)
         else:
             batches = self._all.between(query.id_range, query.updated or ANY_DATE)
