@@ -1,6 +1,7 @@
 """`simulate`: the practice Sierra alone."""
 
 import gc
+import math
 import signal
 import sys
 import time
@@ -46,7 +47,7 @@ def simulate(
     recordings: Annotated[
         Path | None, _catalogue("Serve the responses saved here.", metavar="FOLDER")
     ] = None,
-    bulk: Annotated[bool, _catalogue("Serve uniform records, for benchmarks.")] = False,
+    bulk: Annotated[bool, _catalogue("Uniform records, for benchmarks.")] = False,
     drift: Annotated[bool, _catalogue("Also make changes that move no date.")] = False,
     utc_offset: Annotated[float, _catalogue("The library's zone, in hours.", min=-12, max=14)] = 0,
     clock_skew: Annotated[str, _duration("How fast its clock is; -10m is slow.")] = "0s",
@@ -80,6 +81,8 @@ def simulate(
 
     if recordings and bulk:
         raise InputError("--recordings and --bulk each name a catalogue. Give only one.")
+    if math.isnan(utc_offset + fault_rate + (edits_per_second or 0)):  # passes every range check
+        raise InputError("nan is not a number. Write one like 2 or 0.5.")
     skew = _seconds(clock_skew.lstrip("+-")) * (-1 if clock_skew.startswith("-") else 1)
     kinds = fault_kinds.replace(",", " ").split() if fault_kinds else Faults().kinds
     faults = Faults(
@@ -103,7 +106,8 @@ def simulate(
     if edits_per_second is None:
         edits_per_second = 0 if recordings else _USUAL_EDITS
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         if recordings:
             catalogue = Catalogue.from_recordings(recordings)

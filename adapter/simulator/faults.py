@@ -33,7 +33,7 @@ class Faults:
 
     rate: float = 0.0  # the share of replies, tokens included, that fail at random
     kinds: Collection[str] = _USUAL_KINDS
-    seed: int = 0
+    seed: int = 0  # read once, when the server is made
     next: deque[str | None] = field(default_factory=deque)  # for the next listings; None spares one
     retry_after: int = 1
     hang_seconds: float = 30.0  # how long a hang or a trickle lasts
