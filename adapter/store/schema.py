@@ -23,7 +23,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.types import TypeEngine
 
-REVISION = "0001"  # the newest migration, so that opening a current copy needs no Alembic
+REVISION = "0002"  # the newest migration, so that opening a current copy needs no Alembic
 
 
 def time_as_text(moment: datetime) -> str:
