@@ -1,12 +1,25 @@
 """The change feed: each transformable once, at the position of its latest change."""
 
+import logging
+import threading
+from collections.abc import Iterator
 from datetime import datetime
 
 import msgspec
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, func, select, update
 
+from adapter.backoff import Backoff
+from adapter.errors import StoreError
 from adapter.model import BIBS
+from adapter.store.database import Database
 from adapter.store.schema import records, transformables
+
+# Not structlog, which prints to standard output in a program that has not configured it.
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 0.5
+_BATCH = 1000
+_OUTAGE = Backoff(POLL_SECONDS, longest=10)
 
 
 class Change(msgspec.Struct, frozen=True, rename="camel"):
@@ -39,3 +52,47 @@ def changes_after(connection: Connection, after: int, limit: int) -> list[Change
 
 def last_position(connection: Connection) -> int:
     return connection.scalar(select(func.max(transformables.c.sequence))) or 0
+
+
+def each_change(database: Database, after: int) -> Iterator[Change]:
+    """To the end of the feed. No transaction stays open while the caller works."""
+    while True:
+        with database.read() as connection:
+            batch = changes_after(connection, after, _BATCH)
+        yield from batch
+        if len(batch) < _BATCH:
+            return
+        after = batch[-1].sequence
+
+
+def follow_changes(database: Database, after: int, stop: threading.Event) -> Iterator[Change]:
+    """Until `stop` is set, waiting for new changes and through any outage of the database."""
+    failures = 0
+    while not stop.is_set():
+        try:
+            for change in each_change(database, after):
+                yield change
+                after = change.sequence
+                if stop.is_set():
+                    return
+            failures = 0
+        except StoreError as error:
+            failures += 1
+            log.warning("%s Trying again.", error)
+        stop.wait(_OUTAGE.after(failures) if failures else POLL_SECONDS)
+
+
+def announce_again(database: Database) -> int:
+    """Move every position above any ever handed out, in order. Returns how many moved.
+
+    A restored copy has forgotten how far its feed got, but the clock has not: positions rise
+    by less than one a microsecond, so the time in microseconds is above them all. It stays
+    below 2^53, where JSON numbers turn inexact, until the year 2255.
+    """
+    feed = transformables.c
+    rank = func.row_number().over(order_by=feed.sequence)
+    ranks = select(feed.bib_id, rank.label("rank")).subquery()
+    with database.write() as connection:
+        floor = max(int(database.now(connection) * 1_000_000), last_position(connection))
+        renumber = update(transformables).where(feed.bib_id == ranks.c.bib_id)
+        return connection.execute(renumber.values(sequence=ranks.c.rank + floor)).rowcount

@@ -1,0 +1,89 @@
+"""What the service does for downstream systems, beside harvesting and never in its way."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+
+import structlog
+
+from adapter.backoff import Backoff
+from adapter.errors import StoreError
+from adapter.publish import reporting
+from adapter.publish.feed import POLL_SECONDS
+from adapter.publish.receiver import Receiver, Undelivered
+from adapter.publish.webhook import Webhook
+from adapter.settings import Settings
+from adapter.store import leases
+from adapter.store.database import Database
+from adapter.tasks import Stopping, pause
+
+log = structlog.get_logger()
+
+ATTEMPTS_ONCE = 5
+LONGEST_DEADLINE = 30
+LONGEST_WAIT = 300
+
+
+def background_tasks(
+    database: Database, settings: Settings, stop: threading.Event
+) -> list[Callable[[], None]]:
+    """Each runs until `stop` is set. Wrong settings are refused now, before any starts."""
+    jobs: list[Callable[[], None]] = []
+    if webhook := _webhook(database, settings, stop):
+        jobs.append(webhook.drain)
+    if settings.reporting:
+        jobs.append(partial(_share_reporting, database, stop))
+    return [partial(_repeat, job, _backoff(settings), stop) for job in jobs]
+
+
+def catch_up(database: Database, settings: Settings, stop: threading.Event) -> None:
+    """For a run that ends. What a dead receiver misses is still there for the next run."""
+    webhook = _webhook(database, settings, stop)
+    if settings.reporting:  # first, so that a receiver finds the tables current
+        for _ in reporting.refresh(database):
+            pause(stop, 0)
+    try:
+        if webhook:
+            webhook.drain(ATTEMPTS_ONCE)
+    except Undelivered as error:
+        log.warning("the webhook is behind; the next run sends the rest", error=str(error))
+
+
+def _webhook(database: Database, settings: Settings, stop: threading.Event) -> Webhook | None:
+    if not settings.webhook_url:
+        return None
+    receiver = Receiver(
+        settings.webhook_url.get_secret_value(),
+        settings.webhook_secret.get_secret_value() if settings.webhook_secret else None,
+        deadline=min(settings.request_timeout.total_seconds(), LONGEST_DEADLINE),
+    )
+    return Webhook(database, receiver, _backoff(settings), stop)
+
+
+def _backoff(settings: Settings) -> Backoff:
+    longest = min(settings.window_interval.total_seconds(), LONGEST_WAIT)
+    return Backoff(settings.retry_wait.total_seconds(), longest)
+
+
+def _share_reporting(database: Database, stop: threading.Event) -> None:
+    """The lease only spares replicas from all doing the same work."""
+    with database.read() as connection:
+        if not reporting.is_behind(connection):
+            return
+    with leases.hold(database, reporting.STATE) as lease:
+        for _ in reporting.refresh(database) if lease else ():
+            pause(stop, 0)
+
+
+def _repeat(job: Callable[[], None], backoff: Backoff, stop: threading.Event) -> None:
+    failures = 0
+    while not stop.is_set():
+        try:
+            job()
+            failures = 0
+        except StoreError as error:
+            failures += 1
+            log.error("database trouble", error=str(error))
+        except Stopping:
+            return
+        stop.wait(backoff.after(failures) if failures else POLL_SECONDS)
