@@ -1,1 +1,36 @@
-"""An exact, joined, current copy of a Sierra catalogue in SQL."""
+"""An exact, joined, current copy of a Sierra catalogue in SQL.
+
+>>> with adapter.open_copy("sqlite:///sierra-adapter.db") as copy:
+...     for change in copy.changes(after=0):
+...         print(copy.get(change.id))
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from adapter.errors import AdapterError, InputError, StoreError
+
+__all__ = [
+    "AdapterError",
+    "Change",
+    "Copy",
+    "InputError",
+    "SierraRecord",
+    "SierraTransformable",
+    "StoreError",
+    "open_copy",
+]
+
+if TYPE_CHECKING:
+    from adapter.publish.api import Copy, open_copy
+    from adapter.publish.feed import Change
+    from adapter.publish.transformables import SierraRecord, SierraTransformable
+else:
+    # On first use, so that `--help` and `adapter.ids` do not pay for importing SQLAlchemy.
+    def __getattr__(name):
+        if name not in __all__:
+            raise AttributeError(f"module 'adapter' has no attribute {name!r}")
+        return getattr(import_module("adapter.publish.api"), name)
+
+    def __dir__():
+        return sorted({*globals(), *__all__})
