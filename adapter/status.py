@@ -1,7 +1,7 @@
 """Answers: what is covered, what is missing, how far behind, and what to type next."""
 
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from sqlalchemy import Connection, Row, func, select
@@ -19,6 +19,8 @@ from adapter.windows import Span, gaps
 
 BEGINNING = datetime(1999, 1, 1, tzinfo=UTC)
 _QUARANTINE_SHOWN = 20
+
+Condition = Literal["empty", "filling", "current", "attention", "stalled"]
 
 
 class Problem(msgspec.Struct):
@@ -67,26 +69,32 @@ class Status(msgspec.Struct):
     quarantine: list[Quarantined]  # the oldest few
     audit: AuditReport | None
     webhook: WebhookStatus | None
+    condition: Condition  # the summary in one word
+    lag_limit_seconds: float  # any more is unhealthy
 
 
 def read_status(database: Database, settings: Settings) -> Status:
     """From small tables only, so it costs the same on seven million records as on none."""
     with database.read() as connection:
-        clock = database.now(connection)
-        now = datetime.fromtimestamp(int(clock + state.get(connection, "clock_offset", 0)), UTC)
-        length = settings.window_length.total_seconds()
-        if "window_length" not in settings.model_fields_set:  # judge by the service's own
-            length = state.get(connection, "window_length", length)
-        plans = {plan.name: plan for plan in connection.execute(select(record_types))}
-        unfinished = connection.execute(select(windows).where(windows.c.state != "complete")).all()
-        types, problems = {}, []
-        for name in settings.record_types:
-            its = [window for window in unfinished if window.record_type == name]
-            types[name] = _type_status(connection, plans[name], its, now)
-            problems += _problems(name, types[name], its, now, clock, patience=2 * length)
-        audit = msgspec.convert(state.get(connection, "audit"), AuditReport | None)
-        webhook = _webhook(connection, settings)
-        held = _quarantined(connection)
+        return status_in(connection, database.now(connection), settings)
+
+
+def status_in(connection: Connection, clock: float, settings: Settings) -> Status:
+    """The status of this snapshot, when the database's clock reads `clock`."""
+    now = datetime.fromtimestamp(int(clock + state.get(connection, "clock_offset", 0)), UTC)
+    length = settings.window_length.total_seconds()
+    if "window_length" not in settings.model_fields_set:  # judge by the service's own
+        length = state.get(connection, "window_length", length)
+    plans = {plan.name: plan for plan in connection.execute(select(record_types))}
+    unfinished = connection.execute(select(windows).where(windows.c.state != "complete")).all()
+    types, problems = {}, []
+    for name in settings.record_types:
+        its = [window for window in unfinished if window.record_type == name]
+        types[name] = _type_status(connection, plans[name], its, now)
+        problems += _problems(name, types[name], its, now, clock, patience=2 * length)
+    audit = msgspec.convert(state.get(connection, "audit"), AuditReport | None)
+    webhook = _webhook(connection, settings)
+    held = _quarantined(connection)
 
     if not unfinished and not any(kind.covered for kind in types.values()):
         problems.append(Problem("There are no windows yet.", "sierra-adapter run --backfill", True))
@@ -98,8 +106,10 @@ def read_status(database: Database, settings: Settings) -> Status:
         problems.append(Problem(message, "sierra-adapter run"))
     problems.sort(key=lambda problem: not problem.unhealthy)
     healthy = not any(problem.unhealthy for problem in problems)
-    summary = _summary(healthy, types, audit, started=bool(unfinished))
-    return Status(healthy, summary, now, types, problems, held, audit, webhook)
+    condition, summary = _verdict(healthy, types, audit, unfinished)
+    return Status(
+        healthy, summary, now, types, problems, held, audit, webhook, condition, 2 * length
+    )
 
 
 def _type_status(
@@ -170,24 +180,32 @@ def _problems(
     return problems
 
 
-def _summary(
-    healthy: bool, types: dict[str, TypeStatus], audit: AuditReport | None, *, started: bool
-) -> str:
+def _verdict(
+    healthy: bool,
+    types: dict[str, TypeStatus],
+    audit: AuditReport | None,
+    unfinished: list[Row[Any]],
+) -> tuple[Condition, str]:
+    """Is the copy complete and current? The first answer that applies is the most pressing."""
     harvested = [kind for kind in types.values() if kind.covered]
-    if not harvested and not started:
-        return "Nothing has been harvested yet."
+    if not harvested and not unfinished:
+        return "empty", "Nothing has been harvested yet."
     if not healthy:
-        return "The copy is not up to date: harvesting has stalled."
+        return "stalled", "The copy is not up to date: harvesting has stalled."
     if any(kind.gaps and kind.backfill for kind in types.values()):
-        return "The copy is not complete yet: a backfill is under way."
+        return "filling", "The copy is not complete yet: a backfill is under way."
     if not harvested or any(kind.gaps for kind in types.values()):
-        return "The copy is not complete yet: some time is still to be read."
+        failed = any(window.state == "failed" for window in unfinished)
+        condition: Condition = "attention" if failed else "filling"
+        return condition, "The copy is not complete yet: some time is still to be read."
     if any(kind.quarantined for kind in types.values()) or (audit and audit.remaining):
-        return "The copy is current, but some records need attention."
+        return "attention", "The copy is current, but some records need attention."
+    if absent := [name for name, kind in types.items() if not kind.covered]:
+        return "attention", f"The copy is current, but {', '.join(absent)} are not harvested."
     since = max(kind.covered[-1].start for kind in harvested)
     if since > BEGINNING:
-        return f"The copy is current, and complete for changes since {iso(since)}."
-    return "The copy is complete and current."
+        return "current", f"The copy is current, and complete for changes since {iso(since)}."
+    return "current", "The copy is complete and current."
 
 
 def _quarantined(connection: Connection) -> list[Quarantined]:

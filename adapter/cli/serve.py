@@ -1,3 +1,31 @@
+"""The command that serves the pages and the API on their own."""
+
 import typer
 
+from adapter.cli.options import Listen, database_for, settings_for, stop_on_signal
+from adapter.errors import InputError
+
 commands = typer.Typer()
+
+
+@commands.command(rich_help_panel="Look")
+def serve(context: typer.Context, listen: Listen = None) -> None:
+    """Serve the status page, the JSON API and metrics, without harvesting.
+
+    Needs no Sierra credentials. Example: `sierra-adapter serve --listen 127.0.0.1:8651`
+    """
+    stop = stop_on_signal()
+    import structlog
+
+    from adapter.logs import configure_logs
+    from adapter.web.server import listen_address, serving
+
+    settings = settings_for(context, listen=listen)
+    if not listen_address(settings):  # before a database file is created for nothing
+        raise InputError(
+            "Listening is off, so there is nothing to serve. Add --listen 127.0.0.1:8650."
+        )
+    configure_logs(settings.log_format)
+    with database_for(settings) as database, serving(database, settings) as url:
+        structlog.get_logger().info("status page", url=url, database=database.name)
+        stop.wait()

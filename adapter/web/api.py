@@ -1,0 +1,114 @@
+"""The JSON API."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, HTTPException, Path, Query, Response
+from msgspec import Raw
+from sqlalchemy import Connection
+
+from adapter.harvest.coverage import list_windows
+from adapter.model import BIBS, RECORD_TYPES
+from adapter.publish.feed import changes_after
+from adapter.publish.lookup import Meant, identified_json
+from adapter.publish.transformables import get_records
+from adapter.status import Status
+from adapter.web import shapes
+from adapter.web.finding import TypeName, feed_entry, link_counts, linked_ids, meanings
+from adapter.web.pace import metered
+from adapter.web.replies import json_reply
+from adapter.web.shapes import shape
+from adapter.web.source import Copy, Source
+
+routes = APIRouter(prefix="/api", tags=["api"], responses=shapes.FAILURES)
+
+ChildName = Literal["items", "holdings", "orders"]
+State = Literal["pending", "running", "complete", "failed"]
+Id = Annotated[str, Path(description="A record number, a key or a database id.")]
+After = Annotated[int, Query(ge=0, lt=2**63, description="Where the previous page ended.")]
+Limit = Annotated[int, Query(ge=1, le=1000, description="The most entries in a page.")]
+
+
+@routes.get("/status", responses={200: shape(Status, "Healthy or not.")})
+@metered
+def status(copy: Copy) -> Response:
+    """Coverage, gaps, lag, counts and problems, as `status --json` prints them."""
+    return json_reply(copy.look().status)
+
+
+@routes.get("/windows", responses={200: shape(shapes.Windows, "A page of windows.")})
+@metered
+def windows(
+    copy: Copy,
+    type: Annotated[list[TypeName] | None, Query()] = None,
+    state: Annotated[list[State] | None, Query()] = None,
+    after: After = 0,
+    limit: Limit = 100,
+) -> Response:
+    """Windows, in the order in which they were planned."""
+    with copy.database.read() as connection:
+        found = list_windows(connection, type or (), state or ())  # folding keeps them few
+    rest = sorted((window for window in found if window.id > after), key=lambda window: window.id)
+    return json_reply(shapes.Windows(rest[:limit], rest[limit - 1].id if rest[limit:] else None))
+
+
+@routes.get("/changes", responses={200: shape(shapes.Changes, "A page of the change feed.")})
+@metered
+def changes(copy: Copy, after: After = 0, limit: Limit = 100) -> Response:
+    """The bibs that have changed since a position in the feed, in order."""
+    with copy.database.read() as connection:
+        return json_reply(shapes.Changes(list(changes_after(connection, after, limit))))
+
+
+@routes.get("/bibs/{id}", responses={200: shape(shapes.Transformable, "The whole bib.")})
+@metered
+def bib(copy: Copy, id: Id) -> Response:
+    """A bib with all its items, holdings and orders, and its identifiers."""
+    return _identified(copy, BIBS.name, id)
+
+
+@routes.get("/bibs/{id}/{type}", responses={200: shape(shapes.LinkedRecords, "A page of them.")})
+@metered
+def attached(copy: Copy, id: Id, type: ChildName, after: After = 0, limit: Limit = 100) -> Response:
+    """A bib's items, holdings or orders by number, for a bib that is too large to take whole."""
+    with copy.database.read() as connection:
+        meant = _one(connection, copy, BIBS.name, id)
+        if not feed_entry(connection, meant.number):
+            raise _absent(meant)
+        ids = linked_ids(connection, meant, type, after=after, limit=limit + 1)
+        found = get_records(connection, RECORD_TYPES[type], ids[:limit])
+        total = link_counts(connection, meant).get((type, False), 0)
+    records = [Raw(found[number].to_json()) for number in ids[:limit]]
+    following = ids[limit - 1] if ids[limit:] else None
+    return json_reply({"records": records, "total": total, "next": following})
+
+
+@routes.get("/{type}/{id}", responses={200: shape(shapes.IdentifiedRecord, "The record.")})
+@metered
+def record(copy: Copy, type: ChildName, id: Id) -> Response:
+    """An item, holdings record or order, with its current and ended links."""
+    return _identified(copy, type, id)
+
+
+def _identified(copy: Source, type: str, id: str) -> Response:
+    with copy.database.read() as connection:
+        meant = _one(connection, copy, type, id)
+        if document := identified_json(connection, meant):
+            return Response(document, media_type="application/json")
+    raise _absent(meant)
+
+
+def _one(connection: Connection, copy: Source, type: str, id: str) -> Meant:
+    meant, *others = meanings(connection, id, type, copy.settings.id_digits)
+    if meant.type.name != type:
+        address = f"/api/{meant.type.name}/{meant.number}"
+        raise HTTPException(400, f"That id means {meant}, not one of the {type}. Use {address}.")
+    if others:
+        listed = " or ".join(map(str, [meant, *others]))
+        raise HTTPException(409, f"That id could be {listed}. Give the bare number.")
+    return meant
+
+
+def _absent(meant: Meant) -> HTTPException:
+    return HTTPException(
+        404, f"The copy has no {meant}. `sierra-adapter fetch` asks Sierra for it."
+    )

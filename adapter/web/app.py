@@ -1,0 +1,70 @@
+"""Wires the routes together, and turns each expected failure into a status and a reason."""
+
+import threading
+from importlib.metadata import version
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
+
+from adapter.errors import InputError, StoreError
+from adapter.settings import Settings
+from adapter.store.database import Database
+from adapter.web import api, monitoring, pages
+from adapter.web.guard import Guard
+from adapter.web.pace import Pace, SierraTraffic
+from adapter.web.replies import refusal
+from adapter.web.shapes import add_shapes
+from adapter.web.source import Source
+
+_ASSETS = {"style.css": "text/css", "refresh.js": "text/javascript", "icon.svg": "image/svg+xml"}
+_PLAIN_REASONS = {
+    "Not Found": "There is nothing at this address. /openapi.json lists the API's routes.",
+    "Method Not Allowed": "Everything here is read-only. Use GET.",
+}
+
+
+def make_app(database: Database, settings: Settings, stop: threading.Event) -> ASGIApp:
+    app = FastAPI(
+        title="sierra-adapter",
+        summary="A read-only view of a copy of a Sierra catalogue.",
+        version=version("sierra-adapter"),
+        docs_url=None,  # FastAPI's two documentation pages load their scripts from other hosts
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.source = Source(database, settings)
+    for group in (pages, monitoring, api):
+        app.include_router(group.routes)
+    for name, media_type in _ASSETS.items():
+        _add_asset(app, name, media_type)
+    for kind in (HTTPException, RequestValidationError, InputError, StoreError):
+        app.add_exception_handler(kind, _explain)
+    add_shapes(app, secured=bool(settings.http_token))
+    return Guard(Pace(app, SierraTraffic().is_recent, stop), settings.http_token)
+
+
+def _add_asset(app: FastAPI, name: str, media_type: str) -> None:
+    content = (Path(__file__).parent / "static" / name).read_bytes()
+
+    async def asset(_: Request) -> Response:
+        return Response(content, media_type=media_type, headers={"Cache-Control": "max-age=300"})
+
+    app.add_route(f"/static/{name}", asset, include_in_schema=False)
+
+
+async def _explain(request: Request, error: Exception) -> Response:
+    match error:
+        case HTTPException():
+            reason = _PLAIN_REASONS.get(error.detail, error.detail)
+            return refusal(request, error.status_code, reason, error.headers)
+        case RequestValidationError():
+            reasons = (f"{wrong['loc'][1]}: {wrong['msg']}." for wrong in error.errors())
+            return refusal(request, 400, " ".join(reasons))
+        case StoreError():
+            return refusal(request, 503, str(error), {"Retry-After": "5"})
+        case _:
+            return refusal(request, 400, str(error))

@@ -1,0 +1,106 @@
+"""Health and metrics. Both say what `status` says, since they are made from it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from adapter import meters
+from adapter.errors import StoreError
+from adapter.harvest.coverage import UNFINISHED
+from adapter.status import TypeStatus
+from adapter.web.pace import metered
+from adapter.web.replies import json_reply
+from adapter.web.shapes import FAILURES, Health, shape
+from adapter.web.source import Copy, Look
+
+routes = APIRouter(tags=["monitoring"])
+
+# None leaves a series out: a lag that is not known is not a lag of zero.
+_BY_TYPE: dict[str, tuple[str, Callable[[TypeStatus], float | None]]] = {
+    "lag_seconds": ("How long ago the newest complete window ends.", lambda t: t.lag_seconds),
+    "gaps": ("Stretches of wanted time that are not covered.", lambda t: len(t.gaps)),
+    "gap_seconds": (
+        "The length of all gaps together.",
+        lambda t: sum((gap.end - gap.start).total_seconds() for gap in t.gaps),
+    ),
+    "records": ("Records in the copy, deleted ones included.", lambda t: t.records),
+    "deleted_records": ("Records that Sierra has deleted.", lambda t: t.deleted),
+    "quarantined_records": ("Records or id ranges that cannot be read.", lambda t: t.quarantined),
+    "backfilling": (
+        "1 while a backfill or a re-harvest is unfinished.",
+        lambda t: bool(t.backfill),
+    ),
+    "backfill_remaining_seconds": (
+        "An estimate of the time that the backfill still needs.",
+        lambda t: t.backfill.seconds_left if t.backfill else None,
+    ),
+}
+
+
+@routes.get(
+    "/healthz",
+    responses={200: shape(Health, "Healthy."), 503: shape(Health, "Unhealthy.")},
+    openapi_extra={"security": []},
+)
+@metered
+def health(request: Request, copy: Copy) -> Response:
+    """Whether harvesting keeps up, and why not. Needs no token."""
+    try:
+        status = copy.look().status
+    except StoreError as error:
+        # The full reason names the database, which is no business of a caller with no token.
+        reason = str(error) if request.state.trusted else "The database is unavailable."
+        return json_reply(Health(False, reason), 503)
+    causes = [problem.message for problem in status.problems if problem.unhealthy]
+    reason = " ".join([status.summary, *causes])
+    return json_reply(Health(status.healthy, reason), 200 if status.healthy else 503)
+
+
+@routes.get("/metrics", response_class=PlainTextResponse, responses=FAILURES)
+@metered
+def metrics(copy: Copy) -> Response:
+    """Gauges about the copy, and counters about this process, for Prometheus."""
+    text = generate_latest(_Gauges(copy.look())) + generate_latest(meters.REGISTRY)
+    return Response(text, media_type="text/plain; version=0.0.4")
+
+
+class _Gauges(Collector):
+    def __init__(self, look: Look) -> None:
+        self._look = look
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        status, windows = self._look
+        yield _gauge("healthy", "1 when /healthz gives 200.", status.healthy)
+        yield _gauge("lag_limit_seconds", "The most lag that is healthy.", status.lag_limit_seconds)
+        for name, (meaning, read) in _BY_TYPE.items():
+            family = _gauge(name, meaning, labels=["type"])
+            for type_name, found in status.types.items():
+                if (value := read(found)) is not None:
+                    family.add_metric([type_name], value)
+            yield family
+
+        counts = Counter((window.type, window.state) for window in windows)
+        family = _gauge("windows", "Unfinished windows.", labels=["type", "state"])
+        for key in ((name, state) for name in status.types for state in UNFINISHED):
+            family.add_metric(key, counts[key])
+        yield family
+
+        hook = status.webhook
+        yield _gauge("webhook_backlog", "Changes not yet delivered.", hook.backlog if hook else 0)
+        yield _gauge("webhook_failing", "1 if the last try failed.", bool(hook and hook.error))
+        if audit := status.audit:
+            yield _gauge("audit_differences", "What the last audit left unmended.", audit.remaining)
+            yield _gauge(
+                "audit_timestamp_seconds", "The last audit's time.", audit.time.timestamp()
+            )
+
+
+def _gauge(
+    name: str, meaning: str, value: float | None = None, labels: list[str] | None = None
+) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"sierra_adapter_{name}", meaning, value, labels)

@@ -1,0 +1,95 @@
+"""The pages for people."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import RedirectResponse
+from sqlalchemy import Connection
+
+from adapter import ids
+from adapter.errors import InputError
+from adapter.model import BIBS
+from adapter.publish.lookup import Meant, candidates
+from adapter.status import BEGINNING, Problem
+from adapter.web.finding import TypeName, meanings
+from adapter.web.pace import metered
+from adapter.web.record import entries, namesakes, view_record
+from adapter.web.replies import page
+from adapter.web.source import Copy
+from adapter.web.timeline import timelines
+
+routes = APIRouter(include_in_schema=False)
+
+_WINDOWS_SHOWN = 12
+_PRESSING = {"failed": 3, "running": 2, "pending": 1}  # listed first, however old
+
+
+@routes.get("/")
+@metered
+def status_page(request: Request, copy: Copy) -> Response:
+    status, windows = copy.look()
+    newest = sorted(windows, key=lambda w: (_PRESSING.get(w.state, 0), w.end, w.id), reverse=True)
+    remedies: dict[str, list[Problem]] = {}
+    for problem in status.problems:
+        remedies.setdefault(problem.command, []).append(problem)
+    return page(
+        request,
+        "status.html",
+        status=status,
+        remedies=remedies,
+        partial=any((t.wanted_from or BEGINNING) > BEGINNING for t in status.types.values()),
+        timelines={name: timelines(status, name, windows) for name in status.types},
+        failing={window.type for window in windows if window.state == "failed"},
+        windows=newest[:_WINDOWS_SHOWN],
+    )
+
+
+@routes.get("/search")
+@metered
+def search(request: Request, copy: Copy, q: str = "") -> Response:
+    if not q.strip():
+        raise InputError("Type a record's id in the search box, like b12345672 or 1234567.")
+    digits = copy.settings.id_digits
+    with copy.database.read() as connection:
+        possible, known = candidates(connection, q, digits=digits)
+        if len(known) != 1:
+            return _choice(request, connection, known or possible[:1], _doubt(q, digits))
+    kind, number = known[0]
+    return RedirectResponse(f"records/{number}{f'?type={kind.name}' * (kind is not BIBS)}", 303)
+
+
+@routes.get("/records/{id:path}")
+@metered
+def record_page(
+    request: Request,
+    copy: Copy,
+    id: str,
+    type: TypeName = "bibs",
+    turned: Annotated[str, Query(alias="list")] = "items",
+    at: Annotated[int, Query(alias="page", ge=1)] = 1,
+) -> Response:
+    with copy.database.read() as connection:
+        found = meanings(connection, id, type, copy.settings.id_digits)
+        if len(found) == 1 and (view := view_record(connection, found[0], turned, at)):
+            return page(request, "record.html", view=view)
+        return _choice(request, connection, found)
+
+
+def _choice(
+    request: Request, connection: Connection, found: list[Meant], doubt: str = ""
+) -> Response:
+    """Several records that an id could mean, or the one that it means and the copy lacks."""
+    if len(found) > 1:
+        choices = [entries(connection, kind, [number])[0] for kind, number in found]
+        return page(request, "choice.html", absent=None, choices=choices)
+    choices = namesakes(connection, found[0])
+    return page(request, "choice.html", 404, absent=found[0], choices=choices, doubt=doubt)
+
+
+def _doubt(id: str, digits: int | None) -> str:
+    """A key with a wrong check digit also reads as a longer number, so say what may be amiss."""
+    try:
+        ids.parse(id, digits=digits)
+    except ids.IdError as error:
+        return str(error).partition(". ")[0]
+    return ""

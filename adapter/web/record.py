@@ -1,0 +1,110 @@
+"""Gathers what the record page shows. It reads only the linked records that are on the page."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, Row, select
+
+from adapter.model import BIBS, CHILD_TYPES, RECORD_TYPES, RecordType
+from adapter.publish.lookup import Meant
+from adapter.publish.transformables import get_records
+from adapter.store import bulk
+from adapter.store.schema import records
+from adapter.web import fields
+from adapter.web.finding import feed_entry, link_counts, linked_ids
+
+ROWS_A_PAGE = 50
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A record, or the place of one that is only named by others."""
+
+    meant: Meant
+    data: dict[str, Any]
+    modified: datetime | None
+    mark: str  # deleted, suppressed, vanished, not harvested, or nothing
+
+    @property
+    def title(self) -> str:
+        return fields.title(self.data) if self.meant.type is BIBS else ""
+
+    @property
+    def summary(self) -> dict[str, str]:
+        found = fields.summary(self.meant.type.name, self.data)
+        return found | {"Title": self.title} if self.title else found
+
+
+@dataclass(frozen=True)
+class Listing:
+    """One page of a record's current, or ended, links to one type."""
+
+    name: str
+    type: RecordType
+    ended: bool
+    total: int
+    page: int
+    pages: int
+    first: int  # the position of this page's first entry, from 1
+    entries: list[Entry]
+
+
+@dataclass(frozen=True)
+class RecordView:
+    entry: Entry
+    feed: Row[*tuple[Any, ...]] | None  # a bib's version and position
+    listings: list[Listing]
+    var_fields: list[fields.VarField]
+    fixed_fields: list[fields.FixedField]
+
+
+def view_record(connection: Connection, meant: Meant, turned: str, page: int) -> RecordView | None:
+    """The listing named `turned` is opened at `page`, and the others at their first."""
+    [entry] = entries(connection, meant.type, [meant.number])
+    feed = feed_entry(connection, meant.number) if meant.type is BIBS else None
+    if not (entry.modified or feed):
+        return None
+    counts, listings = link_counts(connection, meant), []
+    for ended in (False, True):
+        for kind in CHILD_TYPES if meant.type is BIBS else [BIBS]:
+            name, total = f"{'ended-' * ended}{kind.name}", counts.get((kind.name, ended), 0)
+            if not total:
+                continue
+            pages = math.ceil(total / ROWS_A_PAGE)
+            at = min(page, pages) if name == turned else 1
+            skip = (at - 1) * ROWS_A_PAGE
+            ids = linked_ids(
+                connection, meant, kind.name, ended=ended, skip=skip, limit=ROWS_A_PAGE
+            )
+            shown = entries(connection, kind, ids)
+            listings.append(Listing(name, kind, ended, total, at, pages, skip + 1, shown))
+    data = entry.data
+    return RecordView(entry, feed, listings, fields.var_fields(data), fields.fixed_fields(data))
+
+
+def namesakes(connection: Connection, meant: Meant) -> list[Entry]:
+    """Records of other types with the same number, since each type counts for itself."""
+    others = (kind for kind in RECORD_TYPES.values() if kind is not meant.type)
+    found = (entries(connection, kind, [meant.number])[0] for kind in others)
+    return [entry for entry in found if entry.modified]
+
+
+def entries(connection: Connection, kind: RecordType, ids: list[int]) -> list[Entry]:
+    held = get_records(connection, kind, ids)
+    tombstones = select(records.c.id, records.c.modified_date).where(
+        records.c.record_type == kind.name,
+        bulk.among(connection, records.c.id, set(ids) - set(held)),
+    )
+    vanished = {id: modified for id, modified in connection.execute(tombstones).all()}  # noqa: C416
+
+    def entry(id: int) -> Entry:
+        if record := held.get(id):
+            data = record.data
+            mark = "deleted" if record.deleted else "suppressed" * (data.get("suppressed") is True)
+            return Entry(Meant(kind, id), data, record.modified_date, mark)
+        mark = "vanished" if id in vanished else "not harvested"
+        return Entry(Meant(kind, id), {}, vanished.get(id), mark)
+
+    return [entry(id) for id in ids]

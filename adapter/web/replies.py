@@ -1,0 +1,72 @@
+"""Writes replies: HTML in which no text can become markup, and JSON."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from http import HTTPStatus
+
+import jinja2
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse
+from msgspec.json import encode
+
+from adapter.model import RECORD_TYPES
+from adapter.times import describe, iso
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
+_FOR_PROGRAMS = ("/api", "/healthz", "/metrics", "/openapi.json")
+
+
+def _moment(moment: datetime) -> str:
+    return f"{moment.day} {moment:%b %Y, %H:%M:%S}"
+
+
+_templates = jinja2.Environment(
+    loader=jinja2.PackageLoader("adapter.web"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    auto_reload=False,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters.update(number="{:,}".format, duration=describe, iso=iso, moment=_moment)
+_templates.globals.update(kinds=RECORD_TYPES)
+
+
+def page(
+    request: Request,
+    template: str,
+    code: int = 200,
+    headers: Mapping[str, str] | None = None,
+    **values: object,
+) -> Response:
+    # Links are relative, so that the pages work under any path of a reverse proxy.
+    root = "../" * (request.scope["raw_path"].count(b"/") - 1) or "./"
+    typed = request.query_params.get("q", "")
+    html = _templates.get_template(template).render(root=root, typed=typed, **values)
+    return HTMLResponse(_UNPRINTABLE.sub(_visible, html), code, headers)
+
+
+def json_reply(
+    value: object, code: int = 200, headers: Mapping[str, str] | None = None
+) -> Response:
+    return Response(encode(value), code, headers, "application/json")
+
+
+def refusal(
+    request: Request, code: int, reason: str, headers: Mapping[str, str] | None = None
+) -> Response:
+    """The reason, as a page for a person or as JSON for a program."""
+    path = request.scope["path"]
+    if path.startswith(_FOR_PROGRAMS):
+        return json_reply({"error": _UNPRINTABLE.sub(_visible, reason)}, code, headers)
+    headline = {400: "That cannot be looked up.", 503: "The database is unavailable."}.get(
+        code, f"{HTTPStatus(code).phrase.capitalize()}."
+    )
+    live = path == "/" and code == 503
+    return page(request, "error.html", code, headers, headline=headline, reason=reason, live=live)
+
+
+def _visible(match: re.Match[str]) -> str:
+    """A control character's picture, like ␀. A lone surrogate cannot even be sent."""
+    return chr(0x2400 + ord(match[0])) if match[0] < " " else "\ufffd"
