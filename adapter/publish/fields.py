@@ -4,8 +4,9 @@ Nothing here raises: a part of the wrong shape is read as text, or passed over.
 """
 
 import re
-from typing import Any, NamedTuple
+from typing import Annotated, Any
 
+import msgspec
 from msgspec.json import encode
 
 from adapter.model import load_data
@@ -16,22 +17,35 @@ REPLACEMENT = "\ufffd"
 _FORBIDDEN = re.compile(
     r"\\(?:(\\|ud[89ab]..\\ud[c-f]..)|[bf]|u000[0-8bcef]|u001.|ud[89a-f]..|ufff[ef])", re.I
 )
-_CODE = re.compile("[0-9]{1,9}")
 
 
-class VarField(NamedTuple):
-    field_tag: str | None
-    marc_tag: str | None
-    ind1: str | None
-    ind2: str | None
-    content: str  # its own, or else that of its subfields with spaces between
-    subfields: list[tuple[str, str]]
+class Subfield(msgspec.Struct, gc=False):
+    tag: str = ""
+    content: str = ""
 
 
-class FixedField(NamedTuple):
-    label: str | None
-    value: str | None  # without Sierra's padding
-    display: str | None
+class VarField(msgspec.Struct, rename="camel", gc=False):
+    field_tag: str | None = None
+    marc_tag: str | None = None
+    ind1: str | None = None
+    ind2: str | None = None
+    content: str | None = None
+    subfields: list[Subfield] | None = None
+
+    @property
+    def text(self) -> str:
+        """Its own content, or else that of its subfields with spaces between."""
+        return self.content or " ".join([subfield.content for subfield in self.subfields or ()])
+
+
+class FixedField(msgspec.Struct, gc=False):
+    label: str | None = None
+    value: Any = None
+    display: str | None = None
+
+
+_VarFields = list[VarField]
+_FixedFields = dict[Annotated[int, msgspec.Meta(ge=0, le=999_999_999)], FixedField]
 
 
 def clean_data(stored: str) -> dict[str, Any]:
@@ -48,40 +62,32 @@ def as_text(value: object) -> str | None:
 
 
 def unpadded(value: object) -> str | None:
-    text = as_text(value)
-    return text and text.rstrip(" ")
+    return value.rstrip(" ") if isinstance(value, str) else as_text(value)
 
 
 def var_fields(data: dict[str, Any]) -> list[VarField]:
-    fields = []
-    for field in _objects(data.get("varFields")):
-        get = field.get
-        subfields = [
-            (as_text(subfield.get("tag")) or "", as_text(subfield.get("content")) or "")
-            for subfield in _objects(get("subfields"))
+    given = data.get("varFields")
+    try:
+        return msgspec.convert(given or [], _VarFields)
+    except msgspec.ValidationError:
+        mended = [
+            _texts(field) | {"subfields": list(map(_texts, _objects(field.get("subfields"))))}
+            for field in _objects(given)
         ]
-        fields.append(
-            VarField(
-                as_text(get("fieldTag")),
-                as_text(get("marcTag")) or None,
-                as_text(get("ind1")),
-                as_text(get("ind2")),
-                as_text(get("content")) or " ".join([content for _, content in subfields]),
-                subfields,
-            )
-        )
-    return fields
+        return msgspec.convert(mended, _VarFields)
 
 
 def fixed_fields(data: dict[str, Any]) -> dict[int, FixedField]:
-    fields = data.get("fixedFields")
-    return {
-        int(code): FixedField(
-            as_text(field.get("label")), unpadded(field.get("value")), as_text(field.get("display"))
-        )
-        for code, field in (fields.items() if isinstance(fields, dict) else ())
-        if isinstance(field, dict) and _CODE.fullmatch(code)
-    }
+    given = data.get("fixedFields")
+    try:
+        return msgspec.convert(given or {}, _FixedFields, str_keys=True)
+    except msgspec.ValidationError:
+        mended = {
+            int(code): _texts(field)
+            for code, field in (given.items() if isinstance(given, dict) else ())
+            if isinstance(field, dict) and re.fullmatch("[0-9]{1,9}", code)
+        }
+        return msgspec.convert(mended, _FixedFields)
 
 
 def part(value: object, name: str) -> Any:
@@ -91,3 +97,7 @@ def part(value: object, name: str) -> Any:
 
 def _objects(value: object) -> list[dict[str, Any]]:
     return [entry for entry in value if isinstance(entry, dict)] if isinstance(value, list) else []
+
+
+def _texts(members: dict[str, Any]) -> dict[str, Any]:
+    return {name: as_text(value) for name, value in members.items() if value is not None}

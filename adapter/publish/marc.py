@@ -41,7 +41,7 @@ def marc_record(
     sources = var_fields(data)
     fields = [Field("907", _BLANKS, [Subfield("a", number)])]  # before any 907 of the bib's own
     for source in sources:
-        if source.marc_tag is None:  # the leader, or a field that is Sierra's alone
+        if not source.marc_tag:  # the leader, or a field that is Sierra's alone
             continue
         if not _TAG.fullmatch(tag := source.marc_tag.strip()):
             warn(f"{number}: left out a field with the malformed tag {source.marc_tag[:20]!r}.")
@@ -97,7 +97,7 @@ def _system_number(type_name: str, id: str) -> str:
 
 
 def _leader(sources: list[VarField], hidden: bool) -> str:
-    given = next((source.content for source in sources if source.field_tag == "_"), "")
+    given = next((source.text for source in sources if source.field_tag == "_"), "")
     leader = re.sub("[^ -~]", " ", given) + _USUAL_LEADER[len(given) :]
     # A live bib can carry a "d" from its supplier, which would make an index drop it.
     status = "d" if hidden else leader[5].replace("d", "c")
@@ -106,11 +106,11 @@ def _leader(sources: list[VarField], hidden: bool) -> str:
 
 def _field(tag: str, source: VarField) -> Field:
     if tag < "010":
-        return Field(tag, data=source.content)
+        return Field(tag, data=source.text)
     subfields = [
-        Subfield(code if code in _SIGNS else "a", content)
-        for code, content in source.subfields or [("a", source.content)]
-    ]
+        Subfield(given.tag if given.tag in _SIGNS else "a", given.content)
+        for given in source.subfields or ()
+    ] or [Subfield("a", source.text)]
     return Field(tag, Indicators(_indicator(source.ind1), _indicator(source.ind2)), subfields)
 
 
@@ -122,7 +122,7 @@ def _item_field(item: SierraRecord) -> Field | None:
     data = clean_data(item.text)
     if _is_hidden(item, data):
         return None
-    volumes = (field.content for field in var_fields(data) if field.field_tag == "v")
+    volumes = (field.text for field in var_fields(data) if field.field_tag == "v")
     values = {
         "a": data.get("callNumber"),
         "c": next(volumes, None),

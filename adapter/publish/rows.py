@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from msgspec.json import encode
+from msgspec.structs import astuple
 from sqlalchemy import BigInteger, Boolean, Double, Text
 
 from adapter.ids import RecordId
@@ -64,11 +65,13 @@ def record_row(type_name: str, id: int, deleted: bool, data: dict[str, Any]) -> 
     cells: dict[str, Any] = dict.fromkeys(readers) | {"suppressed": False}
 
     def fits(name: str, value: object) -> bool:
-        column = _column_name(name)
+        if value is None:
+            return True
+        if (column := _column_name(name)) not in readers:
+            return False
         try:
-            if value is not None:
-                cells[column] = readers[column](value)
-        except (KeyError, TypeError, ValueError, OverflowError):
+            cells[column] = readers[column](value)
+        except (TypeError, ValueError, OverflowError):
             return False
         return True
 
@@ -92,24 +95,25 @@ def record_row(type_name: str, id: int, deleted: bool, data: dict[str, Any]) -> 
 def varfield_rows(type_name: str, id: int, data: dict[str, Any]) -> list[Row]:
     return [
         (
-            type_name,
             id,
+            type_name,
             position,
-            field_tag and field_tag[:_LONGEST_TAG],
-            marc_tag and marc_tag[:_LONGEST_TAG],
-            ind1,
-            ind2,
-            content,
-            encode(subfields).decode() if subfields else None,
+            field.field_tag[:_LONGEST_TAG] if field.field_tag else None,
+            field.marc_tag[:_LONGEST_TAG] if field.marc_tag else None,
+            field.ind1,
+            field.ind2,
+            field.text,
+            encode(list(map(astuple, field.subfields))).decode() if field.subfields else None,
         )
-        for position, (field_tag, marc_tag, ind1, ind2, content, subfields) in enumerate(
-            var_fields(data), 1
-        )
+        for position, field in enumerate(var_fields(data), 1)
     ]
 
 
 def fixedfield_rows(type_name: str, id: int, data: dict[str, Any]) -> list[Row]:
-    return [(type_name, id, code, *field) for code, field in fixed_fields(data).items()]
+    return [
+        (id, type_name, code, field.label, unpadded(field.value), field.display)
+        for code, field in fixed_fields(data).items()
+    ]
 
 
 @lru_cache(maxsize=1024)

@@ -65,19 +65,20 @@ type_tables = {
 }
 Index("sierra_items_by_barcode", type_tables["items"].c.barcode, postgresql_using="hash")
 
-# The view sierra_subfields spreads `subfields` into rows.
+# These two keys start with the id. Were the type first, SQLite would find "every 856 of every
+# bib" by reading all the fields of all bibs in key order, and never use the index.
 varfields = Table(
     "sierra_varfields",
     metadata,
-    Column("record_type", Text, primary_key=True),
     Column("record_id", BigInteger, primary_key=True),
+    Column("record_type", Text, primary_key=True),
     Column("position", Integer, primary_key=True),
     Column("field_tag", Text),
     Column("marc_tag", Text),
     Column("ind1", Text),
     Column("ind2", Text),
     Column("content", Text, nullable=False),
-    Column("subfields", Text),  # JSON: [[code, content], …]
+    Column("subfields", Text),  # JSON, [[code, content], …]; see the view sierra_subfields
     Index("sierra_varfields_by_marc_tag", "marc_tag", "record_type", "record_id", "position"),
     Index("sierra_varfields_by_field_tag", "field_tag", "record_type", "record_id", "position"),
     sqlite_with_rowid=False,
@@ -86,8 +87,8 @@ varfields = Table(
 fixedfields = Table(
     "sierra_fixedfields",
     metadata,
-    Column("record_type", Text, primary_key=True),
     Column("record_id", BigInteger, primary_key=True),
+    Column("record_type", Text, primary_key=True),
     Column("code", Integer, primary_key=True),
     Column("label", Text),
     Column("value", Text),

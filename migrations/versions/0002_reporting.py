@@ -54,8 +54,8 @@ def texts(names: str) -> list[sa.Column[Any]]:
 def field_table(name: str, key: str, *columns: sa.Column[Any]) -> None:
     op.create_table(
         name,
-        sa.Column("record_type", sa.Text, primary_key=True),
         sa.Column("record_id", sa.BigInteger, primary_key=True),
+        sa.Column("record_type", sa.Text, primary_key=True),
         sa.Column(key, sa.Integer, primary_key=True),
         *columns,
         sqlite_with_rowid=False,
