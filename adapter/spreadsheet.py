@@ -10,7 +10,7 @@ from typing import BinaryIO
 from adapter.errors import InputError
 
 _SEPARATORS = ",;\t|"
-_TITLE_ROWS = 20
+TITLE_ROWS = 20  # how far down a header is looked for
 
 # An apostrophe disarms a formula. One goes after a semicolon or tab too, since a spreadsheet
 # may start a cell there. Text that already looks disarmed gets another, so it can be undone.
@@ -85,7 +85,7 @@ def _find_header(
     lines: Iterator[str], name: str, required: Collection[str]
 ) -> tuple[int, str, str]:
     rows = (line for line in lines if not re.match('"?sep=', line))  # Excel hides that line
-    for number, line in enumerate(islice(rows, _TITLE_ROWS), start=1):
+    for number, line in enumerate(islice(rows, TITLE_ROWS), start=1):
         for separator in _SEPARATORS:
             if set(required) <= set(_column_names(line, separator)):
                 return number, separator, line

@@ -30,7 +30,7 @@ _GARBLED = re.compile(
     r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffd]"  # control characters, or a letter already lost
     r"|[ÂÃ][\xa0-\xbf]|â€"  # UTF-8 read as Windows-1252
     r"|[a-z][‚ƒ„ˆ‰ŠŒŽŸ]|[A-Za-z][†‡‹›˜¡¢£¤¥¦§¨¬¯±³¹¼¾¿][a-z]"  # Mac, DOS or Central European
-    r"|[À-ÿ]{4}"  # Cyrillic, Greek or Hebrew
+    r"|[¡-ÿ]{4}"  # Cyrillic, Greek, Hebrew or East Asian
 )
 
 

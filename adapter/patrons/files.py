@@ -1,0 +1,85 @@
+"""Whole files in and out, as streams of bytes."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import BinaryIO
+
+import msgspec
+
+from adapter import spreadsheet
+from adapter.errors import InputError
+from adapter.patrons import blocks, jsonl, table, zeroline
+from adapter.patrons.duplicates import without_duplicates
+from adapter.patrons.parser import parse_lines
+from adapter.patrons.patron import TAGS, Patron, PatronError, doubts_about
+from adapter.patrons.report import Report
+from adapter.patrons.writer import format_patron
+from adapter.textfile import read_lines
+
+_LONGEST_DATA_LINE = 8 * blocks.MOST_CHARACTERS  # a whole patron, with JSON's escapes
+_JSON_OBJECT = re.compile(r'\{\s*"[^"]')  # in a CSV cell, the quotation mark would be doubled
+
+
+def read_text(
+    stream: BinaryIO,
+    report: Report,
+    *,
+    name: str = "the file",
+    esid_from: str | None = None,
+    day_first: bool = False,
+) -> Iterator[Patron]:
+    """The patrons of a Sierra patron file. `esid_from` names a field to use where `e` is absent."""
+    lines = blocks.checked_start(read_lines(stream, name, longest=blocks.LONGEST_LINE), name)
+    numbered = parse_lines(lines, name, report, esid_from=esid_from, day_first=day_first)
+    return without_duplicates(numbered, report)
+
+
+def read_data(
+    stream: BinaryIO, report: Report, *, name: str = "the file", day_first: bool = False
+) -> Iterator[Patron]:
+    """The patrons of JSON Lines or CSV that a patron file can hold. The content shows which."""
+    lines = read_lines(stream, name, longest=_LONGEST_DATA_LINE)
+    opening = list(islice(lines, spreadsheet.TITLE_ROWS))
+    filled = [text.strip() for _, text in opening if text.strip()]
+    lines = chain(opening, lines)
+    if filled and (filled[0].startswith("[") or filled[0] == "{"):
+        raise InputError(
+            f"{name} is JSON, but not with one patron a line. "
+            "Convert it with `jq -c`, or `jq -c '.[]'` for an array."
+        )
+    if filled and filled[0].startswith("0") and zeroline.is_certain(filled[0][:100]):
+        raise InputError(f"{name} is already a patron file. To read it, use `patrons parse`.")
+    if not filled or any(_JSON_OBJECT.match(text) for text in filled):
+        numbered = jsonl.read_objects(lines, report)
+    else:
+        report.unit = "row"
+        numbered = table.read_rows((text for _, text in lines), name, report, day_first=day_first)
+    return without_duplicates(_writable(numbered, report), report)
+
+
+def write_text(stream: BinaryIO, patrons: Iterable[Patron]) -> None:
+    stream.writelines(format_patron(patron).encode() for patron in patrons)
+
+
+def write_jsonl(stream: BinaryIO, patrons: Iterable[Patron]) -> None:
+    stream.writelines(msgspec.json.encode(patron.as_dict()) + b"\n" for patron in patrons)
+
+
+def write_csv(stream: BinaryIO, patrons: Iterable[Patron]) -> None:
+    spreadsheet.write_csv(stream, jsonl.KEYS, map(table.row_of, patrons))
+
+
+def _writable(
+    numbered: Iterable[tuple[int, Patron]], report: Report
+) -> Iterator[tuple[int, Patron]]:
+    for number, patron in numbered:
+        try:
+            lines = format_patron(patron).split("\r\n")[1:-2]
+        except PatronError as error:
+            report.skip(number, error.field, error.reason)
+            continue
+        for line in lines:
+            for doubt in doubts_about(line[0], line[1:]):
+                report.warn(number, TAGS.get(line[0], "extra"), doubt)
+        yield number, patron
