@@ -40,8 +40,7 @@ def open_demo(user: Settings, stop: threading.Event) -> Iterator[tuple[Adapter, 
             database_url=SecretStr(f"sqlite:///{DATABASE}"),
             window_length=timedelta(seconds=30),
             window_interval=timedelta(seconds=15),
-            listen=user.listen,
-            http_token=user.http_token,
+            **user.model_dump(include={"listen", "http_token"}, exclude_unset=True),
         )
         with open_adapter(settings, stop) as adapter:
             yield adapter, sierra.catalogue

@@ -1,7 +1,7 @@
 """Runs the adapter: as a service, for one catch-up, or over one range."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from itertools import count
@@ -13,10 +13,12 @@ from adapter.app import Adapter
 from adapter.chores import chores, do_if_due, repeat
 from adapter.errors import AdapterError, InputError, StoreError
 from adapter.harvest.coverage import UNFINISHED, Window, list_windows
+from adapter.publish import upkeep
 from adapter.sierra.failures import Refused, SierraError, WrongAddress
 from adapter.store import leases
 from adapter.tasks import Tasks, pause
 from adapter.times import iso
+from adapter.web.server import PortInUse, serving
 from adapter.windows import Span
 
 log = structlog.get_logger()
@@ -37,9 +39,15 @@ def run_service(adapter: Adapter, *, backfill: datetime | None = None, moved: bo
                 adapter.warn_of_older_records(backfill)
             adapter.stop.wait()
 
-    with _in_charge(adapter, backfill, moved) as sole, Tasks(adapter.stop) as tasks:
+    downstream = upkeep.background_tasks(adapter.database, adapter.settings, adapter.stop)
+    with (
+        _in_charge(adapter, backfill, moved) as sole,
+        _status_page(adapter),
+        Tasks(adapter.stop) as tasks,
+    ):
         log.info("started", sierra=adapter.host, database=adapter.database.name)
-        tasks.start(harvest)
+        for task in (harvest, *downstream):
+            tasks.start(task)
         adapter.stop.wait()
     log.info("stopped")
 
@@ -53,6 +61,7 @@ def run_once(adapter: Adapter, *, backfill: datetime | None = None, moved: bool 
         if backfill and not left:
             adapter.warn_of_older_records(backfill)
         done = [do_if_due(adapter, chore) for chore in chores(adapter, once=True)]
+        upkeep.catch_up(adapter.database, adapter.settings, adapter.stop)
     _raise_if_any(left)
     if not all(done):
         raise AdapterError("No gap is left, but the work logged above failed. Run this again.")
@@ -89,6 +98,24 @@ def _in_charge(adapter: Adapter, backfill: datetime | None, moved: bool) -> Iter
         if backfill:  # stored before first contact, so that it outlives an outage and a restart
             adapter.scheduler.want(backfill)
         yield sole
+
+
+@contextmanager
+def _status_page(adapter: Adapter) -> Iterator[None]:
+    settings = adapter.settings
+    with ExitStack() as stack:
+        try:
+            address = stack.enter_context(serving(adapter.database, settings))
+        except PortInUse:
+            if "listen" in settings.model_fields_set:
+                raise
+            # Nobody asked for that port: a second replica on this host should still harvest.
+            log.warning(f"{settings.listen} is in use; choose an address with ADAPTER_LISTEN")
+            any_port = settings.model_copy(update={"listen": "127.0.0.1:0"})
+            address = stack.enter_context(serving(adapter.database, any_port))
+        if address:
+            log.info("status page", url=address)
+        yield
 
 
 def _first_tick(adapter: Adapter, moved: bool, unless_within: float) -> None:
