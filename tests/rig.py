@@ -16,10 +16,11 @@ from adapter.store.database import open_database
 
 def wait_for(condition, seconds=30):
     """The condition's first true value."""
-    deadline = time.monotonic() + seconds
+    deadline = (began := time.monotonic()) + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.05)
+        time.sleep(0.05 + 2 * (time.monotonic() - began))  # leave most time to what is awaited
+        began = time.monotonic()
     return value
 
 

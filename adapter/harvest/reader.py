@@ -29,9 +29,10 @@ from adapter.times import iso
 
 log = structlog.get_logger()
 
+LEAST_PATIENCE = 5.0
 _POLL_SECONDS = 0.5  # for work that other processes add or drop
 _LONGEST_STORE_WAIT = 5
-_LONG_WALK_PAGES = 4
+_LONG_WALK_PAGES = 5
 
 
 class Reader:
@@ -53,7 +54,7 @@ class Reader:
         self.outages = Outages(sierra, backoff)
         self._only: Collection[int] | None = None
         self._news = threading.Condition()
-        self._failing_since: float | None = None
+        self._stuck_since: float | None = None
         self._refused: set[str] = set()
         self._store_error: StoreError | None = None
 
@@ -65,7 +66,7 @@ class Reader:
         self, stop: threading.Event, *, once: bool = False, only: Collection[int] | None = None
     ) -> None:
         """Read until stopped. With `once`, return when the windows are complete or hopeless."""
-        self._only, self._failing_since = only, None
+        self._only, self._stuck_since = only, None
         owners = [uuid.uuid4().hex for _ in range(self._settings.concurrency)]
         self._let_go(owners)
         try:
@@ -85,21 +86,19 @@ class Reader:
         walk, failures = None, 0
         while not stop.is_set():
             try:
-                if walk:
-                    walk = self._read(walk)
-                    self._store_error = None
-                else:
+                if walk is None:
                     with self._database.write() as connection:
                         walk = self._claim(connection, owner)
-                    if walk is None:
-                        with self._news:
-                            self._news.wait(_POLL_SECONDS)
-                    continue
-                failures = 0
+                if walk:
+                    walk = self._read(walk)
+                else:
+                    with self._news:
+                        self._news.wait(_POLL_SECONDS)
+                if failures:
+                    failures, self._store_error = 0, None
             except StoreError as error:
                 log.error("database trouble", error=str(error))
                 walk, failures, self._store_error = None, failures + 1, error
-                self._failing_since = self._failing_since or time.monotonic()
                 pause(stop, min(self._backoff.after(failures), _LONGEST_STORE_WAIT))
 
     def _claim(self, connection: Connection, owner: str) -> Walk | None:
@@ -127,6 +126,8 @@ class Reader:
             if held := walks.still_held(connection, walk):
                 self._commit(connection, held, step, position)
             following = self._claim(connection, walk.owner)
+        if step.rest != walk.query:
+            self._stuck_since = None
         self.wake()
         return following
 
@@ -137,7 +138,6 @@ class Reader:
         now = self._database.now(connection)
         if step.rest is None or step.rest.first_id > walk.next_id:
             walks.note_progress(connection, walk, len(step.page.records), now)
-            self._failing_since = None
         if step.rest and step.rest.first_id <= walk.last_id:
             walks.advance(connection, walk, next_id=step.rest.first_id, **position)
         elif walks.finish(connection, walk):
@@ -164,7 +164,6 @@ class Reader:
 
     def _fail(self, walk: Walk, error: SierraError) -> None:
         log.error("window failed", **_named(walk), error=str(error))
-        self._failing_since = self._failing_since or time.monotonic()
         self.outages.report(walk.record_type)
         with self._database.write() as connection:
             if held := walks.still_held(connection, walk):
@@ -175,23 +174,27 @@ class Reader:
 
     def _done(self) -> bool:
         """A run that must end waits out a hiccup, but not an outage or a missing role."""
-        patience = max(5, 30 * self._backoff.first)
-        since = self._failing_since
-        out_of_patience = since is not None and time.monotonic() - since > patience
-        if out_of_patience and self._store_error:
-            raise self._store_error
-        with suppress(StoreError), self._database.read() as connection:
-            left, now = self._ours(connection), self._database.now(connection)
+        trouble, left = self._store_error, []
+        try:
+            with self._database.read() as connection:
+                left, now = self._ours(connection), self._database.now(connection)
+        except StoreError as error:
+            trouble = error
+        if not trouble:
+            if any(walk.leased_until > now for walk in left):
+                return False
+            hopeful = [walk for walk in left if walk.record_type not in self._refused]
+            if not hopeful:
+                return True
             down = self.outages.down
-            return all(
-                walk.leased_until <= now
-                and (
-                    walk.record_type in self._refused
-                    or (out_of_patience and (walk.record_type in down or walk.retry_at > now))
-                )
-                for walk in left
-            )
-        return False
+            if any(walk.record_type not in down and walk.retry_at <= now for walk in hopeful):
+                return False
+        self._stuck_since = since = self._stuck_since or time.monotonic()
+        if time.monotonic() - since < max(LEAST_PATIENCE, 30 * self._backoff.first):
+            return False
+        if trouble:
+            raise trouble
+        return True
 
     def _ours(self, connection: Connection) -> list[Walk]:
         return [

@@ -93,7 +93,7 @@ class Scheduler:
             select(windows).where(
                 windows.c.record_type == name,
                 windows.c.kind == "live",
-                windows.c.state.in_(("pending", "failed")),
+                windows.c.state != "complete",
                 windows.c.records < self._settings.page_size,
                 windows.c.window_end >= span.start,
                 ~exists(walks.in_flight(windows.c.id, now)),

@@ -12,7 +12,7 @@ from adapter.sierra.query import Query
 
 log = structlog.get_logger()
 
-_WITNESS_DISTANCES = (0, 10, 1000, 100_000)
+_WITNESS_DISTANCES = (0, *(4**power for power in range(1, 14)))
 
 
 def next_step(sierra: Sierra, query: Query, size: int, full_size: int) -> tuple[Step, int]:
@@ -84,15 +84,17 @@ def _continuing(query: Query, step: Step, asked_up_to: int) -> Step:
 
 def _read_another(sierra: Sierra, suspect: Query) -> None:
     """Raise unless Sierra can serve some other record of this type in full, or has no other."""
-    anything = Query(suspect.type, fields=suspect.fields)
-    places = [anything.after(suspect.first_id + distance) for distance in _WITNESS_DISTANCES]
-    places.insert(1, anything.between(0, suspect.first_id - 1))
-    failure = None
-    for place in places:
-        try:
-            if sierra.page(place, 1, attempts=1).page.records:
-                return
-        except BadReply as error:
-            failure = error
+    anything, id, failure = Query(suspect.type, fields=suspect.fields), suspect.first_id, None
+    # Its neighbours may be damaged too, so look ever further off on each side.
+    for distance in _WITNESS_DISTANCES:
+        for place in (
+            anything.after(id + distance),
+            anything.between(max(0, id - distance - 1), id - 1),
+        ):
+            try:
+                if sierra.page(place, 1, attempts=1).page.records:
+                    return
+            except BadReply as error:
+                failure = error
     if failure:
         raise failure

@@ -18,18 +18,18 @@ _CONNECTION = {
     "keepalives_idle": "30",
     "tcp_user_timeout": "60000",
 }
-_TAKE_LOCK = f"""
-    SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_SECONDS}s';
+_TAKE_LOCK = """
+    SET LOCAL idle_in_transaction_session_timeout = '{seconds}s';
     SET LOCAL lock_timeout = '2s';
-    SELECT pg_advisory_xact_lock({_WRITE_LOCK});
+    SELECT pg_advisory_xact_lock({lock});
     SET LOCAL lock_timeout = DEFAULT"""
 # A replica that freezes halfway through sending a statement is not idle, so the time-out above
 # never frees its lock. Whoever waits for the lock ends that session instead.
-_EVICT_FROZEN = f"""
+_EVICT_FROZEN = """
     SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid)
-    WHERE locktype = 'advisory' AND objid = {_WRITE_LOCK} AND granted
+    WHERE locktype = 'advisory' AND objid = {lock} AND granted
       AND datname = current_database() AND usename = current_user AND wait_event_type = 'Client'
-      AND state_change < clock_timestamp() - interval '{FROZEN_SECONDS}s'"""
+      AND state_change < clock_timestamp() - interval '{seconds}s'"""
 
 
 class Postgres(Database):
@@ -59,15 +59,16 @@ class Postgres(Database):
         connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
 
     def _begin_writing(self, connection: Connection) -> None:
+        values = {"lock": _WRITE_LOCK, "seconds": FROZEN_SECONDS}
         for tries_left in reversed(range(_LOCK_TRIES)):
             try:
-                connection.exec_driver_sql(_TAKE_LOCK)
+                connection.exec_driver_sql(_TAKE_LOCK.format(**values))
                 return
             except OperationalError as error:
                 if not tries_left or not isinstance(error.orig, psycopg.errors.LockNotAvailable):
                     raise
                 connection.rollback()
-                connection.exec_driver_sql(_EVICT_FROZEN)
+                connection.exec_driver_sql(_EVICT_FROZEN.format(**values))
                 connection.rollback()
 
     def _explain(self, error: BaseException) -> str | None:

@@ -1,0 +1,48 @@
+import json
+from datetime import UTC, datetime
+
+import pytest
+
+from adapter.errors import InputError
+from adapter.publish.lookup import resolve
+from tests.pages import live, merge
+
+FORMS = ["1234567", "b1234567", ".b12345672", " B1234567a", "420908029575", "v6/bibs/1234567"]
+
+
+def test_every_form_of_an_id_finds_its_record(lite):
+    merge(lite.database, "bibs", live("1234567"))
+    with lite.database.read() as connection:
+        assert {str(resolve(connection, form)) for form in FORMS} == {"bib 1234567"}
+
+
+def test_each_reading_is_tried_and_two_that_exist_are_listed(lite):
+    merge(lite.database, "bibs", live("12345672"))
+    with lite.database.read() as connection:
+        assert resolve(connection, "b12345672").number == 12345672
+    merge(lite.database, "bibs", live("1234567"))
+    with lite.database.read() as connection:
+        with pytest.raises(InputError, match=r"bib 1234567 .* or bib 12345672 "):
+            resolve(connection, "b12345672")
+        assert resolve(connection, "b12345672", digits=7).number == 1234567
+
+
+def test_show_prints_a_bib_or_an_item_with_its_identifiers(lite, cli):
+    merge(lite.database, "items", live("3696836", bibIds=["1234567"]))
+    bib = json.loads(cli("show", ".b12345672", env=lite.env()).out)
+    assert (list(bib["itemRecords"]), bib["identifiers"][0]["value"]) == (["3696836"], "b12345672")
+    item = json.loads(cli("show", "3696836", "--type", "items", env=lite.env()).out)
+    assert (item["bibIds"], item["identifiers"][0]["value"]) == (["1234567"], "i36968365")
+
+    absent = cli("show", "7654321", env=lite.env())
+    assert (absent.returncode, "sierra-adapter fetch 7654321" in absent.err) == (1, True)
+    assert cli("show", "p1234567", env=lite.env()).returncode == 2
+
+
+def test_fetch_reads_any_records_again_and_names_those_that_sierra_lacks(lite, cli):
+    then = datetime(2010, 5, 5, tzinfo=UTC)
+    lite.catalogue.add("bibs", 1234567, at=then)
+    lite.catalogue.add("items", 3696836, bibs=[1234567], at=then)
+    result = cli("fetch", ".b12345672", "i36968365", "o1000001", env=lite.env())
+    assert (result.returncode, "Sierra has no order 1000001." in result.err) == (1, True)
+    assert lite.in_step()

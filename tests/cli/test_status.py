@@ -1,0 +1,60 @@
+import json
+from datetime import timedelta
+
+import pytest
+from sqlalchemy import update
+
+from adapter.errors import AdapterError
+from adapter.store.schema import windows
+
+
+def test_with_no_windows_status_says_so_and_suggests_the_next_command(cli):
+    result = cli("status")
+    assert result.returncode == 1
+    assert "no windows yet" in result.out
+    assert "Next: sierra-adapter run --backfill" in result.out
+
+
+def test_status_and_windows_print_the_documented_json_without_credentials(cli, rig):
+    rig.catalogue.delete("bibs", rig.catalogue.add("bibs"))
+    rig.catalogue.add("bibs")
+    rig.backfill()
+    env = {"ADAPTER_DATABASE_URL": rig.database_url}
+    result = cli("status", "--json", env=env)
+    status = json.loads(result.out)
+    bibs = status["types"]["bibs"]
+    assert (result.returncode, status["healthy"]) == (0, True)
+    assert (bibs["records"], bibs["deleted"], bibs["quarantined"], bibs["gaps"]) == (2, 1, 0, [])
+    assert 0 <= bibs["lag_seconds"] < 60
+
+    lines = cli("windows", "--type", "bibs", "--state", "complete", "--json", env=env).out
+    backfill, live = map(json.loads, lines.splitlines())
+    assert bibs["covered"] == [["1999-01-01T00:00:00Z", live["end"]]]
+    expected = {"type": "bibs", "state": "complete", "attempts": 1, "error": None}
+    assert backfill.items() >= (expected | {"end": live["start"]}).items()
+
+
+def test_two_days_without_harvesting_are_unhealthy(cli, lite):
+    lite.catalogue.skew = timedelta(days=-2)
+    lite.once()
+    with lite.database.write() as connection:
+        connection.exec_driver_sql("DELETE FROM state WHERE name = 'clock_offset'")
+    result = cli("status", env=lite.env())
+    assert result.returncode == 1
+    assert "bibs: nothing has been harvested for 2d" in result.out
+
+
+def test_a_gap_is_listed_and_becomes_unhealthy_once_it_has_stopped_moving(cli, lite):
+    lite.once()
+    lite.sierra.roles.discard("items")
+    with pytest.raises(AdapterError):
+        lite.backfill()
+    gaps = cli("windows", "--gaps", "--json", env=lite.env()).out.splitlines()
+    assert json.loads(gaps[0]).items() >= {"type": "items", "start": "1999-01-01T00:00:00Z"}.items()
+    assert "Items Read" in cli("windows", "--state", "failed", env=lite.env()).out
+    assert lite.status().healthy
+
+    with lite.database.write() as connection:
+        connection.execute(update(windows).values(progress_at=windows.c.progress_at - 3601))
+    result = cli("status", env=lite.env())
+    assert (result.returncode, "is not closing" in result.out) == (1, True)

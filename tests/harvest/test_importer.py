@@ -1,0 +1,96 @@
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+
+from adapter.harvest.importer import import_files
+from adapter.harvest.merger import Merger
+from adapter.model import RECORD_TYPES
+from adapter.sierra import saved
+from tests.pages import A, B, exported, live, stub
+
+BIBS = [live(A, title="Anfänger\n\ud800"), stub(B)]
+LINES = "".join(json.dumps(bib) + "\n" for bib in BIBS)
+PRETTY = json.dumps({"total": 2, "entries": BIBS}, indent=2)
+NOT_FOUND = '{"code":107,"specificCode":0,"httpStatus":404,"name":"Record not found"}'
+
+
+def run(rig, *contents, name="bibs"):
+    paths, complaints = [Path(f"{n}.json") for n in range(len(contents))], []
+    for path, data in zip(paths, contents, strict=True):
+        path.write_bytes(data if isinstance(data, bytes) else data.encode())
+    merger, kind = Merger(rig.database), RECORD_TYPES[name]
+    import_files(merger, kind, paths, keep_borrowers=False, complain=complaints.append)
+    return [
+        found["maybeBibRecord"]["data"] for found in exported(rig.database).values()
+    ], complaints
+
+
+SHAPES = {
+    "page": [json.dumps({"entries": BIBS})],
+    "records": [json.dumps(bib, indent=1) for bib in BIBS],
+    "array": [json.dumps(BIBS)],
+    "lines": [LINES],
+    "lines of pages": [
+        "\n".join(json.dumps({"entries": [bib]}) for bib in BIBS) + "\n" + NOT_FOUND
+    ],
+    "as jq prints": ["\n".join(json.dumps(bib, indent=2) for bib in BIBS)],
+    "gzip": [gzip.compress(LINES.encode())],
+    "not found": [NOT_FOUND, PRETTY],
+    "notepad": [b"\xef\xbb\xbf" + PRETTY.replace("\n", "\r\n").encode() + b"\r\n\x1a"],
+    "powershell": [("\n" + LINES).replace("\n", "\r\n").encode("utf-16")],
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_shape_of_saved_response_reads_the_same(lite, shape):
+    assert run(lite, *SHAPES[shape]) == (BIBS, [])
+
+
+def test_a_pretty_file_still_exports_one_transformable_a_line(lite, cli):
+    run(lite, PRETTY)
+    assert len(cli("export", env=lite.env()).stdout.splitlines()) == 2
+
+
+BAD = {
+    "empty": "",
+    "line 3: not valid JSON": PRETTY[:20],
+    "not valid JSON": "<html>Bad gateway</html>",
+    "nested too deeply": "[" * 100_000,
+    "no record with an id": '{"hello": "world"}',
+    "not a page or a record": "17",
+    "an error that Sierra sent": '{"code": 123, "httpStatus": 401}',
+    "damaged gzip": gzip.compress(LINES.encode())[:-12],
+    "Save it as UTF-8": '{"id": "1", "title": "é"}'.encode("cp1252"),
+    "holds? items, not bibs": json.dumps(live(A, bibIds=[B], barcode="1")),
+}
+
+
+@pytest.mark.parametrize("message", BAD)
+def test_a_bad_file_is_named_with_its_fault_and_the_others_go_on(lite, message):
+    found, (complaint,) = run(lite, BAD[message], LINES)
+    assert found == BIBS
+    assert complaint.startswith("0.json")
+    assert message.replace("s?", "") in complaint
+
+
+def test_a_bad_line_costs_only_itself(lite):
+    first, second = LINES.splitlines()
+    found, (complaint,) = run(lite, f"{first}\n{{oops\n{second}\n")
+    assert found == BIBS
+    assert "line 2" in complaint
+
+
+def test_a_value_past_the_size_limit_is_refused_but_json_lines_are_not(lite, monkeypatch):
+    monkeypatch.setattr(saved, "LARGEST_DOCUMENT", 150)
+    found, (complaint,) = run(lite, PRETTY, LINES * 9)
+    assert found == BIBS
+    assert "Convert it to JSON Lines" in complaint
+
+
+def test_the_command_needs_no_credentials_and_exits_2_on_a_missing_file(cli):
+    piped = cli("import", "bibs", "-", stdin=LINES.encode())
+    assert (piped.returncode, piped.err) == (0, "Read 2: 2 new.\n")
+    missing = cli("import", "bibs", "nowhere.json")
+    assert (missing.returncode, "Cannot read nowhere.json" in missing.err) == (2, True)

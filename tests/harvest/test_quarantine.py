@@ -1,0 +1,101 @@
+import pytest
+
+from adapter.errors import AdapterError
+from adapter.harvest import reader
+from tests.pages import A, B, C, exported, live, merge
+
+
+@pytest.fixture
+def ids(lite):
+    lite.options["record_types"] = "bibs"
+    return [lite.catalogue.add("bibs", 1000000 + 37 * n) for n in range(12)]
+
+
+@pytest.mark.parametrize("positions", [[0], [5], [11], [0, 1, 2], [4, 5, 11]])
+def test_records_that_sierra_cannot_serve_are_quarantined_until_they_read(lite, ids, positions):
+    damaged = [ids[n] for n in positions]
+    lite.faults.damaged = {("bibs", id) for id in damaged}
+    lite.options["retry_wait"] = "0.001s"
+    lite.once()
+    status = lite.status()
+    assert sorted(int(held.ids) for held in status.quarantine) == damaged
+    assert "HTTP 500" in status.quarantine[0].reason
+    assert status.types["bibs"].gaps == []
+    assert [int(id) for id in lite.copy()] == [id for id in ids if id not in damaged]
+
+    lite.faults.damaged = set()
+    lite.once()
+    assert lite.in_step()
+    assert lite.status().quarantine == []
+
+
+@pytest.mark.parametrize("position", [0, 3, 4, 11])
+@pytest.mark.parametrize("lacking", ["id", "date"])
+def test_an_entry_with_no_usable_id_or_date_is_quarantined_and_the_rest_merge(
+    lite, ids, position, lacking
+):
+    lite.faults.garbled = {("bibs", ids[position]): lacking}
+    lite.once(page_size=4, concurrency=1)
+    assert len(lite.copy()) == 11
+    assert lite.status().types["bibs"].quarantined == 1
+    assert "no usable" in lite.status().quarantine[0].reason
+
+    lite.faults.garbled = {}
+    with lite.adapter() as adapter:
+        adapter.connect()
+        adapter.refetcher.quarantined(["bibs"])
+    assert lite.in_step()
+    assert lite.status().quarantine == []
+
+
+def test_nothing_is_quarantined_when_every_record_fails_but_empty_answers_work(
+    lite, ids, monkeypatch
+):
+    monkeypatch.setattr(reader, "LEAST_PATIENCE", 0.5)
+    lite.faults.damaged = {("bibs", id) for id in ids}
+    with pytest.raises(AdapterError):
+        lite.once()
+    assert lite.status().quarantine == []
+
+
+def test_a_quarantined_record_that_leaves_sierra_leaves_the_quarantine(lite, ids):
+    lite.faults.garbled = {("bibs", ids[2]): "date"}
+    lite.once()
+    lite.catalogue.vanish("bibs", ids[2])
+    lite.once()
+    assert lite.status().quarantine == []
+
+
+@pytest.mark.parametrize(
+    "nonsense",
+    [
+        live("2", "yesterday"),
+        live("2", 17),
+        live("2", "0001-01-01T00:00:00+05:00"),
+        live("2", bibIds="1000002"),
+        live("2", bibIds=[None]),
+        live("587634@abcde"),
+        live(10**30),
+        live(True),
+        {"id": "2", "deleted": True, "deletedDate": {}},
+        [],
+        None,
+    ],
+    ids=str,
+)
+def test_nonsense_among_good_entries_costs_only_itself(lite, nonsense):
+    good = live("1", bibIds=[A]), live("3", bibIds=[C])
+    assert merge(lite.database, "items", good[0], nonsense, good[1]) == {"new": 2, "quarantined": 1}
+    assert B not in exported(lite.database)
+    assert [held.ids for held in lite.status().quarantine] == ["2"]
+
+
+def test_status_shows_the_quarantine_and_the_command_that_retries_it(lite, ids, cli):
+    lite.faults.garbled = {("bibs", ids[2]): "date"}
+    lite.once()
+    out = cli("status", env=lite.env()).out
+    assert f"bibs {ids[2]}: it has no usable updatedDate" in out
+    assert "fetch --quarantined" in out
+    assert cli("fetch", "--quarantined", env=lite.env()).returncode == 1
+    lite.faults.garbled = {}
+    assert cli("fetch", "--quarantined", env=lite.env()).returncode == 0
