@@ -1,0 +1,40 @@
+"""Measures each figure beside its reference, in one run. Exits 1 if a target is missed."""
+
+import argparse
+import logging
+import subprocess
+import sys
+from collections.abc import Callable, Iterable
+
+from adapter.logs import configure_logs
+from benchmarks import backfill, ticks
+
+
+def _module(name: str) -> list[bool]:
+    sys.stdout.flush()
+    return [subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode == 0]
+
+
+def main() -> None:
+    cases: dict[str, Callable[[], Iterable[bool]]] = {
+        "slow": backfill.slow_sierra,
+        "instant": lambda: backfill.instant_sierra(options.dlt_python),
+        "scale": backfill.scale,
+        "quiet": ticks.quiet_tick,
+        "checkout": ticks.one_checkout,
+        "edit": ticks.edit_during_backfill,
+        "publishing": lambda: _module("publishing"),
+        "patrons": lambda: _module("patrons"),
+    }
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=cases, default=list(cases))
+    parser.add_argument("--dlt-python", help="a Python that has dlt[duckdb]")
+    options = parser.parse_args()
+    configure_logs("text")
+    logging.getLogger("adapter").setLevel(logging.WARNING)
+    results = [met for name in options.only for met in cases[name]()]
+    sys.exit(not all(results))
+
+
+if __name__ == "__main__":
+    main()
