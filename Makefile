@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench soak constraints
+
+demo: .venv/.product  ## Run the adapter against a practice Sierra
+	$(BIN)/sierra-adapter demo $(ARGS)
+
+test: .venv/.tools
+	$(BIN)/pytest -n 3 $(ARGS)
+
+lint: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.tools .venv/.dlt
+	$(BIN)/python -m benchmarks --dlt-python .venv/dlt/bin/python $(ARGS)
+
+soak: .venv/.tools
+	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+constraints: .venv/.tools  ## Pin what is installed now
+	$(BIN)/pip freeze --exclude-editable | grep == > constraints.txt
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet -c constraints.txt -e .
+	@touch $@
+
+.venv/.tools: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev,postgres]'
+	@touch $@ .venv/.product
+
+# Only a reference for the benchmarks, so it has an environment of its own.
+.venv/.dlt: | $(BIN)/pip
+	$(PYTHON) -m venv .venv/dlt
+	.venv/dlt/bin/pip install --quiet 'dlt[duckdb]'
+	@touch $@
