@@ -74,7 +74,7 @@ class _Gauges(Collector):
         self._look = look
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        status, windows = self._look
+        status, windows = self._look.status, self._look.windows
         yield _gauge("healthy", "1 when /healthz gives 200.", status.healthy)
         yield _gauge("lag_limit_seconds", "The most lag that is healthy.", status.lag_limit_seconds)
         for name, (meaning, read) in _BY_TYPE.items():

@@ -123,14 +123,16 @@ class Pace:
             reply.append(message)
 
         reply: list[Message] = []
-        began = time.thread_time()
-        if not self._harvesting():
-            allowance.refill()
-        while allowance.wait and not self._stop.is_set():
+        while not self._stop.is_set():
+            if not self._harvesting():
+                allowance.refill()
+            if not allowance.wait:
+                break
             await asyncio.sleep(min(allowance.wait, _NAP_SECONDS))
-        if self._stop.is_set():
+        else:
             return None
         _paying.set(allowance)
+        began = time.thread_time()
         await self._app(scope, receive, keep)
         allowance.spend(time.thread_time() - began)
         return reply

@@ -27,7 +27,7 @@ _PRESSING = {"failed": 3, "running": 2, "pending": 1}  # listed first, however o
 @routes.get("/")
 @metered
 def status_page(request: Request, copy: Copy) -> Response:
-    status, windows = copy.look()
+    status, windows, latest = copy.look()
     newest = sorted(windows, key=lambda w: (_PRESSING.get(w.state, 0), w.end, w.id), reverse=True)
     remedies: dict[str, list[Problem]] = {}
     for problem in status.problems:
@@ -40,6 +40,7 @@ def status_page(request: Request, copy: Copy) -> Response:
         partial=any((t.wanted_from or BEGINNING) > BEGINNING for t in status.types.values()),
         timelines={name: timelines(status, name, windows) for name in status.types},
         failing={window.type for window in windows if window.state == "failed"},
+        latest=latest,
         windows=newest[:_WINDOWS_SHOWN],
     )
 

@@ -10,12 +10,14 @@ from fastapi import Depends, Request
 
 from adapter.errors import StoreError
 from adapter.harvest.coverage import Window, list_windows
+from adapter.publish.feed import Change, changes_after, last_position
 from adapter.settings import Settings
 from adapter.status import Status, status_in
 from adapter.store.database import Database
 
 FRESH_SECONDS = 1.0
 PATIENCE_SECONDS = 8.0  # less than Prometheus waits for a scrape
+_LATEST = 5
 _REST = 30  # times as long as a look cost, so that a costly one is taken less often
 
 
@@ -24,6 +26,7 @@ class Look(NamedTuple):
 
     status: Status
     windows: list[Window]
+    latest: list[Change]  # the end of the feed
 
 
 class Source:
@@ -53,10 +56,11 @@ class Source:
         try:
             with self.database.read() as connection:
                 status = status_in(connection, self.database.now(connection), self.settings)
-                look.set_result(Look(status, list_windows(connection, self.settings.record_types)))
+                windows = list_windows(connection, self.settings.record_types)
+                latest = changes_after(connection, last_position(connection) - _LATEST, _LATEST)
+            look.set_result(Look(status, windows, latest))
         except Exception as error:
-            if not look.done():
-                look.set_exception(error)
+            look.set_exception(error)
         finally:
             self._fresh_until = time.monotonic() + max(FRESH_SECONDS, _REST * time.thread_time())
 

@@ -1,0 +1,102 @@
+"""A real browser, on the real demo."""
+
+import re
+import shutil
+
+import pytest
+
+from tests.rig import wait_for
+
+playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+expect = playwright.expect
+expect.set_options(timeout=30_000)
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    if not (path := next(found, None)):
+        pytest.skip("Chromium is not on PATH; Debian's chromium package has it")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context(viewport={"width": 360, "height": 700}) as context:
+        page = context.new_page()
+        page.clock.install()  # so that a test can skip the wait for a refresh
+        yield page
+
+
+def shows(page, locator, text):
+    """Let the page refresh itself until it does."""
+    wait_for(lambda: page.clock.fast_forward(5000) or text in locator.inner_text())
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_from_the_demos_status_page_to_a_search_a_bib_and_one_of_its_items(page, lite):
+    demo = lite.start("demo", "--listen", "127.0.0.1:0")
+    url = wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+/(?=\s)", demo.log()))[0]
+    asked, complaints = [], []
+    page.on("request", lambda request: asked.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", complaints.append)
+    heading = page.get_by_role("heading", level=1)
+
+    page.goto(url)
+    shows(page, heading, "The copy is complete and current.")
+    assert page.get_by_role("img", name="Covered from 1 Jan 1999").count() == 8
+    assert fits(page)
+
+    bibs = (page.request.get(f"{url}api/bibs/{n}").json() for n in range(1000001, 1000100))
+    bib = next(b for b in bibs if b["itemRecords"] and "title" in b["maybeBibRecord"]["data"])
+    page.keyboard.press("Tab")
+    page.keyboard.type(bib["identifiers"][0]["value"])
+    page.keyboard.press("Enter")
+    expect(heading).to_have_text(bib["maybeBibRecord"]["data"]["title"])
+    expect(page.locator("#marc")).to_contain_text("245")
+    assert fits(page)
+
+    item = min(bib["itemRecords"], key=int)
+    page.locator("#items").get_by_role("link", name=item, exact=True).click()
+    expect(heading).to_have_text(f"Item {item}")
+    expect(page.locator("#bibs").get_by_role("link", name=bib["sierraId"])).to_be_visible()
+
+    assert complaints == []  # a breach of the security policy would be one
+    assert all(address.startswith(url) for address in asked)
+
+
+def test_a_refresh_keeps_typing_and_focus_and_owns_up_when_it_fails(page, lite):
+    service = lite.start("serve", listen="127.0.0.1:0", http_token="secret")
+    page.goto("http://:secret@" + wait_for(lambda: re.search(r"http://(\S+)", service.log()))[1])
+    heading, box = page.get_by_role("heading", level=1), page.get_by_label("Find a record")
+    expect(heading).to_have_text("Nothing has been harvested yet.")
+
+    box.press_sequentially("b12")
+    lite.once()
+    shows(page, heading, "The copy is current")
+    page.keyboard.type("34")
+    expect(box).to_have_value("b1234")
+
+    link = page.get_by_role("link", name="All, as JSON")
+    link.focus()
+    lite.backfill()
+    shows(page, heading, "The copy is complete and current.")
+    expect(link).to_be_focused()
+    expect(page.get_by_text("What to do")).to_be_hidden()
+
+    service.terminate()
+    shows(page, page.locator("#silence"), "The adapter is not answering")
