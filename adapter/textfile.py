@@ -18,7 +18,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_TEXT = "not readable as text. Save it again as UTF-8."
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook, a document or a zip archive. Save it as CSV or text, or unpack it.",
     b"\xd0\xcf\x11\xe0": "an Excel or Word file. Save it as CSV or text.",
@@ -38,6 +37,8 @@ _GARBLED = re.compile(
 def open_input(path: str | Path) -> Iterator[io.BufferedReader]:
     """Open a user's file for reading; `-` is standard input."""
     if str(path) == "-":
+        if sys.stdin is None:
+            raise InputError("Standard input is closed. Pipe or redirect a file into it.")
         yield cast(io.BufferedReader, sys.stdin.buffer)
         return
     try:
@@ -79,7 +80,7 @@ def read_lines(
     head = buffered.peek(64)
     _refuse_other_formats(head, name)
     encoding = encoding_of(head)
-    errors = "surrogateescape" if encoding == "utf-8-sig" else "final-ctrl-z"
+    errors = "surrogateescape" if encoding == "utf-8-sig" else "adapter.mark"
     text = io.TextIOWrapper(buffered, encoding, errors)
     number = 0
     try:
@@ -96,8 +97,6 @@ def read_lines(
                     raw = text.readline(longest + 1)
             else:
                 yield number, line
-    except UnicodeError:
-        raise InputError(f"{name}, after line {number}: {_NOT_TEXT}") from None
     finally:
         if not buffered.closed:
             text.detach()  # the caller owns the stream
@@ -133,17 +132,17 @@ def _decoded(line: str, longest: int) -> str:
         except UnicodeEncodeError:
             try:
                 line = line.encode(errors="surrogateescape").decode("cp1252")
-            except UnicodeDecodeError:
-                raise InputError(_NOT_TEXT) from None
+            except UnicodeError:
+                raise InputError("not readable as text. Save it again as UTF-8.") from None
         line = line.lstrip("\x1a\ufeff")  # joined files have marks in the middle
     return line.strip("\x1a")
 
 
-def _final_ctrl_z(error: UnicodeError) -> tuple[str, int]:
-    """DOS tools end a file with the single byte Ctrl-Z, which is half a character in UTF-16."""
-    if isinstance(error, UnicodeDecodeError) and error.object[error.start :] == b"\x1a":
-        return "", error.end
-    raise error
+def _mark(error: UnicodeError) -> tuple[str, int]:
+    """Text is decoded ahead of its lines, so bad UTF-16 is marked, to fail when its line comes."""
+    assert isinstance(error, UnicodeDecodeError)
+    # DOS tools end a file with the single byte Ctrl-Z, which is half a character here.
+    return "" if error.object[error.start :] == b"\x1a" else "\ud800", error.end
 
 
-codecs.register_error("final-ctrl-z", _final_ctrl_z)
+codecs.register_error("adapter.mark", _mark)

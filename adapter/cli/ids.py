@@ -22,7 +22,7 @@ def convert(
     context: typer.Context,
     values: Annotated[
         list[str],
-        typer.Argument(metavar="ID...", help="Ids in any form; - reads a list, one a line."),
+        typer.Argument(metavar="ID", help="Ids in any form; - reads a list, one a line."),
     ],
     type: Annotated[
         str, typer.Option("--type", metavar="TYPE", help="The record type of bare numbers.")
@@ -80,16 +80,15 @@ def _given(
 ) -> Iterator[tuple[int | None, str]]:
     """Each id, with its line number if it comes from a list."""
     from adapter.spreadsheet import only_cell
-    from adapter.textfile import read_lines
+    from adapter.textfile import open_input, read_lines
 
     for value in values:
         if value != "-":
             yield None, value
             continue
-        lines = read_lines(
-            sys.stdin.buffer, "standard input", longest=LONGEST_LINE, on_bad_line=complain
-        )
-        yield from ((number, cell) for number, line in lines if (cell := only_cell(line)))
+        with open_input(value) as stream:
+            lines = read_lines(stream, "standard input", longest=LONGEST_LINE, on_bad_line=complain)
+            yield from ((number, cell) for number, line in lines if (cell := only_cell(line)))
 
 
 def _renderer(site: "Site", to: str | None, as_json: bool) -> Callable[[str, "RecordId"], str]:

@@ -28,6 +28,7 @@ _URL = re.compile(
 )
 _PATH = re.compile(rf"(?P<type>[a-z]+)/{_NUMBER.pattern}/?(?:[?#].*)?")
 _ROUNDED = re.compile(r"[0-9]([.,][0-9]+)?e\+?[0-9]+")
+_SEVERAL = re.compile(r"[0-9]{6}[xa]?\"?[,;\s]+[^,;\s]")
 # A space between two digits may part two ids, so it stays unless a key's check digit follows.
 _STRAY_SPACE = re.compile(r"(?<![0-9]) | (?![0-9])")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"))
@@ -82,6 +83,8 @@ def parse(
                 "a spreadsheet has rounded this number. Format the column as text, "
                 "and paste the ids again."
             )
+        if _SEVERAL.search(typed):
+            raise IdError("holds more than one value. Give each id by itself, one a line.")
         raise IdError(
             "not a Sierra record id. Give a key like b12345672, a number like 1234567, "
             "a database id or an API URL."

@@ -66,8 +66,8 @@ def _tagged_values(block: Block, report: Report) -> list[tuple[int, str, str]]:
             report.warn(
                 number,
                 "tag",
-                "this line does not start with a letter, so it is left out. "
-                "Give it a tag, or join it to the line above.",
+                "this line has no tag, so it is left out. "
+                "Start it with one, or join it to the line above.",
             )
     return [entry for entry in values if entry[2]]
 
