@@ -36,8 +36,15 @@ class Receiver:
         self._url = _checked_url(url)
         self._signer = Webhook(_key(secret))
         self._deadline = deadline
-        self._tls = httpx.create_ssl_context()
         self.fingerprint = _digest(url)  # safe to store
+        try:
+            self._tls = httpx.create_ssl_context()
+            self._client()  # it reads the environment, whose faults are best found now
+        except (OSError, ValueError, ImportError, httpx.InvalidURL):
+            raise InputError(
+                "The webhook cannot start. Check that SSL_CERT_FILE, if set, names a PEM file, "
+                "and that any HTTPS_PROXY or ALL_PROXY is an http or https URL."
+            ) from None
 
     def post(self, body: str, stop: threading.Event) -> None:
         """Returns once the receiver has accepted the body. Raises Undelivered otherwise."""
@@ -75,12 +82,15 @@ class Receiver:
         return request.result()
 
     async def _exchange(self, body: str, headers: dict[str, str]) -> httpx.Response:
-        by_proxy = not is_loopback(self._url.host)
         async with (
-            httpx.AsyncClient(verify=self._tls, trust_env=by_proxy, timeout=None) as client,
+            self._client() as client,
             client.stream("POST", self._url, content=body, headers=headers) as response,
         ):
             return response  # only the status matters, so its body is never read
+
+    def _client(self) -> httpx.AsyncClient:
+        by_proxy = not is_loopback(self._url.host)
+        return httpx.AsyncClient(verify=self._tls, trust_env=by_proxy, timeout=None)
 
 
 def _checked_url(text: str) -> httpx.URL:
