@@ -19,8 +19,7 @@ from adapter.publish.transformables import (
 )
 from adapter.store.database import Database, open_database
 
-# As the feed spells ids. An item can name a bib whose number is too short or long to parse.
-_PLAIN_NUMBER = re.compile("[0-9]{1,11}")
+_PLAIN_NUMBER = re.compile("[0-9]{1,12}")
 
 
 class Copy:
@@ -33,8 +32,11 @@ class Copy:
     def get(self, id: str | int) -> SierraTransformable | None:
         """A bib with all that is attached to it, or None. The id can be in any form."""
         with self._database.read() as connection:
-            if _PLAIN_NUMBER.fullmatch(str(id)):
-                return get_transformable(connection, int(id))
+            # As the feed spells it: an item can name a bib whose number is too odd to parse.
+            if _PLAIN_NUMBER.fullmatch(str(id)) and (
+                found := get_transformable(connection, int(id))
+            ):
+                return found
             meant = lookup.resolve(connection, str(id), digits=self._digits)
             if meant.type is not BIBS:
                 raise InputError(f"{id} is {meant}, not a bib. Use get_record() for it.")
