@@ -44,6 +44,7 @@ class TypeStatus(msgspec.Struct):
     gaps: list[Span]
     wanted_from: datetime | None
     backfill: Backfill | None
+    healthy: bool = True
 
 
 class Quarantined(msgspec.Struct):
@@ -91,7 +92,9 @@ def status_in(connection: Connection, clock: float, settings: Settings) -> Statu
     for name in settings.record_types:
         its = [window for window in unfinished if window.record_type == name]
         types[name] = _type_status(connection, plans[name], its, now)
-        problems += _problems(name, types[name], its, now, clock, patience=2 * length)
+        found = _problems(name, types[name], its, now, clock, patience=2 * length)
+        types[name].healthy = not any(problem.unhealthy for problem in found)
+        problems += found
     audit = msgspec.convert(state.get(connection, "audit"), AuditReport | None)
     webhook = _webhook(connection, settings)
     held = _quarantined(connection)

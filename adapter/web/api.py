@@ -23,7 +23,7 @@ routes = APIRouter(prefix="/api", tags=["api"], responses=shapes.FAILURES)
 
 ChildName = Literal["items", "holdings", "orders"]
 State = Literal["pending", "running", "complete", "failed"]
-Id = Annotated[str, Path(description="A record number, a key or a database id.")]
+Id = Annotated[str, Path(description="A record number, a key, a database id or an API URL.")]
 After = Annotated[int, Query(ge=0, lt=2**63, description="Where the previous page ended.")]
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most entries in a page.")]
 
@@ -59,13 +59,6 @@ def changes(copy: Copy, after: After = 0, limit: Limit = 100) -> Response:
         return json_reply(shapes.Changes(list(changes_after(connection, after, limit))))
 
 
-@routes.get("/bibs/{id}", responses={200: shape(shapes.Transformable, "The whole bib.")})
-@metered
-def bib(copy: Copy, id: Id) -> Response:
-    """A bib with all its items, holdings and orders, and its identifiers."""
-    return _identified(copy, BIBS.name, id)
-
-
 @routes.get("/bibs/{id}/{type}", responses={200: shape(shapes.LinkedRecords, "A page of them.")})
 @metered
 def attached(copy: Copy, id: Id, type: ChildName, after: After = 0, limit: Limit = 100) -> Response:
@@ -82,7 +75,14 @@ def attached(copy: Copy, id: Id, type: ChildName, after: After = 0, limit: Limit
     return json_reply({"records": records, "total": total, "next": following})
 
 
-@routes.get("/{type}/{id}", responses={200: shape(shapes.IdentifiedRecord, "The record.")})
+@routes.get("/bibs/{id:path}", responses={200: shape(shapes.Transformable, "The whole bib.")})
+@metered
+def bib(copy: Copy, id: Id) -> Response:
+    """A bib with all its items, holdings and orders, and its identifiers."""
+    return _identified(copy, BIBS.name, id)
+
+
+@routes.get("/{type}/{id:path}", responses={200: shape(shapes.IdentifiedRecord, "The record.")})
 @metered
 def record(copy: Copy, type: ChildName, id: Id) -> Response:
     """An item, holdings record or order, with its current and ended links."""

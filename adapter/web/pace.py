@@ -19,7 +19,7 @@ from adapter import meters
 from adapter.web.replies import json_reply
 
 SHARE = 0.03  # of one processor, for each queue
-BURST_SECONDS = 0.3  # of processor time that can be saved up, so that a person never waits
+BURST_SECONDS = 0.5  # of processor time that can be saved up, so that a person never waits
 MOST_WAITING = 200
 _PROBES = ("/healthz", "/metrics")
 _QUIET_SECONDS = 10  # longer than Sierra takes over a page

@@ -9,7 +9,7 @@ from adapter.status import BEGINNING, Status
 from adapter.windows import Span, union
 
 NARROWEST = 1.2  # a minute's gap in a quarter of a century must still be seen
-_LAST_TICK = 78  # any later, and its label would run into "now" on a phone
+_ROOM_A_LETTER = 5.6  # on a phone, with its share of the "now" that a late label would run into
 
 
 class Stretch(NamedTuple):
@@ -66,6 +66,6 @@ def _timeline(
         [
             Tick(round(place(tick), 2), tick.strftime(label))
             for tick in ticks
-            if place(tick) < _LAST_TICK
+            if 100 - place(tick) > _ROOM_A_LETTER * len(tick.strftime(label))
         ],
     )

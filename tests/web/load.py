@@ -48,7 +48,7 @@ def backfill(catalogue, clients):
         return seconds, sum(len(page.result()) for page in pages), health and health.result()
 
 
-def main(records=60_000, rounds=3):
+def main(records=120_000, rounds=3):
     catalogue, ratios = Catalogue.bulk(records), []
     for _ in range(rounds):
         quiet, _, _ = backfill(catalogue, 0)

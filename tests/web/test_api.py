@@ -14,7 +14,9 @@ def walk(site, path, name, **parameters):
     return found
 
 
-@pytest.mark.parametrize("id", ["1234567", "b1234567", ".b12345672", "B1234567a", "420908029575"])
+@pytest.mark.parametrize(
+    "id", ["1234567", "b1234567", ".b12345672", "v6/bibs/1234567", "420908029575"]
+)
 def test_a_bib_comes_whole_with_its_identifiers_by_any_id(site, id):
     bib = site.get(f"/api/bibs/{id}").json()
     assert bib["maybeBibRecord"]["data"]["title"] == "Tides of the North Sea"

@@ -54,7 +54,8 @@ def test_after_two_days_without_a_harvest_health_metrics_and_status_all_say_so(r
     assert metrics["healthy",] == 0
     assert metrics["lag_seconds", "items"] > TWO_DAYS > metrics["lag_limit_seconds",]
     assert site.get("/api/status").json()["healthy"] is False
-    assert said in site.get("/").text
+    page = site.get("/").text
+    assert (said in page, page.count("Stalled")) == (True, 4)
     status = cli("status", env=rig.env())
     assert (status.returncode, said in status.out) == (1, True)
 

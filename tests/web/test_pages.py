@@ -5,11 +5,12 @@ from datetime import timedelta
 
 import pytest
 
-from adapter.errors import AdapterError
 from adapter.harvest.merger import Merger
 from adapter.model import BIBS, ITEMS, Page, Record
+from adapter.service import run_service
 from adapter.status import BEGINNING
 from adapter.store import state
+from adapter.tasks import Tasks
 from adapter.web import record
 from tests.rig import wait_for
 
@@ -66,8 +67,9 @@ def test_each_problem_is_shown_with_the_command_that_mends_it(lite, visit):
     lite.audit()
     catalogue.skew = timedelta()
     lite.faults.down_types.add("orders")
-    with pytest.raises(AdapterError):
-        lite.once()
+    with lite.adapter() as adapter, Tasks(adapter.stop) as tasks:
+        tasks.start(lambda: run_service(adapter))
+        wait_for(lambda: any("window failed" in found.message for found in lite.status().problems))
     with lite.database.write() as connection:
         state.put(connection, "webhook", {"position": 0, "error": "It said <b>no</b>."})
     page = visit(lite).get("/")
