@@ -48,17 +48,26 @@ def backfill(catalogue, clients):
         return seconds, sum(len(page.result()) for page in pages), health and health.result()
 
 
-def main(records=120_000, rounds=3):
+def processor_seconds():
+    """Used so far by services that have ended."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
+def main(records=120_000, rounds=5):
     catalogue, ratios = Catalogue.bulk(records), []
     for _ in range(rounds):
+        before = processor_seconds()
         quiet, _, _ = backfill(catalogue, 0)
+        between = processor_seconds()
         busy, answered, health = backfill(catalogue, CLIENTS)
-        ratios.append(busy / quiet)
+        ratios.append((busy / quiet, (processor_seconds() - between) / (between - before)))
         print(
             f"quiet {quiet:.1f}s, busy {busy:.1f}s, {answered} requests; /healthz took "
             f"{statistics.median(health):.3f}s, at most {max(health):.3f}s"
         )
-    print(f"busy / quiet: median {statistics.median(ratios):.2f}")
+    elapsed, processor = map(statistics.median, zip(*ratios, strict=True))
+    print(f"busy / quiet, median: {elapsed:.2f} in elapsed time, {processor:.2f} in processor time")
 
 
 if __name__ == "__main__":
