@@ -1,5 +1,6 @@
 """Answers: what is covered, what is missing, how far behind, and what to type next."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, Literal
 
@@ -187,7 +188,7 @@ def _verdict(
     healthy: bool,
     types: dict[str, TypeStatus],
     audit: AuditReport | None,
-    unfinished: list[Row[Any]],
+    unfinished: Sequence[Row[*tuple[Any, ...]]],
 ) -> tuple[Condition, str]:
     """Is the copy complete and current? The first answer that applies is the most pressing."""
     harvested = [kind for kind in types.values() if kind.covered]
