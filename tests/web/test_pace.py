@@ -8,7 +8,8 @@ from adapter.web.pace import BURST_SECONDS, SHARE, Allowance, SierraTraffic
 from tests.rig import wait_for
 
 
-def test_requests_get_a_burst_and_then_only_their_share():
+def test_requests_get_a_burst_and_then_only_their_share(monkeypatch):
+    monkeypatch.setattr(pace, "BURST_SECONDS", BURST_SECONDS)
     now = 0.0
     allowance = Allowance(lambda: now)
     allowance.spend(BURST_SECONDS / 2)
