@@ -6,7 +6,6 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import RedirectResponse
 from sqlalchemy import Connection
 
-from adapter import ids
 from adapter.errors import InputError
 from adapter.model import BIBS
 from adapter.publish.lookup import Meant, candidates
@@ -50,11 +49,10 @@ def status_page(request: Request, copy: Copy) -> Response:
 def search(request: Request, copy: Copy, q: str = "") -> Response:
     if not q.strip():
         raise InputError("Type a record's id in the search box, like b12345672 or 1234567.")
-    digits = copy.settings.id_digits
     with copy.database.read() as connection:
-        possible, known = candidates(connection, q, digits=digits)
+        possible, known = candidates(connection, q, digits=copy.settings.id_digits)
         if len(known) != 1:
-            return _choice(request, connection, known or possible[:1], _doubt(q, digits))
+            return _choice(request, connection, known or possible[:1])
     kind, number = known[0]
     return RedirectResponse(f"records/{number}{f'?type={kind.name}' * (kind is not BIBS)}", 303)
 
@@ -76,21 +74,10 @@ def record_page(
         return _choice(request, connection, found)
 
 
-def _choice(
-    request: Request, connection: Connection, found: list[Meant], doubt: str = ""
-) -> Response:
+def _choice(request: Request, connection: Connection, found: list[Meant]) -> Response:
     """Several records that an id could mean, or the one that it means and the copy lacks."""
     if len(found) > 1:
         choices = [entries(connection, kind, [number])[0] for kind, number in found]
         return page(request, "choice.html", absent=None, choices=choices)
     choices = namesakes(connection, found[0])
-    return page(request, "choice.html", 404, absent=found[0], choices=choices, doubt=doubt)
-
-
-def _doubt(id: str, digits: int | None) -> str:
-    """A key with a wrong check digit also reads as a longer number, so say what may be amiss."""
-    try:
-        ids.parse(id, digits=digits)
-    except ids.IdError as error:
-        return str(error).partition(". ")[0]
-    return ""
+    return page(request, "choice.html", 404, absent=found[0], choices=choices)

@@ -105,7 +105,7 @@ def test_any_form_of_id_finds_its_record(site, typed, heading):
         ("/search?q=b10000021", 200, "Bib 1000002 b10000021 · A second home"),
         ("/records/b10000021", 200, "The longer reading"),
         ("/search?q=2000001", 404, "Other records with this number Item 2000001"),
-        ("/search?q=b12345673", 404, "the check digit should be 2"),
+        ("/search?q=b12345673", 400, "the check digit should be 2"),
         ("/records/i7654321", 404, "sierra-adapter fetch 7654321 --type items"),
         ("/search", 400, "Type a record's id"),
         ("/search?q=%00%ff", 400, "not a Sierra record id"),
