@@ -1,5 +1,6 @@
 """The `sierra-adapter` command."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -68,6 +69,7 @@ def _global_options_first(arguments: list[str]) -> list[str]:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # the default sweeps all modules again and again as pages pass
     try:
         try:
             app(_global_options_first(sys.argv[1:]), prog_name="sierra-adapter")

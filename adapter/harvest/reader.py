@@ -5,6 +5,7 @@ import time
 import uuid
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import structlog
@@ -21,7 +22,7 @@ from adapter.settings import Settings
 from adapter.sierra.client import Sierra, Step
 from adapter.sierra.failures import Refused, SierraError
 from adapter.sierra.pager import next_step
-from adapter.sierra.survey import highest_id
+from adapter.sierra.survey import Run, survey
 from adapter.store.database import Database
 from adapter.store.leases import HEARTBEAT_SECONDS
 from adapter.tasks import Tasks, pause
@@ -118,49 +119,41 @@ class Reader:
         except SierraError as error:
             self._fail(walk, error)
             return None
-        position = self._survey(walk, step) | {
-            "page_size": next_size if next_size < full_size else None
-        }
+        run = self._survey(walk, step)
         with self._database.write() as connection:
             # The lease may have lapsed, or an idle worker may have taken the walk's upper half.
             if held := walks.still_held(connection, walk):
-                self._commit(connection, held, step, position)
+                held = replace(held, page_size=next_size if next_size < full_size else None)
+                self._commit(connection, held, step, run)
             following = self._claim(connection, walk.owner)
         if step.rest != walk.query:
             self._stuck_since = None
         self.wake()
         return following
 
-    def _commit(
-        self, connection: Connection, walk: Walk, step: Step, position: dict[str, float | None]
-    ) -> None:
+    def _commit(self, connection: Connection, walk: Walk, step: Step, run: Run | None) -> None:
         self._merger.merge(connection, step.page)
         now = self._database.now(connection)
         if step.rest is None or step.rest.first_id > walk.next_id:
             walks.note_progress(connection, walk, len(step.page.records), now)
         if step.rest and step.rest.first_id <= walk.last_id:
-            walks.advance(connection, walk, next_id=step.rest.first_id, **position)
+            walk = walk.past(step.page.records, step.rest.first_id)
+            if run and run.next_run:
+                walks.divide(connection, walk, run.next_run)
+            walks.advance(connection, replace(walk, highest_id=run.highest_id) if run else walk)
         elif walks.finish(connection, walk):
             self._scheduler.mind_clock(connection)  # never cover time that has not passed
             records = walks.complete(connection, walk, now)
             log.info("window complete", **_named(walk), records=records)
 
-    def _survey(self, walk: Walk, step: Step) -> dict[str, float | None]:
-        """What this page says about the walk's length. Short walks are not worth a request."""
+    def _survey(self, walk: Walk, step: Step) -> Run | None:
+        """Once for each walk that proves long. A short one is not worth the requests."""
         records = step.page.records
-        if not records or step.rest is None:
-            return {}
-        span = records[-1].id - records[0].id + 1
-        density = len(records) / span
-        position: dict[str, float | None] = {
-            "pages": walk.pages + 1,
-            "density": (density + 3 * (walk.density or density)) / 4,
-        }
         full = len(records) >= self._settings.page_size
         long = walk.pages + 1 >= _LONG_WALK_PAGES or (full and walk.kind == "backfill")
-        if long and walk.highest_id is None:
-            position["highest_id"] = highest_id(self._sierra, step.rest, span)
-        return position
+        if records and step.rest and long and walk.highest_id is None:
+            return survey(self._sierra, step.rest, records[-1].id - records[0].id + 1)
+        return None
 
     def _fail(self, walk: Walk, error: SierraError) -> None:
         log.error("window failed", **_named(walk), error=str(error))

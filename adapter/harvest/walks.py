@@ -11,7 +11,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, case, delete, insert, select, update
 
-from adapter.model import LARGEST_ID, RECORD_TYPES
+from adapter.model import LARGEST_ID, RECORD_TYPES, Record
 from adapter.sierra.query import Query, deleted_in, updated_in
 from adapter.store.leases import LEASE_SECONDS
 from adapter.store.schema import walks, windows
@@ -57,6 +57,14 @@ class Walk:
         ids_left = min(self.last_id, self.highest_id or 0) - self.next_id + 1
         return max(0, ids_left) * (self.density or 0)
 
+    def past(self, records: Sequence[Record], next_id: int) -> "Walk":
+        """The walk after a page of these records."""
+        if not records:
+            return replace(self, next_id=next_id)
+        density = len(records) / (records[-1].id - records[0].id + 1)
+        smoothed = (density + 3 * (self.density or density)) / 4
+        return replace(self, next_id=next_id, pages=self.pages + 1, density=smoothed)
+
 
 _ALL = select(
     *(walks.c[name] if name in walks.c else windows.c[name] for name in Walk.__annotations__)
@@ -89,8 +97,8 @@ def claim(
     ready = [walk for walk in candidates if walk.retry_at <= now]
     if free := [walk for walk in ready if walk.leased_until <= now or walk.owner == owner]:
         walk = min(free, key=lambda walk: (walk.kind != "live", walk.read_at, walk.id))
-    elif long := [walk for walk in ready if walk.records_left >= 2 * page_size]:
-        walk = _divide(connection, max(long, key=lambda walk: walk.records_left), page_size)
+    elif long := [walk for walk in ready if walk.pages and walk.records_left >= 2 * page_size]:
+        walk = _halve(connection, max(long, key=lambda walk: walk.records_left), page_size)
     else:
         return None
     lease = {"owner": owner, "leased_until": now + LEASE_SECONDS, "read_at": now}
@@ -103,14 +111,18 @@ def claim(
     return replace(walk, owner=owner)
 
 
-def _divide(connection: Connection, walk: Walk, page_size: int) -> Walk:
-    """Split by id, which works even when every record was updated in the same second."""
+def _halve(connection: Connection, walk: Walk, page_size: int) -> Walk:
+    """By id, which works even when every record was updated in the same second."""
     assert walk.density
     # After a whole number of pages, counting the one in flight, so that few pages come short.
     pages_kept = int(walk.records_left / page_size + 1) // 2
-    middle = walk.next_id + int(pages_kept * page_size / walk.density)
-    connection.execute(update(walks).where(walks.c.id == walk.id).values(last_id=middle - 1))
-    upper = replace(walk, next_id=middle)
+    return divide(connection, walk, walk.next_id + int(pages_kept * page_size / walk.density))
+
+
+def divide(connection: Connection, walk: Walk, first_id: int) -> Walk:
+    """End the walk before this id. Returns a new one, free to claim, for the ids from there."""
+    connection.execute(update(walks).where(walks.c.id == walk.id).values(last_id=first_id - 1))
+    upper = replace(walk, next_id=first_id, pages=0, owner=None, leased_until=0)
     row = {name: getattr(upper, name) for name in walks.c.keys() if name != "id"}  # noqa: SIM118
     new_id = connection.execute(insert(walks).values(row).returning(walks.c.id)).scalar_one()
     return replace(upper, id=new_id)
@@ -122,8 +134,11 @@ def still_held(connection: Connection, walk: Walk) -> Walk | None:
     return Walk(*row) if row else None
 
 
-def advance(connection: Connection, walk: Walk, **position: Any) -> None:
-    connection.execute(update(walks).where(walks.c.id == walk.id).values(**_FREE, **position))
+def advance(connection: Connection, walk: Walk) -> None:
+    """Store how far the walk has come, and let go of it."""
+    names = ("next_id", "pages", "page_size", "highest_id", "density")
+    position = {name: getattr(walk, name) for name in names}
+    connection.execute(update(walks).where(walks.c.id == walk.id), position | _FREE)
 
 
 def finish(connection: Connection, walk: Walk) -> bool:

@@ -12,7 +12,6 @@ from msgspec import Raw
 from adapter.model import ITEMS, LARGEST_ID, Record, RecordType, Unreadable
 
 NOT_FOUND = 107
-BORROWER_FIELDS = ("66", "67")
 
 # msgspec refuses a whole document over one lone surrogate escape. Such escapes are hidden
 # behind a marker while it parses, and put back in each record's text.
@@ -44,7 +43,17 @@ class _Head(msgspec.Struct, gc=False):
     bibs: Any = None
 
 
+class _Borrowers(msgspec.Struct, gc=False):
+    current: Raw = msgspec.field(default=Raw(), name="66")
+    last: Raw = msgspec.field(default=Raw(), name="67")
+
+
+class _ItemHead(_Head, gc=False):
+    fixedFields: _Borrowers | list[Any] | str | float | bool | None = None
+
+
 _decode_head = msgspec.json.Decoder(_Head).decode
+_decode_item_head = msgspec.json.Decoder(_ItemHead).decode
 _decode_members = msgspec.json.Decoder(dict[str, Raw]).decode
 
 
@@ -83,17 +92,19 @@ def read_entries(
     """An entry with no usable id is placed between its neighbours, or the ends of the query."""
     read = Entries([], [], [])
     nameless = set()  # how many ids came before each
-    strip = kind is ITEMS and not keep_borrowers
+    decode_head = _decode_item_head if kind is ITEMS and not keep_borrowers else _decode_head
     for entry in entries:
         try:
-            head = _decode_head(entry)
+            head = decode_head(entry)
             id = _number(head.id)
         except ValueError:
             nameless.add(len(read.ids))
             continue
         read.ids.append(id)
         try:
-            data = _text(_without_borrowers(entry) if strip else entry, hidden)
+            data = _text(
+                _without_borrowers(entry, head) if isinstance(head, _ItemHead) else entry, hidden
+            )
             read.records.append(_record(kind, id, head, data))
         except ValueError as error:
             reason = "it is not valid UTF-8" if isinstance(error, UnicodeError) else str(error)
@@ -108,7 +119,8 @@ def read_entries(
 
 def without_borrowers(data: str) -> str:
     """An item's text without the numbers of its current and last borrower."""
-    return _text(_without_borrowers(hide_surrogates(data.encode())), hidden=True)
+    entry = Raw(hide_surrogates(data.encode()))
+    return _text(_without_borrowers(entry, _decode_item_head(entry)), hidden=True)
 
 
 def indented(document: bytes) -> bytes:
@@ -117,15 +129,19 @@ def indented(document: bytes) -> bytes:
     return text.replace(_MARKER.encode(), b"\\u")
 
 
-def _without_borrowers(entry: Raw | bytes) -> Raw | bytes:
+def _without_borrowers(entry: Raw, head: _ItemHead) -> Raw | bytes:
+    fixed = head.fixedFields
+    if not isinstance(fixed, _Borrowers) or not (fixed.current or fixed.last):
+        return entry
+    # Sierra sends the two side by side with no spaces, and cutting is quicker than rebuilding.
+    text = bytes(entry)
+    cut = text.replace(b'"66":%b,"67":%b,' % (fixed.current, fixed.last), b"")
+    if len(cut) < len(text):
+        return cut
     members = _decode_members(entry)
-    try:
-        fixed = _decode_members(members["fixedFields"])
-    except (KeyError, msgspec.ValidationError):
-        return entry
-    if not [fixed.pop(code) for code in BORROWER_FIELDS if code in fixed]:
-        return entry
-    return msgspec.json.encode(members | {"fixedFields": fixed})
+    fields = _decode_members(members["fixedFields"])
+    kept = {code: value for code, value in fields.items() if code not in ("66", "67")}
+    return msgspec.json.encode(members | {"fixedFields": kept})
 
 
 def _text(entry: Raw | bytes, hidden: bool) -> str:

@@ -1,14 +1,14 @@
 """Set-based statements: a page costs a handful of them, however many records it holds."""
 
-import json
 from collections.abc import Collection, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
+from msgspec.json import encode
 from sqlalchemy import ARRAY, BigInteger, ColumnElement, Connection, Table, any_, func, literal
 from sqlalchemy import select as sql_select
 
-from adapter.store.schema import UtcTime, time_as_text
+from adapter.store.schema import UtcTime, times_as_text
 
 Rows = Sequence[tuple[Any, ...]]
 _MOST_PARAMETERS = 32_000  # some builds of SQLite allow no more than 32,766
@@ -19,7 +19,7 @@ def among(
 ) -> ColumnElement[bool]:
     """`column IN ids`, with one parameter for any number of ids."""
     if connection.dialect.name == "sqlite":
-        listed = func.json_each(json.dumps(list(ids))).table_valued("value")
+        listed = func.json_each(encode(list(ids)).decode()).table_valued("value")
         return column.in_(sql_select(listed.c.value))
     return column == any_(literal(list(ids), ARRAY(BigInteger)))
 
@@ -74,7 +74,7 @@ def _insert_values(connection: Connection, table: Table, rows: Rows, conflict: s
         count = 1 << min(len(rows) - start, _MOST_PARAMETERS // width, 512).bit_length() - 1
         values = list(chain.from_iterable(rows[start : start + count]))
         for n in times:
-            values[n::width] = [time and time_as_text(time) for time in values[n::width]]
+            values[n::width] = times_as_text(values[n::width])
         connection.exec_driver_sql(
             f"INSERT INTO {table.name} ({_names(table)}) "
             f"VALUES {','.join([one_row] * count)} {conflict}",

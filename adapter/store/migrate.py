@@ -26,6 +26,8 @@ def migrate(database: Database) -> None:
     from alembic.config import Config
     from alembic.script import ScriptDirectory
 
+    from adapter.store import reporting  # noqa: F401  (its tables join the metadata)
+
     config = Config()
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}

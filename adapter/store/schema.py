@@ -7,6 +7,7 @@ clock. They order events between replicas; UtcTime columns are for people and fo
 from datetime import UTC, datetime
 from typing import Any
 
+import msgspec
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -26,9 +27,9 @@ from sqlalchemy.types import TypeEngine
 REVISION = "0002"  # the newest migration, so that opening a current copy needs no Alembic
 
 
-def time_as_text(moment: datetime) -> str:
-    """The spelling of SQLite's own date functions. Every time here is in UTC already."""
-    return moment.isoformat(" ")[:19]
+def times_as_text(moments: list[Any]) -> list[str | None]:
+    """UTC times as SQLite's date functions spell them. isoformat would slow a backfill."""
+    return [text and f"{text[:10]} {text[11:19]}" for text in msgspec.to_builtins(moments)]
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -41,7 +42,9 @@ class UtcTime(TypeDecorator[datetime]):
         return Text() if dialect.name == "sqlite" else DateTime(timezone=True)
 
     def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | str | None:
-        return time_as_text(value.astimezone(UTC)) if value and dialect.name == "sqlite" else value
+        if value and dialect.name == "sqlite":
+            return times_as_text([value.astimezone(UTC)])[0]
+        return value
 
     def process_result_value(self, value: Any, dialect: Dialect) -> datetime | None:
         if isinstance(value, str):

@@ -130,6 +130,22 @@ def test_a_backfill_of_one_second_uses_every_connection_and_no_more(lite):
     assert sum(request.entries for request in pages(lite)) == 400
 
 
+def test_a_jump_in_the_ids_costs_no_repeated_page_and_no_wild_estimate(lite):
+    bibs(lite, 300, THEN)
+    for n in range(100):
+        lite.catalogue.add("bibs", 10_000_000 + n, at=THEN)
+    estimates = []
+
+    def look(_):
+        estimates.append((bar := lite.status().types["bibs"].backfill) and bar.estimated_records)
+
+    lite.database, lite.sierra.before_request = lite.database, look
+    lite.backfill(page_size=20)
+    assert lite.in_step()
+    assert sum(request.entries for request in pages(lite)) == 400
+    assert 300 <= max(filter(None, estimates)) < 500
+
+
 def test_pages_shrink_while_large_ones_hang_and_grow_back_afterwards(lite):
     bibs(lite, 200)
     lite.faults.hang_above, lite.faults.hang_seconds = 5, 2
