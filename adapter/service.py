@@ -7,7 +7,6 @@ from functools import partial
 from itertools import count
 
 import structlog
-from apscheduler.schedulers.background import BackgroundScheduler
 
 from adapter.app import Adapter
 from adapter.chores import chores, do_if_due, repeat
@@ -15,7 +14,7 @@ from adapter.errors import AdapterError, InputError, StoreError
 from adapter.harvest.coverage import UNFINISHED, Window, list_windows
 from adapter.publish import upkeep
 from adapter.sierra.failures import Refused, SierraError, WrongAddress
-from adapter.store import leases
+from adapter.store import leases, state
 from adapter.tasks import Tasks, pause
 from adapter.times import iso
 from adapter.web.server import PortInUse, serving
@@ -54,6 +53,7 @@ def run_service(adapter: Adapter, *, backfill: datetime | None = None, moved: bo
 
 def run_once(adapter: Adapter, *, backfill: datetime | None = None, moved: bool = False) -> None:
     """Catch up to Sierra's present moment. Raises if a gap is left."""
+    upkeep.check_settings(adapter.settings)
     with _in_charge(adapter, backfill, moved):
         adapter.connect(moved=moved)
         adapter.scheduler.tick()
@@ -93,6 +93,7 @@ def _in_charge(adapter: Adapter, backfill: datetime | None, moved: bool) -> Iter
     with adapter.database.sole_service() as sole:
         with adapter.database.write() as connection:
             adapter.known_host(connection, moved=moved)
+            state.put(connection, "has_webhook", adapter.settings.webhook_url is not None)
             if sole:
                 leases.break_all(connection)
         if backfill:  # stored before first contact, so that it outlives an outage and a restart
@@ -137,6 +138,8 @@ def _first_tick(adapter: Adapter, moved: bool, unless_within: float) -> None:
 
 @contextmanager
 def _ticking(adapter: Adapter) -> Iterator[None]:
+    from apscheduler.schedulers.background import BackgroundScheduler  # not for `run --once`
+
     interval = adapter.settings.window_interval.total_seconds()
 
     def tick() -> None:

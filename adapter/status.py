@@ -93,7 +93,8 @@ def status_in(connection: Connection, clock: float, settings: Settings) -> Statu
     for name in settings.record_types:
         its = [window for window in unfinished if window.record_type == name]
         types[name] = _type_status(connection, plans[name], its, now)
-        found = _problems(name, types[name], its, now, clock, patience=2 * length)
+        ticked = plans[name].scheduled_at or 0
+        found = _problems(name, types[name], its, now, clock, ticked, patience=2 * length)
         types[name].healthy = not any(problem.unhealthy for problem in found)
         problems += found
     audit = msgspec.convert(state.get(connection, "audit"), AuditReport | None)
@@ -157,6 +158,7 @@ def _problems(
     unfinished: list[Row[Any]],
     now: datetime,
     clock: float,
+    ticked: float,
     patience: float,
 ) -> list[Problem]:
     problems = []
@@ -173,7 +175,7 @@ def _problems(
         moved = [
             w.progress_at for w in unfinished if gap.overlaps(Span(w.window_start, w.window_end))
         ]
-        if clock - max(moved, default=0) > patience:
+        if clock - max(moved, default=ticked) > patience:
             message = f"{name}: the gap from {iso(gap.start)} to {iso(gap.end)} is not closing."
             problems.append(Problem(message, remedy, True))
     if failed:
@@ -230,8 +232,8 @@ def _ids(first: int, last: int) -> str:
 
 def _webhook(connection: Connection, settings: Settings) -> WebhookStatus | None:
     sent = state.get(connection, "webhook")
-    if sent is None and settings.webhook_url is None:
-        return None
+    if not settings.webhook_url and not state.get(connection, "has_webhook", sent is not None):
+        return None  # never set, or the service last started without one
     position = sent["position"] if sent else 0
     backlog = connection.scalar(select(func.count()).where(transformables.c.sequence > position))
     return WebhookStatus(position, backlog or 0, sent and sent["error"])

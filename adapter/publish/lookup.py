@@ -24,11 +24,21 @@ class Meant(NamedTuple):
         return f"{self.type.singular} {self.number}"
 
 
+class _AnyCampus:
+    """No virtual record is in the copy, so its campus need not be looked up."""
+
+    def number_of(self, code: str) -> int:
+        return 1
+
+    def code_of(self, number: int) -> str:
+        return "any"
+
+
 def candidates(
     connection: Connection, text: str, *, type: str | None = None, digits: int | None = None
 ) -> tuple[list[Meant], list[Meant]]:
     """Every record that the text could mean, likeliest first, and those that the copy knows."""
-    readings = ids.readings(text, type=type, digits=digits)
+    readings = ids.readings(text, type=type, digits=digits, campuses=_AnyCampus())
     possible = [
         Meant(RECORD_TYPES[name], reading.number)
         for reading in readings
@@ -39,7 +49,11 @@ def candidates(
         raise InputError(
             f"That id is {what}. The copy holds only local bibs, items, holdings and orders."
         )
-    return possible, [meant for meant in possible if _known(connection, meant)]
+    known = [meant for meant in possible if _known(connection, meant)]
+    if not known:
+        # Raises for a mistyped check digit, which would otherwise pass as a longer number.
+        ids.parse(text, type=type, digits=digits)
+    return possible, known
 
 
 def resolve(

@@ -49,15 +49,24 @@ def catch_up(database: Database, settings: Settings, stop: threading.Event) -> N
         log.warning("the webhook is behind; the next run sends the rest", error=str(error))
 
 
+def check_settings(settings: Settings) -> None:
+    """So that a wrong webhook is refused before a harvest, not after it."""
+    _receiver(settings)
+
+
 def _webhook(database: Database, settings: Settings, stop: threading.Event) -> Webhook | None:
+    receiver = _receiver(settings)
+    return Webhook(database, receiver, _backoff(settings), stop) if receiver else None
+
+
+def _receiver(settings: Settings) -> Receiver | None:
     if not settings.webhook_url:
         return None
-    receiver = Receiver(
+    return Receiver(
         settings.webhook_url.get_secret_value(),
         settings.webhook_secret.get_secret_value() if settings.webhook_secret else None,
         deadline=min(settings.request_timeout.total_seconds(), LONGEST_DEADLINE),
     )
-    return Webhook(database, receiver, _backoff(settings), stop)
 
 
 def _backoff(settings: Settings) -> Backoff:

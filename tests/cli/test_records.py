@@ -27,6 +27,14 @@ def test_each_reading_is_tried_and_two_that_exist_are_listed(lite):
         assert resolve(connection, "b12345672", digits=7).number == 1234567
 
 
+@pytest.mark.parametrize(
+    ("text", "message"), [("b12345673", "check digit"), ("281925948864370", "a virtual record")]
+)
+def test_an_id_that_cannot_be_in_the_copy_is_explained(lite, text, message):
+    with lite.database.read() as connection, pytest.raises(InputError, match=message):
+        resolve(connection, text)
+
+
 def test_show_prints_a_bib_or_an_item_with_its_identifiers(lite, cli):
     merge(lite.database, "items", live("3696836", bibIds=["1234567"]))
     bib = json.loads(cli("show", ".b12345672", env=lite.env()).out)
