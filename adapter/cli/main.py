@@ -70,6 +70,7 @@ def _global_options_first(arguments: list[str]) -> list[str]:
 
 def main() -> None:
     gc.set_threshold(100_000)  # the default sweeps all modules again and again as pages pass
+    sys.setswitchinterval(0.001)  # the one writer waits this long for its turn after each statement
     try:
         try:
             app(_global_options_first(sys.argv[1:]), prog_name="sierra-adapter")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from datetime import datetime
+from operator import itemgetter
 
 from sqlalchemy import Connection, select
 
@@ -40,15 +41,13 @@ def link(
         return {record.id: record.modified for record in (*new, *changed)}
 
     before = current_links(connection, kind, [record.id for record in changed])
-    touches = [(record.modified, bib) for record in (*new, *changed) for bib in record.bib_ids]
-    rows = []
+    relinked, touches = [], [(r.modified, r.bib_ids) for r in new]
     for record in changed:
-        ended = before[record.id].difference(record.bib_ids)
-        begun = set(record.bib_ids) - before[record.id]
-        rows += [(kind.name, record.id, bib, bib in ended) for bib in ended | begun]
-        touches += [(record.modified, bib) for bib in ended]
-    bulk.upsert(connection, links, rows)
-    bulk.insert(
-        connection, links, [(kind.name, r.id, bib, False) for r in new for bib in r.bib_ids]
-    )
-    return {bib: modified for modified, bib in sorted(touches)}
+        were, are = before[record.id], set(record.bib_ids)
+        relinked += [(record.id, bib, bib not in are) for bib in were ^ are]
+        touches.append((record.modified, tuple(were | are)))
+    bulk.upsert(connection, links, relinked, record_type=kind.name)
+    first = [(record.id, bib) for record in new for bib in record.bib_ids]
+    bulk.insert(connection, links, first, record_type=kind.name, deleted=False)
+    touches.sort(key=itemgetter(0))
+    return {bib: modified for modified, bibs in touches for bib in bibs}

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
+from typing import Any
 
 from sqlalchemy import Connection, delete, func, select, update
 
@@ -19,6 +20,7 @@ from adapter.store.schema import documents, record_types, records, transformable
 Outcomes = Counter[str]  # new, changed, unchanged, older, vanished, quarantined
 
 _STORED = select(*(column for column in records.columns if column.name != "record_type"))
+_KEEP_REPAIR_TIME = {"repaired_at": "coalesce(excluded.repaired_at, records.repaired_at)"}
 _TOUCH = {
     "version": "transformables.version + 1",
     "modified_time": "CASE WHEN excluded.modified_time > transformables.modified_time "
@@ -94,8 +96,8 @@ def _merge(connection: Connection, page: Page, batch: dict[int, Record]) -> Outc
 
     if new or changed:
         _write(connection, page, new, changed, stored)
-        bulk.insert(connection, documents, [(kind.name, r.id, r.data) for r in new])
-        bulk.upsert(connection, documents, [(kind.name, r.id, r.data) for r in changed])
+        bulk.insert(connection, documents, [(r.id, r.data) for r in new], record_type=kind.name)
+        bulk.upsert(connection, documents, [(r.id, r.data) for r in changed], record_type=kind.name)
     return Counter(
         new=len(new),
         changed=len(changed),
@@ -128,15 +130,17 @@ def _write(
     *,
     vanished: bool = False,
 ) -> None:
-    name, revision = page.type.name, latest_revision(connection) + 1
-    stamps = (vanished, revision, page.fetched_at, page.fetched_at if page.repair else None)
-    bulk.insert(connection, records, [(name, r.id, r.modified, r.deleted, *stamps) for r in new])
-    bulk.upsert(
-        connection,
-        records,
-        [(name, r.id, r.modified, r.deleted, *stamps) for r in changed],
-        {"repaired_at": "coalesce(excluded.repaired_at, records.repaired_at)"},
-    )
+    name = page.type.name
+    shared: dict[str, Any] = {
+        "record_type": name,
+        "vanished": vanished,
+        "revision": latest_revision(connection) + 1,
+        "fetched_at": page.fetched_at,
+        "repaired_at": page.fetched_at if page.repair else None,
+    }
+    bulk.insert(connection, records, [(r.id, r.modified, r.deleted) for r in new], **shared)
+    rows = [(r.id, r.modified, r.deleted) for r in changed]
+    bulk.upsert(connection, records, rows, _KEEP_REPAIR_TIME, **shared)
     _touch(connection, link(connection, page.type, new, changed))
 
     came = [] if vanished else [record.deleted for record in (*new, *changed)]
@@ -154,8 +158,8 @@ def _write(
 def _touch(connection: Connection, bibs: dict[int, datetime]) -> None:
     """Give each bib one new version, and move it to the end of the feed."""
     last = connection.scalar(select(func.max(transformables.c.sequence))) or 0
-    rows = [(bib, 1, bibs[bib], position) for position, bib in enumerate(sorted(bibs), last + 1)]
-    bulk.upsert(connection, transformables, rows, _TOUCH)
+    rows = [(bib, bibs[bib], position) for position, bib in enumerate(sorted(bibs), last + 1)]
+    bulk.upsert(connection, transformables, rows, _TOUCH, version=1)
 
 
 def _same_content(one: str, other: str) -> bool:

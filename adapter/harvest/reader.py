@@ -56,6 +56,7 @@ class Reader:
         self._only: Collection[int] | None = None
         self._news = threading.Condition()
         self._stuck_since: float | None = None
+        self._busy: set[str] = set()
         self._refused: set[str] = set()
         self._store_error: StoreError | None = None
 
@@ -67,8 +68,9 @@ class Reader:
         self, stop: threading.Event, *, once: bool = False, only: Collection[int] | None = None
     ) -> None:
         """Read until stopped. With `once`, return when the windows are complete or hopeless."""
-        self._only, self._stuck_since = only, None
-        owners = [uuid.uuid4().hex for _ in range(self._settings.concurrency)]
+        self._only, self._stuck_since, self._busy = only, None, set()
+        # One more worker than connections, so that none stands idle while a page is committed.
+        owners = [uuid.uuid4().hex for _ in range(self._settings.concurrency + 1)]
         self._let_go(owners)
         try:
             with Tasks() as tasks:
@@ -91,14 +93,17 @@ class Reader:
                     with self._database.write() as connection:
                         walk = self._claim(connection, owner)
                 if walk:
+                    self._busy.add(owner)
                     walk = self._read(walk)
                 else:
+                    self._busy.discard(owner)
                     with self._news:
                         self._news.wait(_POLL_SECONDS)
                 if failures:
                     failures, self._store_error = 0, None
             except StoreError as error:
                 log.error("database trouble", error=str(error))
+                self._busy.discard(owner)
                 walk, failures, self._store_error = None, failures + 1, error
                 pause(stop, min(self._backoff.after(failures), _LONGEST_STORE_WAIT))
 
@@ -167,6 +172,8 @@ class Reader:
 
     def _done(self) -> bool:
         """A run that must end waits out a hiccup, but not an outage or a missing role."""
+        if self._busy:
+            return False
         trouble, left = self._store_error, []
         try:
             with self._database.read() as connection:

@@ -97,7 +97,7 @@ def claim(
     ready = [walk for walk in candidates if walk.retry_at <= now]
     if free := [walk for walk in ready if walk.leased_until <= now or walk.owner == owner]:
         walk = min(free, key=lambda walk: (walk.kind != "live", walk.read_at, walk.id))
-    elif long := [walk for walk in ready if walk.pages and walk.records_left >= 2 * page_size]:
+    elif long := [walk for walk in ready if walk.pages and walk.records_left > 1.2 * page_size]:
         walk = _halve(connection, max(long, key=lambda walk: walk.records_left), page_size)
     else:
         return None

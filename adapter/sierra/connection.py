@@ -1,5 +1,6 @@
 """One HTTP connection, on which a whole request has a deadline and a reply has a size limit."""
 
+import io
 import socket
 import ssl
 import threading
@@ -92,12 +93,12 @@ class Connection:
         with self._http.stream(
             method, path, timeout=timeout, extensions={"trace": self._trace}, **options
         ) as response:
-            received, chunks, size = time.monotonic(), [], 0
+            received, body = time.monotonic(), io.BytesIO()  # joining chunks would hold it twice
             for chunk in response.iter_bytes():
-                chunks.append(chunk)
-                if (size := size + len(chunk)) > LARGEST_REPLY:
+                body.write(chunk)
+                if body.tell() > LARGEST_REPLY:
                     raise TooMuch(f"Sierra's reply is larger than {LARGEST_REPLY >> 20} MB.")
-            return Reply(response.status_code, response.headers, b"".join(chunks), sent, received)
+            return Reply(response.status_code, response.headers, body.getvalue(), sent, received)
 
     def _trace(self, event: str, details: dict[str, Any]) -> None:
         if event.endswith(("connect_tcp.complete", "start_tls.complete")):

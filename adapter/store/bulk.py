@@ -1,17 +1,28 @@
 """Set-based statements: a page costs a handful of them, however many records it holds."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
 from msgspec.json import encode
-from sqlalchemy import ARRAY, BigInteger, ColumnElement, Connection, Table, any_, func, literal
-from sqlalchemy import select as sql_select
+from sqlalchemy import (
+    ARRAY,
+    BigInteger,
+    Boolean,
+    Column,
+    ColumnElement,
+    Connection,
+    Table,
+    any_,
+    func,
+    literal,
+    select,
+)
 
 from adapter.store.schema import UtcTime, times_as_text
 
 Rows = Sequence[tuple[Any, ...]]
-_MOST_PARAMETERS = 32_000  # some builds of SQLite allow no more than 32,766
+_STATEMENT_ROWS = (1000, 500, 200, 100, 50, 20, 10, 5, 2, 1)  # within 32,766 parameters
 
 
 def among(
@@ -20,72 +31,90 @@ def among(
     """`column IN ids`, with one parameter for any number of ids."""
     if connection.dialect.name == "sqlite":
         listed = func.json_each(encode(list(ids)).decode()).table_valued("value")
-        return column.in_(sql_select(listed.c.value))
+        return column.in_(select(listed.c.value))
     return column == any_(literal(list(ids), ARRAY(BigInteger)))
 
 
-def insert(connection: Connection, table: Table, rows: Rows) -> None:
-    """Add rows that are known to be new. Each has every column, in the table's order."""
+def insert(connection: Connection, table: Table, rows: Rows, **shared: Any) -> None:
+    """Add rows that are known to be new.
+
+    `shared` gives columns that are the same in all; a row has the rest, in the table's order.
+    """
     if not rows:
         return
     if connection.dialect.name == "sqlite":
-        _insert_values(connection, table, rows, "")
+        _insert_values(connection, table, rows, shared, "")
         return
+    columns, tail = _columns(table, shared), tuple(shared.values())
     driver: Any = connection.connection.driver_connection
-    with (
-        driver.cursor() as cursor,
-        cursor.copy(f"COPY {table.name} ({_names(table)}) FROM STDIN (FORMAT BINARY)") as copy,
-    ):
-        copy.set_types(_postgres_types(connection, table))
+    statement = f"COPY {table.name} ({_names(columns)}) FROM STDIN (FORMAT BINARY)"
+    with driver.cursor() as cursor, cursor.copy(statement) as copy:
+        copy.set_types(_postgres_types(connection, columns))
         for row in rows:
-            copy.write_row(row)
+            copy.write_row(row + tail)
 
 
 def upsert(
-    connection: Connection, table: Table, rows: Rows, updates: Mapping[str, str] | None = None
+    connection: Connection,
+    table: Table,
+    rows: Rows,
+    updates: Mapping[str, str] | None = None,
+    **shared: Any,
 ) -> None:
     """Add or replace rows, no key twice. `updates` gives SQL for columns not simply replaced."""
     if not rows:
         return
-    replaced = {c.name: f'excluded."{c.name}"' for c in table.columns if not c.primary_key}
-    changes = ", ".join(
-        f'"{name}" = {sql}' for name, sql in {**replaced, **(updates or {})}.items()
+    changes = {c.name: f'excluded."{c.name}"' for c in table.columns if not c.primary_key}
+    assignments = ", ".join(
+        f'"{name}" = {sql}' for name, sql in {**changes, **(updates or {})}.items()
     )
-    key = ", ".join(f'"{column.name}"' for column in table.primary_key)
-    conflict = f"ON CONFLICT ({key}) DO UPDATE SET {changes}"
+    conflict = f"ON CONFLICT ({_names(table.primary_key)}) DO UPDATE SET {assignments}"
     if connection.dialect.name == "sqlite":
-        _insert_values(connection, table, rows, conflict)
+        _insert_values(connection, table, rows, shared, conflict)
         return
-    arrays = ", ".join(f"%b::{name}[]" for name in _postgres_types(connection, table))
+    columns, width = _columns(table, shared), len(rows[0])
+    types = _postgres_types(connection, columns)
+    arrays = ", ".join(f"%b::{name}[]" for name in types[:width])
+    tail = "".join(f", %s::{name}" for name in types[width:])
     connection.exec_driver_sql(
-        f"INSERT INTO {table.name} ({_names(table)}) SELECT * FROM unnest({arrays}) {conflict}",
-        tuple(map(list, zip(*rows, strict=True))),
+        f"INSERT INTO {table.name} ({_names(columns)}) "
+        f"SELECT *{tail} FROM unnest({arrays}) {conflict}",
+        (*shared.values(), *map(list, zip(*rows, strict=True))),
     )
 
 
-def _insert_values(connection: Connection, table: Table, rows: Rows, conflict: str) -> None:
+def _insert_values(
+    connection: Connection, table: Table, rows: Rows, shared: dict[str, Any], conflict: str
+) -> None:
     """One statement for many rows, which SQLite runs without holding up other threads."""
-    width = len(table.columns)
-    one_row = f"({','.join('?' * width)})"
-    times = [n for n, column in enumerate(table.columns) if isinstance(column.type, UtcTime)]
-    start = 0
-    while start < len(rows):
-        # Powers of two, so that a few prepared statements serve every length.
-        count = 1 << min(len(rows) - start, _MOST_PARAMETERS // width, 512).bit_length() - 1
-        values = list(chain.from_iterable(rows[start : start + count]))
-        for n in times:
+    columns, width = _columns(table, shared), len(rows[0])
+    values = list(chain.from_iterable(rows))
+    for n, column in enumerate(columns[:width]):
+        if isinstance(column.type, UtcTime):
             values[n::width] = times_as_text(values[n::width])
+        elif isinstance(column.type, Boolean) and not column.nullable:
+            values[n::width] = map(int, values[n::width])  # the driver is slow to bind a bool
+    opening = f"INSERT INTO {table.name} ({_names(columns)}) SELECT *{', ?' * len(shared)}"
+    one_row, done = f"({','.join('?' * width)})", 0
+    while left := len(rows) - done:
+        # Few lengths, so that a few prepared statements serve every page.
+        count = next(length for length in _STATEMENT_ROWS if length <= left)
         connection.exec_driver_sql(
-            f"INSERT INTO {table.name} ({_names(table)}) "
-            f"VALUES {','.join([one_row] * count)} {conflict}",
-            tuple(values),
+            f"{opening} FROM (VALUES {','.join([one_row] * count)}) WHERE true {conflict}",
+            (*shared.values(), *values[done * width : (done + count) * width]),
         )
-        start += count
+        done += count
 
 
-def _names(table: Table) -> str:
-    return ", ".join(f'"{column.name}"' for column in table.columns)
+def _columns(table: Table, shared: Collection[str]) -> list[Column[Any]]:
+    """Those of a row, and then the shared ones."""
+    own = [column for column in table.columns if column.name not in shared]
+    return own + [table.columns[name] for name in shared]
 
 
-def _postgres_types(connection: Connection, table: Table) -> list[str]:
-    return [column.type.compile(connection.dialect).lower() for column in table.columns]
+def _names(columns: Iterable[Column[Any]]) -> str:
+    return ", ".join(f'"{column.name}"' for column in columns)
+
+
+def _postgres_types(connection: Connection, columns: Iterable[Column[Any]]) -> list[str]:
+    return [column.type.compile(connection.dialect).lower() for column in columns]

@@ -12,28 +12,30 @@ from adapter.errors import InputError, StoreError
 
 
 class Database(ABC):
-    def __init__(self, engine: Engine, name: str) -> None:
+    def __init__(self, name: str, engine: Engine, writer: Engine | None = None) -> None:
         self.engine = engine
+        self.writer = writer or engine
         self.name = name  # safe to print
         self._writing = threading.Lock()  # threads queue here instead of polling the database
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
         """One snapshot, however long it is held."""
-        with self._connect() as connection:
+        with self._connect(self.engine) as connection:
             self._begin_reading(connection)
             yield connection
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction that excludes every other writer, so feed positions commit in order."""
-        with self._writing, self._connect() as connection:
+        with self._writing, self._connect(self.writer) as connection:
             self._begin_writing(connection)
             yield connection
             connection.commit()
 
     def close(self) -> None:
         self.engine.dispose()
+        self.writer.dispose()
 
     @abstractmethod
     def now(self, connection: Connection | None = None) -> float:
@@ -54,11 +56,11 @@ class Database(ABC):
         """The cause and remedy for trouble with the database; None for a bug of ours."""
 
     @contextmanager
-    def _connect(self) -> Iterator[Connection]:
+    def _connect(self, engine: Engine) -> Iterator[Connection]:
         try:
-            with self.engine.connect() as connection:
+            with engine.connect() as connection:
                 yield connection
-        except (DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
+        except (DBAPIError, engine.dialect.loaded_dbapi.Error) as error:
             if message := self._explain(getattr(error, "orig", error)):
                 raise StoreError(message) from None
             raise

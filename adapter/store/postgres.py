@@ -45,10 +45,12 @@ class Postgres(Database):
             hide_parameters=True,
         )
         host = url.host or url.query.get("host", "localhost")
-        super().__init__(engine, f"PostgreSQL database {url.database} on {host}")
+        super().__init__(f"PostgreSQL database {url.database} on {host}", engine)
 
     def now(self, connection: Connection | None = None) -> float:
-        with nullcontext(connection) if connection else self._connect() as open_connection:
+        with (
+            nullcontext(connection) if connection else self._connect(self.engine) as open_connection
+        ):
             clock = open_connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())")
             return float(clock.scalar_one())
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, create_engine, event
+from sqlalchemy import URL, Connection, Engine, create_engine, event
 
 from adapter.errors import InputError
 from adapter.store.database import Database
@@ -15,8 +15,14 @@ BUSY_SECONDS = 10
 _PRAGMAS = (
     "page_size = 16384",  # a 2.5 KB record would leave a third of a 4 KB page empty
     "journal_mode = WAL",
+)
+# Writes share one connection, whose cache then stays warm and holds a whole page's changes.
+_WRITER_PRAGMAS = (
     "synchronous = FULL",  # a feed position that was handed out must survive a power cut
-    "journal_size_limit = 67108864",
+    "cache_size = -24000",
+    "temp_store = MEMORY",
+    "wal_autocheckpoint = 8000",  # seldom, so that an index page is copied once for many commits
+    "journal_size_limit = 134217728",
 )
 
 
@@ -25,14 +31,7 @@ class Sqlite(Database):
         if url.database in (None, "", ":memory:") or url.host:
             raise InputError("ADAPTER_DATABASE_URL must name a file: sqlite:///sierra-adapter.db.")
         self.path = Path(url.database or "").expanduser().resolve()
-        engine = create_engine(
-            URL.create("sqlite", database=str(self.path)),
-            connect_args={"isolation_level": None, "timeout": BUSY_SECONDS},
-            max_overflow=-1,
-            hide_parameters=True,
-        )
-        event.listen(engine, "connect", _configure)
-        super().__init__(engine, str(self.path))
+        super().__init__(str(self.path), self._engine(), self._engine(*_WRITER_PRAGMAS))
 
     def now(self, connection: Connection | None = None) -> float:
         return round(time.time(), 6)
@@ -41,6 +40,17 @@ class Sqlite(Database):
     def sole_service(self) -> Iterator[bool]:
         with service_lock(self.path):
             yield True
+
+    def _engine(self, *pragmas: str) -> Engine:
+        engine = create_engine(
+            URL.create("sqlite", database=str(self.path)),
+            connect_args={"isolation_level": None, "timeout": BUSY_SECONDS},
+            max_overflow=-1,
+            pool_use_lifo=True,
+            hide_parameters=True,
+        )
+        event.listen(engine, "connect", lambda raw, _: _configure(raw, (*_PRAGMAS, *pragmas)))
+        return engine
 
     def _begin_reading(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN")
@@ -90,9 +100,9 @@ def service_lock(path: Path) -> Iterator[None]:
         yield
 
 
-def _configure(connection: sqlite3.Connection, _record: object) -> None:
+def _configure(connection: sqlite3.Connection, pragmas: tuple[str, ...]) -> None:
     deadline = time.monotonic() + BUSY_SECONDS
-    for pragma in _PRAGMAS:
+    for pragma in pragmas:
         while True:
             try:
                 connection.execute(f"PRAGMA {pragma}").fetchall()

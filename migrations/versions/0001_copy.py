@@ -50,6 +50,9 @@ def _records() -> None:
     op.create_table(
         "documents", *key(record_type=sa.Text, id=sa.BigInteger), *required(data=sa.Text)
     )
+    if op.get_context().dialect.name == "postgresql":
+        # Compressing every record would take longer than all the rest of merging.
+        op.execute("ALTER TABLE documents SET (toast_tuple_target = 8160)")
     op.create_table(
         "links",
         *key(record_type=sa.Text, record_id=sa.BigInteger, bib_id=sa.BigInteger),

@@ -52,7 +52,7 @@ def test_a_full_disk_stops_a_run_with_a_message_and_the_next_run_finishes(lite, 
     with lite.adapter(page_size=50) as adapter:
         # SQLite reports this limit with the same error as a full disk.
         limit = "PRAGMA max_page_count = 100"
-        event.listen(adapter.database.engine, "checkout", lambda raw, *_: raw.execute(limit))
+        event.listen(adapter.database.writer, "checkout", lambda raw, *_: raw.execute(limit))
         with pytest.raises(StoreError, match="disk is full"):
             run_once(adapter, backfill=BEGINNING)
     assert lite.copy()
