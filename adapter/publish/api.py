@@ -1,6 +1,5 @@
 """The copy, for Python programs. Its names are a promise: add to them, and change none."""
 
-import re
 import threading
 from collections.abc import Iterator
 from typing import Self
@@ -19,8 +18,6 @@ from adapter.publish.transformables import (
 )
 from adapter.store.database import Database, open_database
 
-_PLAIN_NUMBER = re.compile("[0-9]{1,12}")
-
 
 class Copy:
     """A view of the copy that only reads. Threads can share it. `open_copy` makes one."""
@@ -32,11 +29,6 @@ class Copy:
     def get(self, id: str | int) -> SierraTransformable | None:
         """A bib with all that is attached to it, or None. The id can be in any form."""
         with self._database.read() as connection:
-            # As the feed spells it: an item can name a bib whose number is too odd to parse.
-            if _PLAIN_NUMBER.fullmatch(str(id)) and (
-                found := get_transformable(connection, int(id))
-            ):
-                return found
             meant = lookup.resolve(connection, str(id), digits=self._digits)
             if meant.type is not BIBS:
                 raise InputError(f"{id} is {meant}, not a bib. Use get_record() for it.")

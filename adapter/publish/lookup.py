@@ -1,5 +1,6 @@
 """Works out which record a person means, by trying each reading of their id against the copy."""
 
+import re
 from typing import NamedTuple
 
 from msgspec.json import encode
@@ -38,6 +39,11 @@ def candidates(
     connection: Connection, text: str, *, type: str | None = None, digits: int | None = None
 ) -> tuple[list[Meant], list[Meant]]:
     """Every record that the text could mean, likeliest first, and those that the copy knows."""
+    if re.fullmatch("[0-9]{1,12}", text) and (type or BIBS.name) in RECORD_TYPES:
+        # As it stands, so that every stored record can be found, however odd its number.
+        plain = Meant(RECORD_TYPES[type or BIBS.name], int(text))
+        if _known(connection, plain):
+            return [plain], [plain]
     readings = ids.readings(text, type=type, digits=digits, campuses=_AnyCampus())
     possible = [
         Meant(RECORD_TYPES[name], reading.number)

@@ -1,11 +1,10 @@
 """Finds a record from the id in an address, and the records linked to it a page at a time."""
 
-import re
 from typing import Any, Literal
 
 from sqlalchemy import CTE, Connection, Row, func, literal, select
 
-from adapter.model import BIBS, RECORD_TYPES
+from adapter.model import BIBS
 from adapter.publish.lookup import Meant, candidates
 from adapter.store.schema import links, transformables
 
@@ -14,8 +13,6 @@ TypeName = Literal["bibs", "items", "holdings", "orders"]
 
 def meanings(connection: Connection, id: str, type: str, digits: int | None) -> list[Meant]:
     """The readings that the copy knows, or else the likeliest."""
-    if re.fullmatch("[0-9]{1,11}", id):  # as it stands, so that every stored record has an address
-        return [Meant(RECORD_TYPES[type], int(id))]
     possible, known = candidates(connection, id, type=type, digits=digits)
     return known or possible[:1]
 

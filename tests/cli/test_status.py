@@ -34,6 +34,13 @@ def test_status_and_windows_print_the_documented_json_without_credentials(cli, r
     assert backfill.items() >= (expected | {"end": live["start"]}).items()
 
 
+def test_a_webhook_that_the_service_no_longer_has_leaves_the_status(lite):
+    lite.once(webhook_url=f"{lite.sierra.url}/hook", webhook_secret="whsec_c2VjcmV0")
+    assert lite.status().webhook.backlog == 0
+    lite.once()
+    assert lite.status().webhook is None
+
+
 def test_two_days_without_harvesting_are_unhealthy(cli, lite):
     lite.catalogue.skew = timedelta(days=-2)
     lite.once()

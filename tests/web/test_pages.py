@@ -71,6 +71,7 @@ def test_each_problem_is_shown_with_the_command_that_mends_it(lite, visit):
         tasks.start(lambda: run_service(adapter))
         wait_for(lambda: any("window failed" in found.message for found in lite.status().problems))
     with lite.database.write() as connection:
+        state.put(connection, "has_webhook", True)
         state.put(connection, "webhook", {"position": 0, "error": "It said <b>no</b>."})
     page = visit(lite).get("/")
     assert words(page).startswith("The copy is not up to date")

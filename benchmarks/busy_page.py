@@ -1,4 +1,4 @@
-"""Times a backfill with and without a busy page: python -m tests.web.load [RECORDS] [ROUNDS]"""
+"""A backfill with and without a busy page: python -m benchmarks.busy_page [RECORDS] [ROUNDS]"""
 
 import os
 import re
