@@ -1,7 +1,5 @@
 import itertools
 import os
-import subprocess
-import sys
 import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -10,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from adapter.store.database import open_database
+from tests.command import run_command
 from tests.rig import Rig
 
 settings.register_profile(
@@ -40,23 +39,7 @@ def recordings():
 
 @pytest.fixture
 def cli():
-    """Runs the real command: cli("id", "-", stdin=b"…", env={…}) has .returncode, .out, .err."""
-
-    def run(*arguments, stdin=b"", env=None):
-        result = subprocess.run(
-            [sys.executable, "-m", "adapter", *map(str, arguments)],
-            input=stdin,
-            capture_output=True,
-            env=os.environ | (env or {}),
-            timeout=120,
-            check=False,
-        )
-        result.out = result.stdout.decode(errors="replace")
-        result.err = result.stderr.decode(errors="replace")
-        assert "Traceback" not in result.err, result.err
-        return result
-
-    return run
+    return run_command
 
 
 @pytest.fixture(scope="session")
