@@ -31,19 +31,19 @@ def chores(adapter: Adapter, *, once: bool) -> list[Chore]:
     interval = settings.window_interval.total_seconds()
 
     def answering() -> Collection[str]:
-        return set(settings.record_types) - adapter.reader.outages.down
+        return [name for name in settings.record_types if name not in adapter.reader.outages.down]
 
     def retry_quarantine() -> None:
         adapter.refetcher.quarantined(answering(), 0 if once else interval)
 
     def audit() -> None:
-        report = adapter.auditor.run(repair=settings.audit_repair)
+        report = adapter.auditor.run(answering(), repair=settings.audit_repair)
         (log.warning if report.remaining else log.info)("audit", result=report.summary)
 
     def caught_up() -> bool:
         with adapter.database.read() as connection:
-            left = list_windows(connection, settings.record_types, UNFINISHED)
-        return not adapter.reader.outages.down and all(window.kind == "live" for window in left)
+            left = list_windows(connection, answering(), UNFINISHED)
+        return bool(answering()) and all(window.kind == "live" for window in left)
 
     def has_holdings() -> bool:
         return HOLDINGS.name in answering()

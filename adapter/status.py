@@ -98,6 +98,8 @@ def status_in(connection: Connection, clock: float, settings: Settings) -> Statu
         types[name].healthy = not any(problem.unhealthy for problem in found)
         problems += found
     audit = msgspec.convert(state.get(connection, "audit"), AuditReport | None)
+    if audit:
+        audit.types = {name: found for name, found in audit.types.items() if name in types}
     webhook = _webhook(connection, settings)
     held = _quarantined(connection)
 

@@ -44,6 +44,7 @@ def test_the_service_audits_on_a_schedule_and_retries_the_quarantine(lite):
     service.terminate()
     service.wait()
 
+    lite.sierra.roles.discard("orders")  # which must not keep the others from their audit
     lite.start("run", audit_interval="1s", audit_repair=True, **quick)
     wait_for(lambda: lite.status().audit)
     lite.catalogue.vanish("bibs", gone)

@@ -17,7 +17,7 @@ commands = typer.Typer()
 LONGEST_LINE = 2000
 
 
-@commands.command("id")
+@commands.command("id", rich_help_panel="Tools")
 def convert(
     context: typer.Context,
     values: Annotated[

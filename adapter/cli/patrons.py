@@ -16,7 +16,7 @@ group = typer.Typer(
     "Example: `sierra-adapter patrons parse students.txt > students.jsonl`",
     no_args_is_help=True,
 )
-commands.add_typer(group, name="patrons")
+commands.add_typer(group, name="patrons", rich_help_panel="Tools")
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="The file, or - for standard input.")]
 DayFirst = Annotated[bool, typer.Option("--day-first", help="Read dates as day, month, year.")]

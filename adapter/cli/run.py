@@ -8,10 +8,10 @@ import typer
 from adapter.cli.options import Listen, TypeName, adapter_for, say, settings_for, stop_on_signal
 from adapter.times import parse_when
 
-commands = typer.Typer(rich_help_panel="Harvest")
+commands = typer.Typer()
 
 
-@commands.command()
+@commands.command(rich_help_panel="Harvest")
 def demo(
     context: typer.Context,
     once: Annotated[
@@ -41,7 +41,7 @@ def demo(
             follow(adapter, catalogue)
 
 
-@commands.command()
+@commands.command(rich_help_panel="Harvest")
 def check(context: typer.Context) -> None:
     """Test the settings, the database, the token, each type's permission and the clock."""
     passed = True
@@ -56,7 +56,7 @@ def check(context: typer.Context) -> None:
     raise typer.Exit(not passed)
 
 
-@commands.command()
+@commands.command(rich_help_panel="Harvest")
 def run(
     context: typer.Context,
     backfill: Annotated[
@@ -87,7 +87,7 @@ def run(
             (run_once if once else run_service)(adapter, backfill=since, moved=sierra_moved)
 
 
-@commands.command()
+@commands.command(rich_help_panel="Harvest")
 def harvest(
     context: typer.Context,
     start: Annotated[

@@ -35,7 +35,7 @@ def _duration(help: str) -> Any:
     return _trouble(help, metavar="DURATION")
 
 
-@commands.command()
+@commands.command(rich_help_panel="Tools")
 def simulate(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8651,
     records: Annotated[int, _catalogue("How many, over all types.", min=0, max=10**7)] = 2000,

@@ -1,7 +1,7 @@
 """Compares the copy with Sierra, to find what no date poll can see, and mends it on request."""
 
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import chain
@@ -29,6 +29,7 @@ from adapter.windows import Span, union
 MOST_REMOVED_SHARE = 0.01
 ALWAYS_REMOVABLE = 100
 _BATCH = 5000
+_ATTEMPTS = 7  # about two minutes by default: an audit that fails starts from the beginning
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Auditor:
 
     def run(
         self,
+        names: Collection[str] = (),
         *,
         deep: bool = False,
         repair: bool = False,
@@ -84,14 +86,17 @@ class Auditor:
         progress: Callable[[int], None] = lambda _checked: None,
     ) -> AuditReport:
         report = AuditReport(self._sierra.clock.now(), deep, repair, {})
-        for name in self._settings.record_types:
+        for name in names or self._settings.record_types:
             kind = RECORD_TYPES[name]
             findings = report.types[name] = Findings()
             suspects = self._compare(kind, findings, deep, progress)
             if repair:
                 self._repair(kind, findings, suspects, force)
         with self._database.write() as connection:
-            state.put(connection, "audit", msgspec.to_builtins(report))
+            # An audit of some types must not hide what the last one found in the others.
+            stored = msgspec.to_builtins(report)
+            stored["types"] = state.get(connection, "audit", stored)["types"] | stored["types"]
+            state.put(connection, "audit", stored)
         return report
 
     def _compare(
@@ -174,7 +179,7 @@ class Auditor:
     def _pages(self, query: Query, size: int) -> Iterator[tuple[Query, Page, int]]:
         """Each page, with the copy's revision from just before it was asked for."""
         revision = self._revision()
-        for asked, page in walk(self._sierra, query, size):
+        for asked, page in walk(self._sierra, query, size, _ATTEMPTS):
             yield asked, page, revision
             revision = self._revision()
 

@@ -18,6 +18,8 @@ def update(connection: Connection, page: Page, now: float) -> int:
     """Release the records that this page holds, and admit those that it could not read."""
     name = page.type.name
     single = (quarantine.c.record_type == name) & (quarantine.c.first_id == quarantine.c.last_id)
+    # Only a later fetch shows that a record is well again: a saved file may be from before.
+    single &= quarantine.c.tried_at < (page.fetched_at or 0)
     if connection.scalar(select(quarantine.c.first_id).where(single).limit(1)) is not None:
         read = bulk.among(connection, quarantine.c.first_id, [r.id for r in page.records])
         connection.execute(delete(quarantine).where(single, read))

@@ -3,10 +3,11 @@
 import threading
 import time
 import uuid
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import structlog
 from sqlalchemy import Connection
@@ -35,6 +36,9 @@ _POLL_SECONDS = 0.5  # for work that other processes add or drop
 _LONGEST_STORE_WAIT = 5
 _LONG_WALK_PAGES = 5
 
+_T = TypeVar("_T")
+_Commit = Callable[[Connection], None]
+
 
 class Reader:
     def __init__(
@@ -55,7 +59,7 @@ class Reader:
         self.outages = Outages(sierra, backoff)
         self._only: Collection[int] | None = None
         self._news = threading.Condition()
-        self._stuck_since: float | None = None
+        self._stuck: tuple[object, float] | None = None  # where the walks stood, and since when
         self._busy: set[str] = set()
         self._refused: set[str] = set()
         self._store_error: StoreError | None = None
@@ -68,7 +72,7 @@ class Reader:
         self, stop: threading.Event, *, once: bool = False, only: Collection[int] | None = None
     ) -> None:
         """Read until stopped. With `once`, return when the windows are complete or hopeless."""
-        self._only, self._stuck_since, self._busy = only, None, set()
+        self._only, self._stuck, self._busy = only, None, set()
         # One more worker than connections, so that none stands idle while a page is committed.
         owners = [uuid.uuid4().hex for _ in range(self._settings.concurrency + 1)]
         self._let_go(owners)
@@ -86,68 +90,82 @@ class Reader:
             self._let_go(owners)
 
     def _work(self, owner: str, stop: threading.Event) -> None:
-        walk, failures = None, 0
+        walk = None
         while not stop.is_set():
+            commit = None
+            if walk:
+                self._busy.add(owner)
+                commit = self._patiently(owner, stop, partial(self._fetch, walk))
+            walk = self._patiently(owner, stop, partial(self._commit_and_claim, owner, commit))
+            if walk is None:
+                self._busy.discard(owner)
+                with self._news:
+                    self._news.wait(_POLL_SECONDS)
+
+    def _patiently(self, owner: str, stop: threading.Event, work: Callable[[], _T]) -> _T:
+        """Wait for the database with the page in hand, so that a full disk costs Sierra nothing."""
+        failures = 0
+        while True:
             try:
-                if walk is None:
-                    with self._database.write() as connection:
-                        walk = self._claim(connection, owner)
-                if walk:
-                    self._busy.add(owner)
-                    walk = self._read(walk)
-                else:
-                    self._busy.discard(owner)
-                    with self._news:
-                        self._news.wait(_POLL_SECONDS)
-                if failures:
-                    failures, self._store_error = 0, None
+                result = work()
             except StoreError as error:
                 log.error("database trouble", error=str(error))
                 self._busy.discard(owner)
-                walk, failures, self._store_error = None, failures + 1, error
+                failures, self._store_error = failures + 1, error
                 pause(stop, min(self._backoff.after(failures), _LONGEST_STORE_WAIT))
+            else:
+                if failures:
+                    self._store_error = None
+                return result
+
+    def _commit_and_claim(self, owner: str, commit: _Commit | None) -> Walk | None:
+        """One transaction ends the worker's page and gives it its next."""
+        with self._database.write() as connection:
+            if commit:
+                commit(connection)
+            walk = self._claim(connection, owner)
+        if commit:
+            self.wake()
+        return walk
 
     def _claim(self, connection: Connection, owner: str) -> Walk | None:
-        walks.release(connection, [owner])  # one whose commit failed
+        walks.release(connection, [owner])  # in case a commit that seemed to fail did not
         down = self.outages.down
         candidates = [walk for walk in self._ours(connection) if walk.record_type not in down]
         now = self._database.now(connection)
         return walks.claim(connection, candidates, owner, now, self._settings.page_size)
 
-    def _read(self, walk: Walk) -> Walk | None:
-        """Fetch and commit one page. Returns the worker's next walk, claimed in that commit."""
-        assert walk.owner
+    def _fetch(self, walk: Walk) -> _Commit:
+        """Ask Sierra for one page, outside any transaction. Returns what is to be committed."""
         full_size = self._settings.page_size
         size = min(walk.page_size or full_size, full_size)
         try:
-            step, next_size = next_step(self._sierra, walk.query, size, full_size)
+            step, size = next_step(self._sierra, walk.query, size, full_size)
         except SierraError as error:
-            self._fail(walk, error)
-            return None
-        run = self._survey(walk, step)
-        with self._database.write() as connection:
-            # The lease may have lapsed, or an idle worker may have taken the walk's upper half.
-            if held := walks.still_held(connection, walk):
-                held = replace(held, page_size=next_size if next_size < full_size else None)
-                self._commit(connection, held, step, run)
-            following = self._claim(connection, walk.owner)
-        if step.rest != walk.query:
-            self._stuck_since = None
-        self.wake()
-        return following
+            log.error("window failed", **_named(walk), error=str(error))
+            self.outages.report(walk.record_type)
+            return partial(self._fail, walk, error)
+        reduced = size if size < full_size else None
+        return partial(self._commit, walk, step, reduced, self._survey(walk, step))
 
-    def _commit(self, connection: Connection, walk: Walk, step: Step, run: Run | None) -> None:
+    def _commit(
+        self, asked: Walk, step: Step, size: int | None, run: Run | None, connection: Connection
+    ) -> None:
+        # The lease may have lapsed, or an idle worker may have taken the walk's upper half.
+        if not (walk := walks.still_held(connection, asked)):
+            return
         self._merger.merge(connection, step.page)
         now = self._database.now(connection)
         if step.rest is None or step.rest.first_id > walk.next_id:
             walks.note_progress(connection, walk, len(step.page.records), now)
         if step.rest and step.rest.first_id <= walk.last_id:
-            walk = walk.past(step.page.records, step.rest.first_id)
+            walk = replace(walk.past(step.page.records, step.rest.first_id), page_size=size)
             if run and run.next_run:
                 walks.divide(connection, walk, run.next_run)
             walks.advance(connection, replace(walk, highest_id=run.highest_id) if run else walk)
-        elif walks.finish(connection, walk):
-            self._scheduler.mind_clock(connection)  # never cover time that has not passed
+            return
+        self._scheduler.mind_clock(connection)  # never cover time that has not passed
+        if walks.finish(connection, walk):
             records = walks.complete(connection, walk, now)
             log.info("window complete", **_named(walk), records=records)
 
@@ -160,15 +178,12 @@ class Reader:
             return survey(self._sierra, step.rest, records[-1].id - records[0].id + 1)
         return None
 
-    def _fail(self, walk: Walk, error: SierraError) -> None:
-        log.error("window failed", **_named(walk), error=str(error))
-        self.outages.report(walk.record_type)
-        with self._database.write() as connection:
-            if held := walks.still_held(connection, walk):
-                retry_at = self._database.now(connection) + self._backoff.after(held.failures + 1)
-                walks.fail(connection, held, str(error), retry_at)
+    def _fail(self, asked: Walk, error: SierraError, connection: Connection) -> None:
+        if walk := walks.still_held(connection, asked):
+            retry_at = self._database.now(connection) + self._backoff.after(walk.failures + 1)
+            walks.fail(connection, walk, str(error), retry_at)
         if isinstance(error, Refused):
-            self._refused.add(walk.record_type)
+            self._refused.add(asked.record_type)
 
     def _done(self) -> bool:
         """A run that must end waits out a hiccup, but not an outage or a missing role."""
@@ -189,7 +204,10 @@ class Reader:
             down = self.outages.down
             if any(walk.record_type not in down and walk.retry_at <= now for walk in hopeful):
                 return False
-        self._stuck_since = since = self._stuck_since or time.monotonic()
+        position = [(walk.id, walk.next_id) for walk in left]
+        if self._stuck is None or self._stuck[0] != position:
+            self._stuck = position, time.monotonic()
+        since = self._stuck[1]
         if time.monotonic() - since < max(LEAST_PATIENCE, 30 * self._backoff.first):
             return False
         if trouble:

@@ -44,12 +44,12 @@ class Sierra:
         self._stop = stop
 
     def sign_in(self, attempts: int = ATTEMPTS) -> None:
-        self._retrying(attempts)(self.session.token)
+        self.retrying(attempts)(self.session.token)
 
     def confirm_clock(self) -> None:
         """Get a second opinion, and a third if they differ: one reply's date can be wrong."""
         for _ in range(2):
-            self._retrying(ATTEMPTS)(self.session.token, renew=True)
+            self.retrying(ATTEMPTS)(self.session.token, renew=True)
             if not self.clock.in_doubt:
                 break
         if not self.clock.known:
@@ -62,18 +62,18 @@ class Sierra:
         """Only an empty page ends a walk: Sierra shortens pages without saying so."""
         if query.exhausted:
             return Step(Page(query.type), None)
-        return self._retrying(attempts, can_shrink=limit > 1)(self._page, query, limit)
+        return self.retrying(attempts, can_shrink=limit > 1)(self._page, query, limit)
 
     def first_id(self, query: Query, attempts: int = ATTEMPTS) -> int | None:
         """The lowest id that matches, as cheaply as Sierra can tell it."""
         cheap = replace(query, fields=query.type.essential_fields)
-        records = self._retrying(attempts)(self._page, cheap, 1, quick=True).page.records
+        records = self.retrying(attempts)(self._page, cheap, 1, quick=True).page.records
         return records[0].id if records else None
 
     def probe(self, kind: RecordType, attempts: int = ATTEMPTS) -> None:
         """Raise unless Sierra answers for this type. No record is asked for, so none can fail."""
         query = Query(kind, first_id=_NO_SUCH_ID)
-        self._retrying(attempts)(self._page, query, 1, quick=True)
+        self.retrying(attempts)(self._page, query, 1, quick=True)
 
     def _page(self, query: Query, limit: int, *, quick: bool = False) -> Step:
         kind = query.type
@@ -115,7 +115,7 @@ class Sierra:
         page = Page(kind, read.records, [*passed, *read.unreadable], answer.started)
         return Step(page, None if rest is None or rest.exhausted else rest)
 
-    def _retrying(self, attempts: int, *, can_shrink: bool = False) -> tenacity.Retrying:
+    def retrying(self, attempts: int, *, can_shrink: bool = False) -> tenacity.Retrying:
         final = (Refused, TooMuch) if can_shrink else (Refused,)
         return tenacity.Retrying(
             retry=tenacity.retry_if_exception(

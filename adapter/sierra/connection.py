@@ -46,12 +46,18 @@ class Connection:
 
     def __init__(self, base_url: str, tls: ssl.SSLContext | None) -> None:
         self._host = httpx.URL(base_url).netloc.decode()
-        self._http = httpx.Client(
-            base_url=base_url,
-            verify=tls or False,
-            trust_env=tls is not None,  # plain http is loopback only: never through a proxy
-            headers={"Accept": "application/json", "User-Agent": "sierra-adapter"},
-        )
+        try:
+            self._http = httpx.Client(
+                base_url=base_url,
+                verify=tls or False,
+                trust_env=tls is not None,  # plain http is loopback only: never through a proxy
+                headers={"Accept": "application/json", "User-Agent": "sierra-adapter"},
+            )
+        except (ValueError, ImportError, httpx.InvalidURL):
+            raise InputError(
+                "The proxy settings cannot be used. HTTPS_PROXY and ALL_PROXY must be http or "
+                "https URLs, and NO_PROXY a list of host names or single addresses."
+            ) from None
         self._socket: socket.socket | None = None
         self._cut = False
 

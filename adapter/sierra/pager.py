@@ -33,12 +33,17 @@ def next_step(sierra: Sierra, query: Query, size: int, full_size: int) -> tuple[
     return step, min(full_size, size + size // 4 + 1)
 
 
-def walk(sierra: Sierra, query: Query, full_size: int) -> Iterator[tuple[Query, Page]]:
-    """Every page of a query, each with the part of the query that it answers in full."""
+def walk(
+    sierra: Sierra, query: Query, full_size: int, attempts: int = 1
+) -> Iterator[tuple[Query, Page]]:
+    """Every page of a query, each with the part of the query that it answers in full.
+
+    With more `attempts` at each step, a long walk waits out a hiccup instead of ending.
+    """
     size = full_size = min(full_size, len(query.ids)) if query.ids else full_size
     rest: Query | None = query
     while rest:
-        step, size = next_step(sierra, rest, size, full_size)
+        step, size = sierra.retrying(attempts)(next_step, sierra, rest, size, full_size)
         if step.rest != rest:
             last_id = step.rest.first_id - 1 if step.rest else rest.last_id
             yield rest.between(rest.first_id, last_id), step.page
@@ -71,9 +76,19 @@ def _isolate(sierra: Sierra, query: Query) -> Step:
     except WrongAddress:
         raise
     except BadReply as error:
+        if suspect.filter and _answers(sierra, replace(suspect, filter="")):
+            raise  # it is the date filter that fails, and there may be no such record
         _read_another(sierra, suspect)
         page = Page(query.type, unreadable=[Unreadable(low, low, str(error))])
         return _continuing(query, Step(page, None), low)
+
+
+def _answers(sierra: Sierra, query: Query) -> bool:
+    try:
+        sierra.page(query, 1)
+    except BadReply:
+        return False
+    return True
 
 
 def _continuing(query: Query, step: Step, asked_up_to: int) -> Step:

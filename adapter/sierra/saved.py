@@ -47,7 +47,7 @@ class SavedFile:
         """Each page, and whether it is from the archive. A bad line of many is only a complaint."""
         loose: list[Raw] = []
         complaints = 0
-        for line, text in self._values():
+        for line, text in self._values(complain):
             try:
                 for saved in _unpack(Raw(hide_surrogates(text.encode()))):
                     if isinstance(saved, Raw):
@@ -83,10 +83,8 @@ class SavedFile:
                 "Give a response from Sierra's API."
             )
         for record in read.records:
-            if not record.deleted:
-                if actual := _other_type(self._kind, load_data(record.data)):
-                    raise self._wrong_type(actual)
-                break
+            if actual := _other_type(self._kind, load_data(record.data)):
+                raise self._wrong_type(actual)
         low, high = min(read.ids, default=0) - _NEAR, max(read.ids, default=0) + _NEAR
         unreadable = [
             replace(entry, first_id=max(entry.first_id, low), last_id=min(entry.last_id, high))
@@ -100,21 +98,20 @@ class SavedFile:
             "Import it as the type that it holds."
         )
 
-    def _values(self) -> Iterator[tuple[int, str]]:
-        """The text of each JSON value in the file, with its line number."""
+    def _values(self, complain: Callable[[str], None]) -> Iterator[tuple[int, str]]:
+        """The text of each JSON value with its line number, as far as the file can be read."""
         try:
             with open_input(self._path) as file:
-                stream: Any = (
-                    gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-                )
+                zipped = file.peek(2)[:2] == b"\x1f\x8b"
+                stream: Any = gzip.GzipFile(fileobj=file) if zipped else file
                 with io.TextIOWrapper(stream, encoding_of(stream.peek(64))) as text:
                     yield from self._split(text)
+        except InputError as error:
+            complain(str(error))
         except UnicodeError:
-            raise InputError(
-                f"{self._path} is not UTF-8 or UTF-16 text. Save it as UTF-8."
-            ) from None
+            complain(f"{self._path} is not UTF-8 or UTF-16 text. Save it as UTF-8.")
         except (gzip.BadGzipFile, zlib.error, EOFError):
-            raise InputError(f"{self._path} is a damaged gzip file. Copy it again.") from None
+            complain(f"{self._path} is a damaged gzip file. Copy it again.")
 
     def _split(self, file: IO[str]) -> Iterator[tuple[int, str]]:
         number, by_line = 0, False
@@ -124,9 +121,14 @@ class SavedFile:
                 continue
             if by_line := by_line or _is_whole(text):
                 yield number, text
+                continue
+            second = file.readline(LARGEST_DOCUMENT + 1 - len(line))
+            if by_line := text[-1] not in "[{:," and second[:1] == "{" and _is_whole(second):
+                yield number, text  # JSON Lines after all, whose first line is the bad one
+                yield (number := number + 1), second
             else:
-                rest = file.read(LARGEST_DOCUMENT + 1 - len(line))
-                yield from self._spread_values(self._within_limit(line + rest), number)
+                rest = file.read(LARGEST_DOCUMENT + 1 - len(line) - len(second))
+                yield from self._spread_values(self._within_limit(line + second + rest), number)
         if not number:
             raise InputError(f"{self._path} is empty. Save the response again.")
 

@@ -82,13 +82,17 @@ def open_database(text: str) -> Database:
 def _parse(text: str) -> URL:
     try:
         url = make_url(text)
-        if url.get_backend_name() in ("sqlite", "postgresql", "postgres"):
+        # An @ left in the host is the tail of a password, which must not reach a message.
+        if (
+            "@" not in f"{url.host}{url.database if url.host else ''}"
+            and url.get_backend_name() in ("sqlite", "postgresql", "postgres")
+        ):
             return url
     except (ArgumentError, ValueError):
         pass
     raise InputError(
         "ADAPTER_DATABASE_URL must look like sqlite:///sierra-adapter.db or "
-        "postgresql://USER:PASSWORD@HOST/DATABASE."
+        "postgresql://USER:PASSWORD@HOST/DATABASE. In a password, write @ as %40 and / as %2F."
     )
 
 

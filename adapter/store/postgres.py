@@ -77,6 +77,8 @@ class Postgres(Database):
         cause = " ".join(str(error).split("\n")[0].split())
         if isinstance(error, psycopg.errors.DiskFull):
             return f"The disk of the {self.name} is full. Free some space; nothing is lost."
+        if isinstance(error, psycopg.ProgrammingError) and "connection option" in cause:
+            return f"ADAPTER_DATABASE_URL has an {cause}. Take it out."
         if isinstance(error, psycopg.errors.InsufficientPrivilege):
             return f"The {self.name} says: {cause}. Connect as the owner of the database."
         if isinstance(

@@ -68,6 +68,7 @@ def test_a_page_that_cannot_be_archived_is_not_merged_until_it_can(lite, monkeyp
     with pytest.raises(StoreError, match="ADAPTER_ARCHIVE_DIR"):
         lite.once(archive_dir="archive")
     assert lite.copy() == {}
+    assert sum(request.entries or 0 for request in lite.sierra.requests) == 1  # not again and again
     Path("archive").unlink()
     lite.once(archive_dir="archive")
     assert lite.in_step()

@@ -69,6 +69,16 @@ def test_only_a_deep_audit_sees_content_and_it_ignores_computed_fields(lite):
     assert lite.copy()[str(bibs[0])]["bib"]["title"] == "Changed by Global Update"
 
 
+def test_an_audit_waits_out_a_hiccup_and_keeps_the_findings_of_other_types(lite):
+    bibs, _ = shelf(lite)
+    lite.backfill()
+    lite.catalogue.vanish("bibs", bibs[0])
+    lite.faults.next.extend(["rate-exceeded"] * 8)
+    assert lite.audit().remaining == 1
+    assert lite.audit(record_types="orders").remaining == 0
+    assert lite.status().audit.remaining == 1
+
+
 def test_records_from_before_wanted_time_are_not_missing(lite):
     shelf(lite)
     lite.once()

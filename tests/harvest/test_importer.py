@@ -63,7 +63,8 @@ BAD = {
     "an error that Sierra sent": '{"code": 123, "httpStatus": 401}',
     "damaged gzip": gzip.compress(LINES.encode())[:-12],
     "Save it as UTF-8": '{"id": "1", "title": "é"}'.encode("cp1252"),
-    "holds? items, not bibs": json.dumps(live(A, bibIds=[B], barcode="1")),
+    "hold items, not bibs": json.dumps([live(B), live(A, bibIds=[B], barcode="1")]),
+    "hold items or holdings": json.dumps(stub(A, bibIds=[])),
 }
 
 
@@ -72,14 +73,16 @@ def test_a_bad_file_is_named_with_its_fault_and_the_others_go_on(lite, message):
     found, (complaint,) = run(lite, BAD[message], LINES)
     assert found == BIBS
     assert complaint.startswith("0.json")
-    assert message.replace("s?", "") in complaint
+    assert message in complaint
 
 
-def test_a_bad_line_costs_only_itself(lite):
-    first, second = LINES.splitlines()
-    found, (complaint,) = run(lite, f"{first}\n{{oops\n{second}\n")
+@pytest.mark.parametrize("position", range(3))
+def test_a_bad_line_costs_only_itself(lite, position):
+    lines = LINES.splitlines()
+    lines.insert(position, '{"id": "10')
+    found, (complaint,) = run(lite, "\n".join(lines))
     assert found == BIBS
-    assert "line 2" in complaint
+    assert f"line {position + 1}" in complaint
 
 
 def test_a_value_past_the_size_limit_is_refused_but_json_lines_are_not(lite, monkeypatch):

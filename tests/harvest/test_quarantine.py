@@ -58,6 +58,24 @@ def test_nothing_is_quarantined_when_every_record_fails_but_empty_answers_work(
     assert lite.status().quarantine == []
 
 
+def test_nothing_is_quarantined_when_only_date_filters_fail(lite, ids, monkeypatch):
+    monkeypatch.setattr(reader, "LEAST_PATIENCE", 0.5)
+
+    def fail_on_dates(request):
+        lite.faults.down_types = {"bibs"} if "deletedDate" in request.params else set()
+
+    lite.sierra.before_request = fail_on_dates
+    with pytest.raises(AdapterError):
+        lite.once(concurrency=1)
+    assert lite.status().quarantine == []
+
+
+def test_an_old_file_does_not_release_a_record_from_the_quarantine(lite):
+    merge(lite.database, "bibs", live(A, "not a date"), fetched=1)
+    merge(lite.database, "bibs", live(A))
+    assert [held.ids for held in lite.status().quarantine] == [A]
+
+
 def test_a_quarantined_record_that_leaves_sierra_leaves_the_quarantine(lite, ids):
     lite.faults.garbled = {("bibs", ids[2]): "date"}
     lite.once()

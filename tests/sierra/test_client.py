@@ -11,6 +11,7 @@ import pytest
 import respx
 import trustme
 
+from adapter.errors import InputError
 from adapter.model import BIBS
 from adapter.sierra import connection
 from adapter.sierra.clock import SierraClock
@@ -113,6 +114,12 @@ def test_a_private_certificate_authority_can_be_named(lite):
     lite.faults.next.append("trickle")
     lite.once(sierra_ca_file="authority.pem", request_timeout="0.5s")
     assert lite.in_step()
+
+
+def test_a_proxy_setting_that_cannot_be_used_is_named(monkeypatch):
+    monkeypatch.setenv("ALL_PROXY", "gopher://127.0.0.1")
+    with pytest.raises(InputError, match="ALL_PROXY"):
+        connection.Connection("https://127.0.0.1", ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
 
 
 def test_the_clock_believes_a_jump_only_when_a_second_reply_confirms_it():

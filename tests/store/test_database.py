@@ -117,6 +117,8 @@ def test_a_lease_has_one_holder_until_it_is_released_or_lapses(database, monkeyp
     ("url", "message"),
     [
         ("mysql://user:hunter2@localhost/x", "must look like"),
+        ("postgresql://user:my@hunter2@localhost/x", "write @ as %40"),
+        ("postgresql:///x?host=/nonexistent&schema=public", "invalid connection option"),
         ("copy.db", "must look like"),
         ("sqlite://", "must name a file"),
         ("sqlite:///no/such/folder/copy.db", "folder exists"),
