@@ -10,12 +10,15 @@ import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Any
 
 from adapter.model import CHILD_TYPES
+from adapter.settings import Settings
 from adapter.simulator import Catalogue, Faults, PracticeSierra
+from adapter.status import read_status
+from adapter.store.database import open_database
 from benchmarks.harness import ADAPTER, environment, new_database
 
 SETTINGS = {
@@ -38,6 +41,8 @@ class Result:
     versions_gone_back: int
     consumer_equal: bool
     export_equal: bool
+    gaps_left: int  # if the export differs, this tells unfinished work from a lost change
+    seconds_to_settle: float
     seconds: float
 
     @property
@@ -118,16 +123,19 @@ def soak(url: str, *, records: int, edits: int, kills: int, seed: int = 0) -> Re
                     victim.wait()
                     services.append(start())
             consuming.result()
-            source, deadline = catalogue.state(), time.monotonic() + 180
-            while consumer.state() != source and time.monotonic() < deadline:
+            source, quiet_since = catalogue.state(), time.monotonic()
+            while consumer.state() != source and time.monotonic() - quiet_since < 180:
                 time.sleep(1)
                 consumer.catch_up()
+            settling = time.monotonic() - quiet_since
         finally:
             for service in services:
                 service.kill()
                 service.wait()
         (whole := Consumer(env, folder)).catch_up()
         stats = sierra.stats()
+    with closing(open_database(url)) as database:
+        types = read_status(database, Settings()).types.values()
     return Result(
         edits=made,
         kills=kills,
@@ -137,6 +145,8 @@ def soak(url: str, *, records: int, edits: int, kills: int, seed: int = 0) -> Re
         versions_gone_back=consumer.gone_back,
         consumer_equal=consumer.state() == source,
         export_equal=whole.state() == source,
+        gaps_left=sum(len(kind.gaps) for kind in types),
+        seconds_to_settle=round(settling),
         seconds=round(time.monotonic() - began),
     )
 
