@@ -22,8 +22,10 @@ from adapter.store.database import open_database
 from benchmarks.harness import ADAPTER, environment, new_database
 
 SETTINGS = {
-    "ADAPTER_WINDOW_LENGTH": "6s",
-    "ADAPTER_WINDOW_INTERVAL": "3s",
+    # Each tick reads all the day's deletions again. Much more often, and no time would be left
+    # for the backfill, which always waits for live windows.
+    "ADAPTER_WINDOW_LENGTH": "13s",
+    "ADAPTER_WINDOW_INTERVAL": "10s",
     "ADAPTER_PAGE_SIZE": "200",
     "ADAPTER_RETRY_WAIT": "0.02s",
     "ADAPTER_REQUEST_TIMEOUT": "1s",
@@ -84,7 +86,9 @@ class Consumer:
         return {id: parts for id, parts in joined.items() if any(parts.values())}
 
 
-def soak(url: str, *, records: int, edits: int, kills: int, seed: int = 0) -> Result:
+def soak(
+    url: str, *, records: int, edits: int, kills: int, seed: int = 0, **settings: str
+) -> Result:
     """On PostgreSQL two replicas run, and either may be the one that is killed."""
     began, dice = time.monotonic(), random.Random(seed)
     catalogue = Catalogue.seeded(records, seed=seed, utc_offset=-7)
@@ -93,7 +97,7 @@ def soak(url: str, *, records: int, edits: int, kills: int, seed: int = 0) -> Re
         PracticeSierra(catalogue, faults=faults) as sierra,
         tempfile.TemporaryDirectory() as folder,
     ):
-        env = environment(sierra.env | SETTINGS | {"ADAPTER_DATABASE_URL": url})
+        env = environment(sierra.env | SETTINGS | settings | {"ADAPTER_DATABASE_URL": url})
         consumer, made = Consumer(env, folder), 0
 
         def start() -> subprocess.Popen[bytes]:
@@ -113,8 +117,11 @@ def soak(url: str, *, records: int, edits: int, kills: int, seed: int = 0) -> Re
                 for kill in range(1, kills + 1):
                     # Counted in requests, so that kills land mid-work however slow the machine.
                     due = sierra.stats()["requests"] + dice.randint(5, 80)
-                    while sierra.stats()["requests"] < due or made < edits * kill // kills:
-                        catalogue.churn(batch := min(100, edits * kill // kills - made))
+                    share = (
+                        edits * kill**2 // kills**2
+                    )  # few at first, so that kills hit the backfill
+                    while sierra.stats()["requests"] < due or made < share:
+                        catalogue.churn(batch := min(150, share - made))
                         made += batch
                         time.sleep(0.1)
                         assert all(service.poll() is None for service in services), "one died"
