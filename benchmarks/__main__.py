@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterable
 
 from adapter.logs import configure_logs
-from benchmarks import backfill, ticks
+from benchmarks import backfill, recovery, ticks
 
 
 def _module(name: str) -> list[bool]:
@@ -23,6 +23,7 @@ def main() -> None:
         "quiet": ticks.quiet_tick,
         "checkout": ticks.one_checkout,
         "edit": ticks.edit_during_backfill,
+        "recovery": recovery.after_a_kill,
         "publishing": lambda: _module("publishing"),
         "patrons": lambda: _module("patrons"),
     }

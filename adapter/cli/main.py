@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from adapter.cli import ids, patrons, publish, records, run, serve, simulate, status
+from adapter.cli import ids, patrons, publish, records, report, run, serve, simulate, status
 from adapter.errors import AdapterError
 from adapter.tasks import Stopping
 
@@ -21,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (run, records, status, serve, publish, ids, patrons, simulate):
+for group in (run, records, status, serve, publish, report, ids, patrons, simulate):
     app.add_typer(group.commands)
 
 _GLOBAL_OPTIONS = ("--config", "--database-url", "--log-format")

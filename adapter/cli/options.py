@@ -35,6 +35,10 @@ def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def settings_for(context: typer.Context, **flags: object) -> "Settings":
     """The settings, with the global options and this command's `flags` on top."""
     from adapter.config import load_settings
