@@ -117,9 +117,7 @@ def soak(
                 for kill in range(1, kills + 1):
                     # Counted in requests, so that kills land mid-work however slow the machine.
                     due = sierra.stats()["requests"] + dice.randint(5, 80)
-                    share = (
-                        edits * kill**2 // kills**2
-                    )  # few at first, so that kills hit the backfill
+                    share = edits * kill**2 // kills**2  # few at first: kills hit the backfill
                     while sierra.stats()["requests"] < due or made < share:
                         catalogue.churn(batch := min(150, share - made))
                         made += batch
