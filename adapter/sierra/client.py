@@ -44,12 +44,13 @@ class Sierra:
         self._stop = stop
 
     def sign_in(self, attempts: int = ATTEMPTS) -> None:
-        self.retrying(attempts)(self.session.token)
+        """Always a new token: between replies the clock can be a second behind Sierra's."""
+        self.retrying(attempts)(self.session.token, renew=True)
 
     def confirm_clock(self) -> None:
         """Get a second opinion, and a third if they differ: one reply's date can be wrong."""
         for _ in range(2):
-            self.retrying(ATTEMPTS)(self.session.token, renew=True)
+            self.sign_in()
             if not self.clock.in_doubt:
                 break
         if not self.clock.known:

@@ -6,7 +6,7 @@ from sqlalchemy import delete, text, update
 from adapter.errors import AdapterError, InputError
 from adapter.harvest import scheduler
 from adapter.harvest.coverage import list_windows
-from adapter.service import harvest_range
+from adapter.service import harvest_range, run_once
 from adapter.store.schema import windows
 from adapter.windows import Span, gaps, union
 
@@ -57,6 +57,15 @@ def test_each_window_covers_the_last_thirty_minutes(rig):
     with rig.database.read() as connection:
         query = "SELECT count(*) FROM windows_bibs_complete WHERE window_start < window_end"
         assert connection.scalar(text(query)) == 3
+
+
+def test_each_catch_up_of_one_adapter_reaches_sierras_present_second(lite):
+    with lite.adapter() as adapter:
+        for _ in range(3):
+            lite.catalogue.skew += timedelta(seconds=1)  # too little to count as a jump
+            lite.catalogue.add("bibs")
+            run_once(adapter)
+            assert lite.in_step()
 
 
 def test_three_days_of_downtime_are_caught_up_by_one_wide_window(rig):
