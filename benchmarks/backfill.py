@@ -25,7 +25,7 @@ from benchmarks.harness import (
 
 HERE = Path(__file__).resolve().parent
 MEMORY = 300
-ROUNDS = 5
+ROUNDS = 3
 
 
 def backfill(source: Source, url: str, records: int) -> Run:

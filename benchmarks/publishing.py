@@ -131,7 +131,7 @@ def main() -> None:
     from adapter.logs import configure_logs
 
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--sizes", type=int, nargs=2, default=(10_000, 100_000), metavar="RECORDS")
+    parser.add_argument("--sizes", type=int, nargs=2, default=(5_000, 50_000), metavar="RECORDS")
     parser.add_argument("--urls", nargs=2, metavar="URL", help="empty databases; default SQLite")
     options = parser.parse_args()
     configure_logs("text")
