@@ -3,13 +3,16 @@ BIN := .venv/bin
 # The tests start the command hundreds of times, and each would compile it anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench soak constraints
+.PHONY: demo test test-slow lint bench soak constraints
 
 demo: .venv/.product  ## Run the adapter against a practice Sierra
 	$(BIN)/sierra-adapter demo $(ARGS)
 
 test: .venv/.tools
-	$(BIN)/pytest -n 3 $(ARGS)
+	$(BIN)/pytest -n 3 -m 'not slow' $(ARGS)
+
+test-slow: .venv/.tools  ## Upgrades, a short soak, and replicas that die
+	$(BIN)/pytest -n 3 -m slow $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

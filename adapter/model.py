@@ -1,7 +1,7 @@
 """The plain values that every part shares. The four record types are data, not code paths."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -21,12 +21,12 @@ class RecordType:
 
     @property
     def essential_fields(self) -> tuple[str, ...]:
-        """What merging and linking need, whatever the settings say."""
-        dates = ("id", "updatedDate", "deletedDate", "deleted")
-        return (*dates, self.link_field) if self.link_field else dates
+        """What merging, linking and the census need, whatever the settings say."""
+        common = ("id", "updatedDate", "deletedDate", "deleted", "suppressed")
+        return (*common, self.link_field) if self.link_field else common
 
     def fields(self, chosen: Sequence[str] = ()) -> tuple[str, ...]:
-        usual = f"createdDate suppressed fixedFields varFields {self.extra_fields}".split()
+        usual = f"createdDate fixedFields varFields {self.extra_fields}".split()
         return tuple(dict.fromkeys((*self.essential_fields, *(chosen or usual))))
 
 
@@ -73,6 +73,7 @@ class Record(msgspec.Struct, frozen=True, gc=False):
     deleted: bool
     bib_ids: tuple[int, ...]
     data: str
+    suppressed: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,19 @@ class Page:
     type: RecordType
     records: Sequence[Record] = ()
     unreadable: Sequence[Unreadable] = ()
-    fetched_at: float | None = None  # when the request started, on the database's clock
-    repair: bool = False  # an audit found that these are right, whatever their dates
+    fetched_at: float | None = None  # when the request started, on the steady clock
+    repair: bool = False  # Sierra's answer about these ids, which wins whatever their dates
     vanished: Sequence[int] = ()  # ids that a repair found gone from Sierra
+    imported: bool = False  # from a file, which says nothing about what Sierra holds now
+
+    def lacks(self, ids: Iterable[int]) -> list[int]:
+        """Those of these ids that Sierra did not serve, even in unreadable form."""
+        served = {record.id for record in self.records}
+        return [
+            id
+            for id in ids
+            if id not in served and not any(u.first_id <= id <= u.last_id for u in self.unreadable)
+        ]
 
 
 def load_data(data: str) -> dict[str, Any]:

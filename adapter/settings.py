@@ -44,6 +44,10 @@ def _duration(value: object) -> timedelta:
     return duration
 
 
+def _off(value: object) -> object:
+    return None if value is False or str(value).strip().lower() == "off" else value
+
+
 def _names(value: Any) -> Any:
     return re.findall(r"[^\s,]+", value) if isinstance(value, str) else value
 
@@ -91,11 +95,12 @@ class Settings(BaseModel):
     request_timeout: Duration = timedelta(seconds=120)
     retry_wait: Duration = timedelta(seconds=1)
 
-    archive_dir: Path | None = None
-    audit_interval: Duration | None = None
-    audit_repair: bool = False
+    archive_dir: Annotated[Path | None, BeforeValidator(_off)] = None
+    audit_interval: Annotated[Duration | None, BeforeValidator(_off)] = timedelta(days=7)
+    audit_repair: bool = True
     reporting: bool = False
-    webhook_url: SecretStr | None = None  # a receiver's URL often holds a token
+    # A secret, since a receiver's URL often holds a token.
+    webhook_url: Annotated[SecretStr | None, BeforeValidator(_off)] = None
     webhook_secret: SecretStr | None = None
 
     listen: str = "127.0.0.1:8650"

@@ -1,12 +1,34 @@
 """Times and durations as users write and read them."""
 
 import re
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from adapter.errors import InputError
 
+BEGINNING = datetime(1999, 1, 1, tzinfo=UTC)  # a backfill from here or earlier means everything
+
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?|\.\d+) ?([dhms])", re.IGNORECASE)
+
+
+def _boot() -> str | None:
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return None
+
+
+@dataclass(frozen=True)
+class Clocks:
+    """This machine's. Processes with the same `boot` share the monotonic one."""
+
+    wall: Callable[[], float] = time.time
+    monotonic: Callable[[], float] = time.monotonic
+    boot: str | None = field(default_factory=_boot)
 
 
 def parse_duration(text: str) -> timedelta:

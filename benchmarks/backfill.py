@@ -9,7 +9,7 @@ from statistics import median_low
 
 from adapter.model import RECORD_TYPES
 from adapter.settings import Settings
-from adapter.status import read_status
+from adapter.status.read import read_status
 from adapter.store.database import open_database
 from benchmarks import history
 from benchmarks.harness import (
@@ -48,7 +48,8 @@ def slow_sierra() -> Iterator[bool]:
         with practice_sierra(records, "--latency=0.05s", "--latency-per-record=0.002s") as source:
             ours, stats = fresh_backfill(source, "sqlite", records), source.stats()
         # Counted from the fewest requests possible, so that wasted ones are held against us.
-        limit = (records * 0.002 + records / 1000 * 0.05) / 4
+        census = records * 0.002 / 20 + records / 2000 * 0.05
+        limit = (records * 0.002 + records / 1000 * 0.05 + census) / 4
         print(
             f"Slow Sierra, {records:,} records: {ours.seconds:.1f} s in {stats['requests']} "
             f"requests; Sierra's limit {limit:.1f} s"

@@ -23,7 +23,7 @@ ROUNDS = 9
 
 def add_five_years(database: Database) -> None:
     """Every window of five years, with the real scheduler's tick after each month of them."""
-    now, clock = datetime.now(UTC).replace(microsecond=0), SierraClock()
+    now, clock = datetime.now(UTC).replace(microsecond=0), SierraClock(monotonic)
     clock.observe(now, monotonic(), monotonic())
     for first in range(0, TICKS, 2880):
         ends = [now - (TICKS - n) * INTERVAL for n in range(first, min(first + 2880, TICKS))]
@@ -34,7 +34,8 @@ def add_five_years(database: Database) -> None:
                 for end in ends
                 for name in TYPE_NAMES
             ]
-            bulk.insert(connection, windows, [(n, *row) for n, row in enumerate(rows, last_id + 1)])
+            numbered = [(n, *row) for n, row in enumerate(rows, last_id + 1)]
+            bulk.insert(connection, windows, numbered, request=None)
         Scheduler(database, clock, Settings()).tick()
 
 

@@ -14,16 +14,16 @@ from pathlib import Path
 
 from sqlalchemy import func, select
 
-from adapter.app import open_adapter
 from adapter.publish import reporting
 from adapter.publish.export import export
 from adapter.publish.slices import VarFieldSlice, write_slice
-from adapter.service import run_once
+from adapter.service.once import run_once
+from adapter.service.wiring import open_adapter
 from adapter.settings import Settings
 from adapter.simulator import Catalogue, PracticeSierra
-from adapter.status import BEGINNING
 from adapter.store.database import Database, open_database
 from adapter.store.schema import records
+from adapter.times import BEGINNING
 
 FORMATS = ("jsonl", "marc", "marcxml")
 _RARE_BIBS = 100

@@ -1,7 +1,11 @@
-"""Edits, faulty replies and kill -9, all at once. The export must end equal to the source."""
+"""Edits, hidden changes, faulty replies, clock jumps and kill -9, all at once.
+
+The export must end equal to the source.
+"""
 
 import argparse
 import json
+import os
 import random
 import re
 import subprocess
@@ -12,20 +16,23 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from adapter.model import CHILD_TYPES
 from adapter.settings import Settings
-from adapter.simulator import Catalogue, Faults, PracticeSierra
-from adapter.status import read_status
+from adapter.simulator import FAULT_KINDS, Catalogue, Faults, PracticeSierra
+from adapter.status.read import read_status
+from adapter.status.shapes import TypeStatus
 from adapter.store.database import open_database
 from benchmarks.harness import ADAPTER, environment, new_database
+from benchmarks.trouble import Trouble, WallClock
 
 SETTINGS = {
-    # Each tick reads all the day's deletions again. Much more often, and no time would be left
-    # for the backfill, which always waits for live windows.
-    "ADAPTER_WINDOW_LENGTH": "13s",
-    "ADAPTER_WINDOW_INTERVAL": "10s",
+    "ADAPTER_WINDOW_LENGTH": "6s",
+    "ADAPTER_WINDOW_INTERVAL": "3s",
+    "ADAPTER_AUDIT_INTERVAL": "20s",
     "ADAPTER_PAGE_SIZE": "200",
     "ADAPTER_RETRY_WAIT": "0.02s",
     "ADAPTER_REQUEST_TIMEOUT": "1s",
@@ -41,15 +48,19 @@ class Result:
     faults: int
     exports: int
     versions_gone_back: int
-    consumer_equal: bool
+    bibs_removed_wrongly: int
+    trouble: dict[str, int]
+    verified: bool  # by censuses that began after the last edit
+    wrong_when_verified: int  # bibs with a record whose date, flags or bibs then differed
+    consumer_equal: bool  # after a deep audit, since some edits changed content alone
     export_equal: bool
-    gaps_left: int  # if the export differs, this tells unfinished work from a lost change
-    seconds_to_settle: float
+    seconds_to_verify: float
     seconds: float
 
     @property
     def passed(self) -> bool:
-        return self.export_equal and self.consumer_equal and not self.versions_gone_back
+        faults = self.versions_gone_back, self.bibs_removed_wrongly, self.wrong_when_verified
+        return self.verified and self.export_equal and self.consumer_equal and not any(faults)
 
 
 class Consumer:
@@ -60,6 +71,7 @@ class Consumer:
         self._position = "0"
         self._mirror: dict[str, Any] = {}
         self.exports = self.gone_back = 0
+        self.bibs_removed = set[int]()
 
     def catch_up(self) -> None:
         command = [*ADAPTER, "export", "--after", self._position]
@@ -69,6 +81,8 @@ class Consumer:
         for found in map(json.loads, result.stdout.splitlines()):
             before = self._mirror.get(found["sierraId"], {"version": 0})
             self.gone_back += found["version"] <= before["version"]
+            if before.get("maybeBibRecord") and not found["maybeBibRecord"]:
+                self.bibs_removed.add(int(found["sierraId"]))
             self._mirror[found["sierraId"]] = found
         self._position = re.findall(r"--after (\d+)", result.stderr.decode())[-1]
         self.exports += 1
@@ -87,85 +101,134 @@ class Consumer:
 
 
 def soak(
-    url: str, *, records: int, edits: int, kills: int, seed: int = 0, **settings: str
+    url: str,
+    *,
+    records: int,
+    edits: int,
+    kills: int,
+    seed: int = 0,
+    database_clock: WallClock | None = None,
+    **settings: str,
 ) -> Result:
     """On PostgreSQL two replicas run, and either may be the one that is killed."""
     began, dice = time.monotonic(), random.Random(seed)
     catalogue = Catalogue.seeded(records, seed=seed, utc_offset=-7)
-    faults = Faults(rate=0.2, seed=seed, retry_after=0, hang_seconds=3)
-    with (
-        PracticeSierra(catalogue, faults=faults) as sierra,
-        tempfile.TemporaryDirectory() as folder,
-    ):
+    faults = Faults(rate=0.2, kinds=FAULT_KINDS, seed=seed, retry_after=0, hang_seconds=3)
+    with ExitStack() as stack:
+        sierra = stack.enter_context(PracticeSierra(catalogue, faults=faults))
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        host_clock = WallClock(Path(folder, "clock"))
+        trouble = Trouble(catalogue, faults, [*filter(None, (host_clock, database_clock))], seed)
         env = environment(sierra.env | SETTINGS | settings | {"ADAPTER_DATABASE_URL": url})
         consumer, made = Consumer(env, folder), 0
 
         def start() -> subprocess.Popen[bytes]:
             command = [*ADAPTER, "run", "--backfill"]
-            return subprocess.Popen(command, env=env, cwd=folder, stderr=subprocess.DEVNULL)
+            service = subprocess.Popen(command, env=env | host_clock.env, cwd=folder, stderr=log)
+            stack.callback(lambda: (service.kill(), service.wait()))
+            return service
 
         def consume() -> None:
             while not editing_done.wait(3):
                 consumer.catch_up()
 
+        log = stack.enter_context(Path(os.environ.get("SOAK_LOG", os.devnull)).open("ab"))
         editing_done = threading.Event()
         services = [start() for _ in range(2 if url.startswith("postgres") else 1)]
-        try:
-            with ThreadPoolExecutor() as pool, ExitStack() as stack:
-                stack.callback(editing_done.set)
-                consuming = pool.submit(consume)
-                for kill in range(1, kills + 1):
-                    # Counted in requests, so that kills land mid-work however slow the machine.
-                    due = sierra.stats()["requests"] + dice.randint(5, 80)
-                    share = edits * kill**2 // kills**2  # few at first: kills hit the backfill
-                    while sierra.stats()["requests"] < due or made < share:
-                        catalogue.churn(batch := min(150, share - made))
-                        made += batch
-                        time.sleep(0.1)
-                        assert all(service.poll() is None for service in services), "one died"
-                    victim = services.pop(dice.randrange(len(services)))
-                    victim.kill()
-                    victim.wait()
-                    services.append(start())
-            consuming.result()
-            source, quiet_since = catalogue.state(), time.monotonic()
-            while consumer.state() != source and time.monotonic() - quiet_since < 180:
-                time.sleep(1)
-                consumer.catch_up()
-            settling = time.monotonic() - quiet_since
-        finally:
-            for service in services:
-                service.kill()
-                service.wait()
+        with ThreadPoolExecutor() as pool, ExitStack() as editing:
+            editing.callback(editing_done.set)
+            consuming = pool.submit(consume)
+            for kill in range(1, kills + 1):
+                # Counted in requests, so that kills land mid-work however slow the machine.
+                due = sierra.stats()["requests"] + dice.randint(5, 80)
+                share = edits * kill**2 // kills**2  # few at first: kills hit the backfill
+                while sierra.stats()["requests"] < due or made < share:
+                    catalogue.churn(batch := min(150, share - made))
+                    made += batch
+                    time.sleep(0.1)
+                    assert all(service.poll() is None for service in services), "one died"
+                trouble.make_some()
+                if kill == kills // 10 + 1:
+                    trouble.delete_many()
+                victim = services.pop(dice.randrange(len(services)))
+                victim.kill()
+                victim.wait()
+                services.append(start())
+        consuming.result()
+
+        # A census cannot vouch for a record that its own listing leaves out.
+        faults.kinds = [kind for kind in FAULT_KINDS if kind != "left-out"]
+        source, quiet_since = catalogue.state(), time.monotonic()
+        verified = _wait_until_verified(url, quiet_since + 400)
+        verifying = time.monotonic() - quiet_since
+        consumer.catch_up()
+        ours, theirs = _without_content(consumer.state()), _without_content(source)
+        subprocess.run([*ADAPTER, "audit", "--deep", "--repair"], env=env, stdout=log, stderr=log)
+        consumer.catch_up()
         (whole := Consumer(env, folder)).catch_up()
         stats = sierra.stats()
-    with closing(open_database(url)) as database:
-        types = read_status(database, Settings()).types.values()
     return Result(
         edits=made,
         kills=kills,
-        replies=stats["requests"],
-        faults=stats["faults"],
+        replies=int(stats["requests"]),
+        faults=int(stats["faults"]),
         exports=consumer.exports,
         versions_gone_back=consumer.gone_back,
+        bibs_removed_wrongly=len(consumer.bibs_removed - trouble.bibs_ever_absent),
+        trouble=dict(trouble.made),
+        verified=verified,
+        wrong_when_verified=sum(ours.get(id) != theirs.get(id) for id in ours.keys() | theirs),
         consumer_equal=consumer.state() == source,
         export_equal=whole.state() == source,
-        gaps_left=sum(len(kind.gaps) for kind in types),
-        seconds_to_settle=round(settling),
+        seconds_to_verify=round(verifying),
         seconds=round(time.monotonic() - began),
     )
+
+
+def _wait_until_verified(url: str, deadline: float) -> bool:
+    """Until each type has ended two more censuses, and is known to have no difference."""
+
+    def agrees(name: str, found: TypeStatus) -> bool:
+        ended[name].add(found.verified and found.verified.at)
+        clear = not (found.differences or found.rereading or found.quarantined)
+        return len(ended[name]) > 2 and clear
+
+    with closing(open_database(url)) as database:
+        ended: dict[str, set[object]] = {name: set() for name in Settings().record_types}
+        while time.monotonic() < deadline:
+            types = read_status(database, Settings()).types
+            if all([agrees(name, found) for name, found in types.items()]):  # noqa: C419
+                return True
+            time.sleep(0.5)
+    return False
+
+
+def _without_content(state: dict[str, Any]) -> dict[str, Any]:
+    def facts(data: dict[str, Any] | None) -> object:
+        return data and (data.get("deletedDate") or data["updatedDate"], data.get("suppressed"))
+
+    return {
+        id: [facts(parts["bib"])]
+        + [{n: facts(data) for n, data in parts[kind.name].items()} for kind in CHILD_TYPES]
+        for id, parts in state.items()
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.soak", description=__doc__)
     parser.add_argument("--database", nargs="+", default=["sqlite", "postgres"])
-    for name, default in {"records": 20_000, "edits": 100_000, "kills": 50, "seed": 0}.items():
+    for name, default in {"records": 20_000, "edits": 300_000, "kills": 150, "seed": 0}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = vars(parser.parse_args())
     passed = True
     for kind in options.pop("database"):
-        with new_database(kind) as url:
-            result = soak(url, **options)
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            folder.chmod(0o755)  # PostgreSQL may run as another user
+            clock = WallClock(folder / "clock")
+            with patch.dict(os.environ, clock.env):
+                url = stack.enter_context(new_database(kind))
+            result = soak(url, database_clock=clock, **options)
         print(kind, "passed:" if result.passed else "FAILED:", result, flush=True)
         passed &= result.passed
     sys.exit(not passed)

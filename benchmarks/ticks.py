@@ -7,17 +7,18 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from statistics import median
 
-from adapter.app import Adapter, open_adapter
 from adapter.harvest.coverage import list_windows
 from adapter.harvest.merger import latest_revision
 from adapter.model import BIBS, ITEMS
 from adapter.publish.transformables import get_records
-from adapter.service import run_once, run_service
+from adapter.service.forever import run_service
+from adapter.service.once import run_once
+from adapter.service.wiring import Adapter, open_adapter
 from adapter.settings import TYPE_NAMES, Settings
 from adapter.sierra.query import by_ids
 from adapter.simulator import Catalogue, Faults, PracticeSierra
-from adapter.status import BEGINNING
 from adapter.tasks import Tasks
+from adapter.times import BEGINNING
 from benchmarks.harness import new_database, report
 
 LONG_AGO = datetime(2010, 1, 1, tzinfo=UTC)
@@ -46,7 +47,7 @@ def quiet_tick() -> Iterator[bool]:
             rewrites = latest_revision(connection) - before
         requests = Counter(request.path for request in sierra.requests)
     print("A quiet tick, on a day with deletions of every type:")
-    yield report("requests", max(requests.values()), "a type", most=3)
+    yield report("requests", max(requests.values()), "a type", most=6)
     yield report("records were rewritten by", rewrites, "commits", most=0)
 
 

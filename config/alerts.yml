@@ -22,7 +22,7 @@ groups:
           summary: "No {{ $labels.type }} have been harvested for {{ $value | humanizeDuration }}."
           remedy: sierra-adapter check
 
-      # Lag has its own alert. This one is left with a gap that does not close, or no window at all.
+      # Lag has its own alert. This one is left with what else `status` calls unhealthy.
       - alert: SierraAdapterUnhealthy
         expr: >
           max without (instance) (sierra_adapter_healthy) == 0
@@ -31,7 +31,7 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: A gap is not closing, or nothing has been harvested yet.
+          summary: Sierra refuses a type, a gap is not closing, or nothing has been harvested.
           remedy: sierra-adapter status
 
       - alert: SierraAdapterWindowsFailing
@@ -82,9 +82,19 @@ groups:
           summary: "The webhook's receiver is failing. Changes that wait: {{ $value }}."
           remedy: sierra-adapter status
 
+      # A record that has vanished is a difference for a window length, until it is removed.
       - alert: SierraAdapterAuditDiffers
         expr: max without (instance) (sierra_adapter_audit_differences) > 0
+        for: 1h
         labels: {severity: warning}
         annotations:
-          summary: "Differences from Sierra that the last audit left: {{ $value }}."
+          summary: "Differences from Sierra that a census or an audit left: {{ $value }}."
           remedy: sierra-adapter audit --repair
+
+      - alert: SierraAdapterCensusLate
+        expr: max without (instance) (sierra_adapter_census_late) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The census of {{ $labels.type }} is failing or overdue."
+          remedy: sierra-adapter status

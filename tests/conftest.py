@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from adapter.store.database import open_database
+from benchmarks.trouble import WallClock
 from tests.command import run_command
 from tests.rig import Rig
 
@@ -35,6 +36,15 @@ def recordings():
     if not RECORDINGS:
         pytest.skip("SIERRA_RECORDINGS does not name a folder of real Sierra responses")
     return RECORDINGS
+
+
+@pytest.fixture
+def wall_clock():
+    """Shifts the wall clock of commands that are run with its `env`."""
+    try:
+        return WallClock(Path("clock"))
+    except FileNotFoundError as error:
+        pytest.skip(str(error))
 
 
 @pytest.fixture

@@ -10,8 +10,9 @@ from functools import cached_property
 from pathlib import Path
 
 from adapter.settings import Settings, variable
-from adapter.status import BEGINNING, read_status
+from adapter.status.read import read_status
 from adapter.store.database import open_database
+from adapter.times import BEGINNING
 
 
 def wait_for(condition, seconds=30):
@@ -63,14 +64,14 @@ class Rig:
 
     @contextmanager
     def adapter(self, **options):
-        from adapter.app import open_adapter
+        from adapter.service.wiring import open_adapter
 
         with open_adapter(self.settings(**options)) as adapter:
             yield adapter
 
     def once(self, *, backfill=None, **options):
         """`run --once`, in this process."""
-        from adapter.service import run_once
+        from adapter.service.once import run_once
 
         with self.adapter(**options) as adapter:
             run_once(adapter, backfill=backfill)
@@ -83,12 +84,12 @@ class Rig:
             adapter.connect()
             return adapter.auditor.run(deep=deep, repair=repair, force=force)
 
-    def start(self, *arguments, **options):
+    def start(self, *arguments, env=(), **options):
         """The real command in the background; `.log()` reads what it has written."""
         handle, path = tempfile.mkstemp(dir=".", suffix=".log")
         process = subprocess.Popen(
             [sys.executable, "-m", "adapter", *arguments],
-            env=os.environ | self.env(**options),
+            env=os.environ | self.env(**options) | dict(env),
             stdout=handle,
             stderr=handle,
         )
@@ -102,7 +103,7 @@ class Rig:
 
     def copy(self):
         """The copy, in the shape of `catalogue.state()`."""
-        from adapter.demo import copy_state
+        from adapter.service.demo import copy_state
 
         return copy_state(self.database)
 

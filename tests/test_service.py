@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import pytest
 from sqlalchemy import select
@@ -79,6 +80,7 @@ def shared(postgres_url):
         yield Rig(stack, postgres_url)
 
 
+@pytest.mark.slow
 def test_replicas_started_together_on_an_empty_database_emit_each_window_once(shared):
     catalogue = shared.seed(600)
     shared.faults.latency = 0.05
@@ -97,6 +99,7 @@ def test_replicas_started_together_on_an_empty_database_emit_each_window_once(sh
     assert [replica.poll() for replica in replicas] == [None] * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
 def test_a_replica_takes_over_from_one_that_is_killed_or_frozen(shared, fate):
     catalogue = shared.seed(400)
@@ -146,3 +149,11 @@ def test_the_service_starts_though_nothing_listens_at_sierras_address(lite):
     lite.serve(port=port).add("bibs", at=lite.catalogue.now())
     wait_for(lambda: lite.status().types["bibs"].covered)
     assert service.poll() is None
+
+
+def test_sigterm_ends_the_service_whichever_thread_receives_it(lite):
+    service = lite.start("run")
+    wait_for(lambda: "window complete" in service.log())
+    threads = [int(task.name) for task in Path(f"/proc/{service.pid}/task").iterdir()]
+    os.kill(sorted(threads)[1], signal.SIGTERM)  # Linux prefers the thread that is named
+    assert service.wait(10) == 0

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from adapter.cli import ids, patrons, publish, records, report, run, serve, simulate, status
+from adapter.cli.stderr import survive_broken_stderr
 from adapter.errors import AdapterError
 from adapter.tasks import Stopping
 
@@ -69,6 +70,7 @@ def _global_options_first(arguments: list[str]) -> list[str]:
 
 
 def main() -> None:
+    survive_broken_stderr()
     gc.set_threshold(100_000)  # the default sweeps all modules again and again as pages pass
     sys.setswitchinterval(0.001)  # the one writer waits this long for its turn after each statement
     try:

@@ -1,6 +1,6 @@
 """What commands share: common options, the settings, the database, and stopping on a signal."""
 
-import _thread
+import os
 import signal
 import sys
 import threading
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from adapter.app import Adapter
+    from adapter.service.wiring import Adapter
     from adapter.settings import Settings
     from adapter.store.database import Database
 
@@ -56,8 +56,8 @@ def database_for(settings: "Settings") -> "closing[Database]":
 def adapter_for(context: typer.Context, **flags: object) -> Iterator["Adapter"]:
     """For commands that talk to Sierra: logging on, and a signal stops them cleanly."""
     stop = stop_on_signal()  # first, so that a signal during the imports is not fatal
-    from adapter.app import open_adapter
     from adapter.logs import configure_logs
+    from adapter.service.wiring import open_adapter
 
     settings = settings_for(context, **flags)
     configure_logs(settings.log_format)
@@ -67,8 +67,17 @@ def adapter_for(context: typer.Context, **flags: object) -> Iterator["Adapter"]:
 
 def stop_on_signal() -> threading.Event:
     """An event that SIGTERM and Ctrl-C set."""
-    stop = threading.Event()
+    stop, (reading, writing) = threading.Event(), os.pipe()
+    # Not from a handler, which runs only on the main thread: that may be asleep while another
+    # thread receives the signal, or be holding the event's lock.
+    os.set_blocking(writing, False)
+    signal.set_wakeup_fd(writing, warn_on_full_buffer=False)
     for number in (signal.SIGTERM, signal.SIGINT):
-        # On another thread: the one that is interrupted may be holding the event's lock.
-        signal.signal(number, lambda *_: _thread.start_new_thread(stop.set, ()))
+        signal.signal(number, lambda *_: None)
+
+    def watch() -> None:
+        os.read(reading, 1)
+        stop.set()
+
+    threading.Thread(target=watch, daemon=True).start()
     return stop

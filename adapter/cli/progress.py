@@ -9,7 +9,8 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 
 from adapter.errors import StoreError
 from adapter.settings import Settings
-from adapter.status import Backfill, read_status
+from adapter.status.read import read_status
+from adapter.status.shapes import Backfill
 from adapter.store.database import Database
 from adapter.tasks import Tasks
 from adapter.times import describe

@@ -81,10 +81,10 @@ def import_(
 
     Example: `sierra-adapter import items page1.json page2.json.gz`
     """
-    from adapter.app import make_merger
     from adapter.harvest.importer import import_files
     from adapter.logs import configure_logs
     from adapter.model import RECORD_TYPES
+    from adapter.service.wiring import make_merger
 
     def complain(message: str) -> None:
         complaints.append(message)

@@ -1,6 +1,7 @@
 """The commands that harvest."""
 
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,20 +19,23 @@ def demo(
         bool, typer.Option("--once", help="End after a round of edits, and compare.")
     ] = False,
     listen: Listen = None,
+    recordings: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Practise on the responses saved here.")
+    ] = None,
 ) -> None:
     """Run the adapter against a practice Sierra. Needs no settings.
 
-    It backfills into sierra-adapter-demo.db, made anew each time, and follows edits until Ctrl-C.
+    It backfills sierra-adapter-demo.db anew, verifies it, and follows edits until Ctrl-C.
     """
     stop = stop_on_signal()
     from adapter.cli.progress import backfill_bars
-    from adapter.demo import DATABASE, follow, one_round, open_demo
     from adapter.logs import configure_logs
+    from adapter.service.demo import DATABASE, follow, one_round, open_demo
 
     settings = settings_for(context, listen=listen)
     configure_logs(settings.log_format)
     hint = f"sierra-adapter status --database-url sqlite:///{DATABASE}"
-    with open_demo(settings, stop) as (adapter, catalogue):
+    with open_demo(settings, stop, recordings) as (adapter, catalogue):
         if once:
             print(one_round(adapter, catalogue, say), flush=True)
             say(f"Look at it with: {hint}")
@@ -46,7 +50,7 @@ def check(context: typer.Context) -> None:
     """Test the settings, the database, the token, each type's permission and the clock."""
     passed = True
     with adapter_for(context) as adapter:
-        from adapter.check import check
+        from adapter.service.check import check
 
         for finding in check(adapter):
             mark = "ok" if finding.passed else "FAILED"
@@ -60,13 +64,13 @@ def check(context: typer.Context) -> None:
 def run(
     context: typer.Context,
     backfill: Annotated[
-        bool, typer.Option("--backfill", help="Also harvest everything since 1999.")
+        bool, typer.Option("--backfill", help="Also harvest everything, and verify it.")
     ] = False,
     backfill_from: Annotated[
         str | None, typer.Option(metavar="WHEN", help="Also harvest everything since then.")
     ] = None,
     once: Annotated[
-        bool, typer.Option("--once", help="Catch up and exit: 0 if no gap is left. For cron.")
+        bool, typer.Option("--once", help="Catch up and exit: 0 if no work is left. For cron.")
     ] = False,
     sierra_moved: Annotated[
         bool, typer.Option("--sierra-moved", help="The same Sierra has a new host name.")
@@ -81,7 +85,8 @@ def run(
     since = min((parse_when(text or "", datetime.now(UTC)) for text in asked), default=None)
     with adapter_for(context, listen=listen) as adapter:
         from adapter.cli.progress import backfill_bars
-        from adapter.service import run_once, run_service
+        from adapter.service.forever import run_service
+        from adapter.service.once import run_once
 
         with backfill_bars(adapter.database, adapter.settings):
             (run_once if once else run_service)(adapter, backfill=since, moved=sierra_moved)
@@ -104,7 +109,7 @@ def harvest(
         parse_when(text, datetime.now(UTC))  # a typing slip should not wait for Sierra
     with adapter_for(context, record_types=type or None) as adapter:
         from adapter.cli.progress import backfill_bars
-        from adapter.service import harvest_range
+        from adapter.service.once import harvest_range
 
         adapter.connect()
         now = adapter.sierra.clock.now()

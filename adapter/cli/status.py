@@ -10,8 +10,8 @@ from adapter.cli.options import AsJson, TypeName, adapter_for, database_for, say
 from adapter.times import describe, iso
 
 if TYPE_CHECKING:
-    from adapter.harvest.findings import AuditReport
-    from adapter.status import Status
+    from adapter.audit.findings import AuditReport
+    from adapter.status.shapes import Status
     from adapter.windows import Span
 
 commands = typer.Typer()
@@ -28,11 +28,11 @@ class State(StrEnum):
 
 @commands.command(rich_help_panel="Look")
 def status(context: typer.Context, as_json: AsJson = False) -> None:
-    """Show what is covered, what is missing, the lag, and what to type next.
+    """Show what is covered, what is verified, the lag, and what to type next.
 
     Exits 1 when unhealthy.
     """
-    from adapter.status import read_status
+    from adapter.status.read import read_status
 
     settings = settings_for(context)
     with database_for(settings) as database:
@@ -59,7 +59,7 @@ def windows(
     from msgspec import to_builtins
 
     from adapter.harvest.coverage import list_windows
-    from adapter.status import read_status
+    from adapter.status.read import read_status
 
     settings = settings_for(context, record_types=types or None)
     with database_for(settings) as database:
@@ -94,13 +94,13 @@ def audit(
     types: Types = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare the copy with Sierra: ids, dates and links. Exits 1 if differences remain.
+    """Compare the copy with Sierra: ids, dates, flags and links. Exits 1 if differences remain.
 
     Example: `sierra-adapter audit --repair`
     """
     with adapter_for(context, record_types=types or None) as adapter:
         from adapter.cli.progress import progress_bars
-        from adapter.status import read_status
+        from adapter.status.read import read_status
 
         adapter.connect()
         held = read_status(adapter.database, adapter.settings).types.values()
@@ -116,8 +116,8 @@ def audit(
     for name, found in report.types.items():
         if found.refused:
             say(
-                f"Did not remove {found.gone:,} {name}, which is more than 1% of them. Check that "
-                "this is the right Sierra and that it is well, then add --force."
+                f"Did not remove {found.gone:,} {name}, which is too large a share of them. Check "
+                "that this is the right Sierra and that it is well, then add --force."
             )
     if report.remaining and not repair:
         say(f"To mend them: sierra-adapter audit{' --deep' * deep} --repair")
@@ -126,7 +126,8 @@ def audit(
 
 def _print_status(status: "Status") -> None:
     from adapter.cli.progress import backfill_note
-    from adapter.status import BEGINNING
+    from adapter.status.census import census_note
+    from adapter.times import BEGINNING
 
     print(f"{'Healthy' if status.healthy else 'Unhealthy'}. {status.summary}\n")
     _print_table(
@@ -142,9 +143,10 @@ def _print_status(status: "Status") -> None:
     for name, kind in status.types.items():
         notes += [f"Missing {name}: {_span(gap)}" for gap in kind.gaps]
         notes += [f"Backfilling {name}: {backfill_note(kind.backfill)}"] if kind.backfill else []
+    notes += [f"{name.capitalize()}: {census_note(kind)}" for name, kind in status.types.items()]
     notes += [f"Quarantined {held.type} {held.ids}: {held.reason}" for held in status.quarantine]
     if status.audit:
-        notes.append(f"Last audit, {iso(status.audit.time)}: {status.audit.summary}")
+        notes.append(f"Last census or audit, {iso(status.audit.time)}: {status.audit.summary}")
     if status.webhook:
         notes.append(f"Webhook backlog: {status.webhook.backlog:,} changes")
     if notes:

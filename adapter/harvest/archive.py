@@ -3,7 +3,10 @@
 import gzip
 import json
 import os
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 from adapter.errors import StoreError
@@ -16,10 +19,13 @@ class Archive:
         self._folder = folder
         self._pages_have_borrowers = pages_have_borrowers
 
-    def keep(self, page: Page, now: float) -> None:
-        """Files are named by merge time, so that name order replays ended links exactly."""
+    def keep(self, page: Page, now: float) -> Callable[[], None]:
+        """Returns a function that takes the file out again.
+
+        Files are named by merge time, so that name order replays ended links exactly.
+        """
         if not (page.records or page.vanished):
-            return
+            return lambda: None
         moment = datetime.fromtimestamp(now, UTC)
         path = self._folder / page.type.name / f"{moment:%Y-%m-%d/%Y%m%dT%H%M%S.%fZ}.json.gz"
         unfinished = path.with_name(".unfinished")
@@ -35,6 +41,7 @@ class Archive:
                 f"Cannot write to the archive {self._folder}: {error.strerror}. "
                 "Free some space or check ADAPTER_ARCHIVE_DIR; nothing is lost."
             ) from None
+        return partial(_remove, path)
 
     def _document(self, page: Page) -> str:
         fetched = page.fetched_at and datetime.fromtimestamp(page.fetched_at, UTC).isoformat()
@@ -44,3 +51,8 @@ class Archive:
             entries = [without_borrowers(data) for data in entries]
         opening = json.dumps(head | {"vanished": list(page.vanished)}).removesuffix("}")
         return f'{opening}, "entries": [{",".join(entries)}]}}\n'
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

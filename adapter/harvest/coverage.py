@@ -6,7 +6,7 @@ from datetime import datetime
 import msgspec
 from sqlalchemy import Connection, select
 
-from adapter.store.schema import windows
+from adapter.store.schema import record_types, windows
 from adapter.windows import Span, union
 
 UNFINISHED = ("pending", "running", "failed")
@@ -23,6 +23,12 @@ class Window(msgspec.Struct):
     error: str | None
     kind: str
     id: int
+
+
+def wanted_from(connection: Connection, name: str) -> datetime | None:
+    since = select(record_types.c.wanted_from).where(record_types.c.name == name)
+    found: datetime | None = connection.scalar(since)
+    return found
 
 
 def covered_time(connection: Connection, name: str) -> list[Span]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from adapter.errors import InputError
@@ -24,7 +25,9 @@ def import_files(
         try:
             saved = SavedFile(kind, str(path), keep_borrowers=keep_borrowers)
             for page, from_archive in saved.pages(complain):
-                outcomes += merger.commit(page, archive=not from_archive)
+                outcomes += merger.commit(
+                    replace(page, imported=True), archive="nothing" if from_archive else "all"
+                )
         except InputError as error:
             complain(str(error))
     return outcomes

@@ -2,22 +2,25 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from itertools import chain
+from typing import Any, Literal
 
 from sqlalchemy import Connection, delete, func, select, update
 
 from adapter import meters
-from adapter.harvest import quarantine
+from adapter.harvest import doubts, quarantine
 from adapter.harvest.archive import Archive
 from adapter.harvest.linker import link
-from adapter.harvest.precedence import Stored, Verdict, decide
+from adapter.harvest.precedence import Stored, Verdict, decide, in_doubt
 from adapter.model import Page, Record, RecordType, load_data
 from adapter.store import bulk
 from adapter.store.database import Database
 from adapter.store.schema import documents, record_types, records, transformables
 
 Outcomes = Counter[str]  # new, changed, unchanged, older, vanished, quarantined
+Archiving = Literal["all", "changes", "nothing"]
 
 _STORED = select(*(column for column in records.columns if column.name != "record_type"))
 _KEEP_REPAIR_TIME = {"repaired_at": "coalesce(excluded.repaired_at, records.repaired_at)"}
@@ -33,27 +36,44 @@ class Merger:
         self._database = database
         self._archive = archive
 
-    def commit(self, page: Page, *, archive: bool = True) -> Outcomes:
+    def commit(self, page: Page, *, archive: Archiving = "all") -> Outcomes:
         """Merge a page in a transaction of its own."""
         with self._database.write() as connection:
             return self.merge(connection, page, archive=archive)
 
-    def merge(self, connection: Connection, page: Page, *, archive: bool = True) -> Outcomes:
+    def merge(self, connection: Connection, page: Page, *, archive: Archiving = "all") -> Outcomes:
         outcomes: Outcomes = Counter()
         if not (page.records or page.unreadable or page.vanished):
             return outcomes
+        time, written = self._database.time(connection), list[Record]()
+        if page.fetched_at and page.fetched_at > time.steady:  # another copy's archive
+            page = replace(page, fetched_at=time.steady)
         for batch in _without_repeats(page.records):
-            outcomes += _merge(connection, page, batch)
+            outcomes += _merge(connection, page, batch, written, time.steady)
         if page.vanished:
-            outcomes["vanished"] = _bury(connection, page)
-        now = self._database.now(connection)
-        outcomes["quarantined"] = quarantine.update(connection, page, now)
-        if archive and self._archive:
+            outcomes["vanished"] = _mark_vanished(connection, page)
+        outcomes["quarantined"] = quarantine.update(connection, page, time)
+        if self._archive and archive != "nothing":
             # Before the commit, so that the copy never holds what the archive lacks.
-            self._archive.keep(page, now)
+            kept = page if archive == "all" else replace(page, records=written)
+            self._database.on_rollback(self._archive.keep(kept, time.steady))
         for outcome, count in outcomes.items():
             meters.RECORDS.labels(page.type.name, outcome).inc(count)
         return +outcomes
+
+    def repair(self, connection: Connection, page: Page, revision: int) -> Outcomes:
+        """Merge Sierra's answer about some ids, which wins whatever its dates.
+
+        A record that has changed since the copy's `revision` may be newer than the answer.
+        """
+        ids = [*(record.id for record in page.records), *page.vanished]
+        stored = stored_versions(connection, page.type, ids)
+        moved = {id for id, version in stored.items() if version.revision > revision}
+        sure = [record for record in page.records if record.id not in moved]
+        unsure = [record for record in page.records if record.id in moved]
+        gone = [id for id in page.vanished if id not in moved]
+        outcomes = self.merge(connection, replace(page, records=sure, vanished=gone, repair=True))
+        return outcomes + self.merge(connection, Page(page.type, unsure, (), page.fetched_at))
 
 
 def stored_versions(
@@ -75,25 +95,40 @@ def latest_revision(connection: Connection) -> int:
     return connection.scalar(select(func.max(records.c.revision))) or 0
 
 
-def _merge(connection: Connection, page: Page, batch: dict[int, Record]) -> Outcomes:
+def has_been_served(database: Database, name: str) -> bool:
+    """Whether the copy has records of this type from Sierra. A single one may just have gone."""
+    fetched = (records.c.record_type == name, ~records.c.vanished, records.c.fetched_at > 0)
+    with database.read() as connection:
+        return len(connection.execute(select(records.c.id).where(*fetched).limit(2)).all()) == 2
+
+
+def _merge(
+    connection: Connection, page: Page, batch: dict[int, Record], written: list[Record], now: float
+) -> Outcomes:
     kind = page.type
     stored = stored_versions(connection, kind, batch)
     new = [record for id, record in batch.items() if id not in stored]
     verdicts: dict[Verdict, list[Record]] = {verdict: [] for verdict in Verdict}
+    doubted = {}
     for id, version in stored.items():
-        verdicts[decide(version, batch[id], page)].append(batch[id])
+        verdicts[verdict := decide(version, batch[id], page)].append(batch[id])
+        if in_doubt(version, page, verdict):
+            doubted[id] = doubts.DATES
 
-    changed, same = verdicts[Verdict.REPLACE], []
+    changed, same = verdicts[Verdict.REPLACE], list[Record]()
     data = stored_data(connection, kind, [record.id for record in verdicts[Verdict.COMPARE]])
     for record in verdicts[Verdict.COMPARE]:
-        if _same_content(record.data, data[record.id]):
-            same.append(record.id)
-        else:
-            changed.append(record)
-    if same:
-        these = (records.c.record_type == kind.name) & bulk.among(connection, records.c.id, same)
+        (same if _same_content(record.data, data[record.id]) else changed).append(record)
+    # The new fetch time keeps a slower, older reply from the same second from winning. A stub
+    # cannot be edited, and comes again at every tick for two days.
+    if live := [record.id for record in same if not record.deleted]:
+        these = (records.c.record_type == kind.name) & bulk.among(connection, records.c.id, live)
         connection.execute(update(records).where(these).values(fetched_at=page.fetched_at))
 
+    written += (*new, *changed)
+    if page.fetched_at and not page.imported:
+        doubts.settle(connection, kind.name, [r.id for r in chain(written, same)], page.fetched_at)
+    doubts.add(connection, kind.name, doubted, seen_at=now, due_at=now)
     if new or changed:
         _write(connection, page, new, changed, stored)
         bulk.insert(connection, documents, [(r.id, r.data) for r in new], record_type=kind.name)
@@ -106,7 +141,7 @@ def _merge(connection: Connection, page: Page, batch: dict[int, Record]) -> Outc
     )
 
 
-def _bury(connection: Connection, page: Page) -> int:
+def _mark_vanished(connection: Connection, page: Page) -> int:
     """A record that has vanished keeps its row as a tombstone, and loses its JSON and links."""
     stored = stored_versions(connection, page.type, page.vanished)
     gone = [
@@ -138,8 +173,10 @@ def _write(
         "fetched_at": page.fetched_at,
         "repaired_at": page.fetched_at if page.repair else None,
     }
-    bulk.insert(connection, records, [(r.id, r.modified, r.deleted) for r in new], **shared)
-    rows = [(r.id, r.modified, r.deleted) for r in changed]
+    bulk.insert(
+        connection, records, [(r.id, r.modified, r.deleted, r.suppressed) for r in new], **shared
+    )
+    rows = [(r.id, r.modified, r.deleted, r.suppressed) for r in changed]
     bulk.upsert(connection, records, rows, _KEEP_REPAIR_TIME, **shared)
     _touch(connection, link(connection, page.type, new, changed))
 

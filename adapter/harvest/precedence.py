@@ -21,6 +21,7 @@ class Stored(NamedTuple):
     revision: int
     fetched_at: float | None
     repaired_at: float | None
+    suppressed: bool | None
 
 
 class Verdict(Enum):
@@ -37,7 +38,7 @@ def rank(version: Record | Stored) -> tuple[datetime, bool]:
 
 
 def decide(stored: Stored, record: Record, page: Page) -> Verdict:
-    fetched_later = page.fetched_at is not None and page.fetched_at > (stored.fetched_at or 0)
+    fetched_later = _fetched_later(stored, page)
     if page.fetched_at is not None and page.fetched_at <= (stored.repaired_at or 0):
         return Verdict.EARLIER  # a repair has the last word on all that was fetched before it
     if stored.vanished and fetched_later:
@@ -47,3 +48,16 @@ def decide(stored: Stored, record: Record, page: Page) -> Verdict:
     if page.repair:
         return Verdict.REPLACE if fetched_later else Verdict.EARLIER
     return Verdict.REPLACE if rank(record) > rank(stored) else Verdict.OLDER
+
+
+def in_doubt(stored: Stored, page: Page, verdict: Verdict) -> bool:
+    """Whether the version that was fetched later has lost by its date.
+
+    Then a clock was corrected, a backup restored or a deleted record brought back.
+    """
+    later_loses = Verdict.OLDER if _fetched_later(stored, page) else Verdict.REPLACE
+    return verdict is later_loses and not page.imported
+
+
+def _fetched_later(stored: Stored, page: Page) -> bool:
+    return page.fetched_at is not None and page.fetched_at > (stored.fetched_at or 0)

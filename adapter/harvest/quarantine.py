@@ -7,6 +7,7 @@ from sqlalchemy import Connection, delete, select
 
 from adapter.model import Page
 from adapter.store import bulk
+from adapter.store.clock import Time
 from adapter.store.schema import quarantine
 
 log = structlog.get_logger()
@@ -14,7 +15,7 @@ log = structlog.get_logger()
 _AGAIN = {"attempts": "quarantine.attempts + 1", "since": "quarantine.since"}
 
 
-def update(connection: Connection, page: Page, now: float) -> int:
+def update(connection: Connection, page: Page, time: Time) -> int:
     """Release the records that this page holds, and admit those that it could not read."""
     name = page.type.name
     single = (quarantine.c.record_type == name) & (quarantine.c.first_id == quarantine.c.last_id)
@@ -24,9 +25,9 @@ def update(connection: Connection, page: Page, now: float) -> int:
         read = bulk.among(connection, quarantine.c.first_id, [r.id for r in page.records])
         connection.execute(delete(quarantine).where(single, read))
 
-    since = datetime.fromtimestamp(int(now), UTC)
+    since = datetime.fromtimestamp(int(time.wall), UTC)
     reasons = {(u.first_id, u.last_id, u.filter): u.reason for u in page.unreadable}
-    rows = [(name, *key, reason, 1, since, now) for key, reason in reasons.items()]
+    rows = [(name, *key, reason, 1, since, time.steady) for key, reason in reasons.items()]
     bulk.upsert(connection, quarantine, rows, _AGAIN)
     for (first_id, last_id, _), reason in reasons.items():
         log.warning("quarantined", type=name, first_id=first_id, last_id=last_id, reason=reason)

@@ -4,15 +4,16 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import structlog
-from sqlalchemy import Connection, Row, delete, exists, func, insert, select, update
+from sqlalchemy import Connection, Row, delete, func, insert, select, update
 
-from adapter.harvest import walks
+from adapter.harvest import doubts, walks
 from adapter.settings import Settings
 from adapter.sierra.clock import SierraClock
+from adapter.sierra.query import deleted_after, updated_after, updated_before
 from adapter.store import bulk, state
 from adapter.store.database import Database
 from adapter.store.schema import record_types, windows
-from adapter.times import iso
+from adapter.times import BEGINNING, iso
 from adapter.windows import Span, gaps, union
 
 log = structlog.get_logger()
@@ -32,13 +33,14 @@ class Scheduler:
         later = record_types.c.wanted_from.is_(None) | (record_types.c.wanted_from > since)
         ours = record_types.c.name.in_(self._settings.record_types)
         with self._database.write() as connection:
-            connection.execute(update(record_types).where(ours, later).values(wanted_from=since))
+            wider = update(record_types).where(ours, later).values(wanted_from=since)
+            for name in connection.scalars(wider.returning(record_types.c.name)).all():
+                ask_for_census(connection, name, self._database.now(connection))
 
     def tick(self, *, unless_within: float = 0) -> None:
         """Emit each type's next window, unless a replica did within that many seconds."""
         with self._database.write() as connection:
-            self.mind_clock(connection)
-            state.put(connection, "window_length", self._settings.window_length.total_seconds())
+            self.check_clock(connection)
             now = self._database.now(connection)
             for plan in self._plans(connection):
                 if not 0 <= now - (plan.scheduled_at or 0) < unless_within:
@@ -47,13 +49,21 @@ class Scheduler:
                 _fold(connection, plan.name)
 
     def request(self, span: Span) -> list[int]:
-        """Windows that read this span again, covered or not."""
+        """Windows that read this span again, covered or not. An interrupted request goes on."""
         with self._database.write() as connection:
-            self.mind_clock(connection)
-            names = self._settings.record_types
-            return [self._add(connection, name, span, "harvest") for name in names]
+            self.check_clock(connection)
+            begun, ids = _interrupted_request(connection, span), []
+            for name in self._settings.record_types:
+                its = [window for window in begun if window.record_type == name]
+                spans = [Span(window.window_start, window.window_end) for window in its]
+                ids += [window.id for window in its]
+                for rest in gaps(span, spans) if its else [span]:
+                    ids.append(self._add(connection, name, rest, "harvest"))
+            request = begun[0].request if begun else ids[0]
+            connection.execute(update(windows).where(windows.c.id.in_(ids)), {"request": request})
+            return ids
 
-    def mind_clock(self, connection: Connection) -> None:
+    def check_clock(self, connection: Connection) -> None:
         """Store how far Sierra's clock is from ours, and cut coverage back if it has gone back."""
         offset = self._clock.seconds() - self._database.now(connection)
         went_back = timedelta(seconds=round(state.get(connection, "clock_offset", offset) - offset))
@@ -63,51 +73,34 @@ class Scheduler:
         if max(went_back, latest - now) <= _CLOCK_LEEWAY:
             return
         log.warning("Sierra's clock went back", now=iso(now), planned_until=iso(latest))
+        # It may have been our clock that jumped forward, which must not shorten this wait.
+        doubts.postpone_removals(connection, went_back.total_seconds())
         for plan in connection.execute(select(record_types)).all():
             self._cut_back(connection, plan, max(went_back, timedelta(0)))
-        for plan in self._plans(connection):
+        for plan in connection.execute(select(record_types)).all():
             if plan.scheduled_end:
-                self._emit(connection, plan)
+                window_id = self._emit(connection, plan)
+                # Changes made before the jump are now dated in the future.
+                for dates in (updated_after(now), deleted_after(now)):
+                    walks.add(connection, window_id, filter=dates)
 
-    def _emit(self, connection: Connection, plan: Row[Any]) -> None:
+    def _emit(self, connection: Connection, plan: Row[Any]) -> int:
         """A window up to the present. After a pause it is one wide window, by the same rule."""
-        end = self._clock.now()
+        end, now = self._clock.now(), self._database.now(connection)
         start = end - self._settings.window_length
         wanted_from = min(plan.wanted_from or start, start)
         if plan.scheduled_end:
             # An edit can show up late, so the last overlap of planned time is read once more.
             start = min(start, plan.scheduled_end - self._settings.overlap)
-        if not self._stretch(connection, plan.name, Span(start, end)):
-            self._add(connection, plan.name, Span(start, end), "live")
-        now = self._database.now(connection)
         connection.execute(
             update(record_types)
             .where(record_types.c.name == plan.name)
             .values(wanted_from=wanted_from, scheduled_end=end, scheduled_at=now)
         )
-
-    def _stretch(self, connection: Connection, name: str, span: Span) -> bool:
-        """Widen a live window that has got nowhere, so that an outage does not pile them up."""
-        now = self._database.now(connection)
-        waiting = connection.execute(
-            select(windows).where(
-                windows.c.record_type == name,
-                windows.c.kind == "live",
-                windows.c.state != "complete",
-                windows.c.records < self._settings.page_size,
-                windows.c.window_end >= span.start,
-                ~exists(walks.in_flight(windows.c.id, now)),
-            )
-        ).first()
-        if waiting:
-            start = min(span.start, waiting.window_start)
-            connection.execute(
-                update(windows)
-                .where(windows.c.id == waiting.id)
-                .values(window_start=start, window_end=span.end, records=0)
-            )
-            walks.begin(connection, waiting.id)
-        return waiting is not None
+        span = Span(start, end)
+        return _widen(connection, plan.name, span, now) or self._add(
+            connection, plan.name, span, "live"
+        )
 
     def _fill_gaps(self, connection: Connection, name: str) -> None:
         """Plan wanted time that no window has: a backfill, or rows that someone deleted."""
@@ -119,7 +112,12 @@ class Scheduler:
         )
         for gap in gaps(Span(plan.wanted_from, plan.scheduled_end), map(Span._make, planned)):
             overlap = self._settings.overlap if gap.start > plan.wanted_from else timedelta(0)
-            self._add(connection, name, Span(gap.start - overlap, gap.end), "backfill")
+            window_id = self._add(connection, name, Span(gap.start - overlap, gap.end), "backfill")
+            # A wrong date does not put a record outside the catalogue.
+            walks.add(connection, window_id, filter=updated_after(plan.scheduled_end))
+            if gap.start == plan.wanted_from <= BEGINNING:
+                walks.add(connection, window_id, filter=updated_before(gap.start))
+            ask_for_census(connection, name, self._database.now(connection))
 
     def _cut_back(self, connection: Connection, plan: Row[Any], went_back: timedelta) -> None:
         """Edits made since the jump are stamped inside time that was marked as covered."""
@@ -154,8 +152,39 @@ class Scheduler:
             .values(state="pending", progress_at=self._database.now(connection), **counters)
             .returning(windows.c.id)
         ).scalar_one()
-        walks.begin(connection, window_id)
+        for deletions in (False, True):
+            walks.add(connection, window_id, deletions=deletions)
         return window_id
+
+
+def ask_for_census(connection: Connection, name: str, now: float) -> None:
+    """No comparison that began before now vouches for this type."""
+    asked = update(record_types).values(census_asked_at=now)
+    connection.execute(asked.where(record_types.c.name == name))
+
+
+def _widen(connection: Connection, name: str, span: Span, now: float) -> int | None:
+    """Add this span to a live window that is still waiting, if there is one. Returns its id."""
+    live = [w for w in walks.unfinished(connection) if w.is_live and w.record_type == name]
+    newest = max(live, key=lambda walk: walk.window_id, default=None)
+    if not newest or not walks.not_begun([w for w in live if w.window_id == newest.window_id], now):
+        return None
+    wider = {"window_start": min(span.start, newest.window_start), "window_end": span.end}
+    connection.execute(update(windows).where(windows.c.id == newest.window_id), wider)
+    walks.revoke(connection, newest.window_id)
+    return newest.window_id
+
+
+def _interrupted_request(connection: Connection, span: Span) -> list[Row[Any]]:
+    """The windows of an unfinished `harvest` of much the same time: `--start 2d` moves."""
+    unfinished = select(windows.c.request).where(windows.c.state != "complete")
+    rows = connection.execute(select(windows).where(windows.c.request.in_(unfinished))).all()
+    for request in sorted({row.request for row in rows}, reverse=True):
+        its = [row for row in rows if row.request == request]
+        start, end = min(row.window_start for row in its), max(row.window_end for row in its)
+        if min(end, span.end) - max(start, span.start) >= (end - start) / 2:
+            return its
+    return []
 
 
 def _fold(connection: Connection, name: str) -> None:
@@ -179,4 +208,5 @@ def _fold(connection: Connection, name: str) -> None:
                 update(windows)
                 .where(windows.c.id == kept.id)
                 .values(window_start=span.start, window_end=span.end, kind="folded", **totals)
+                .values(request=None)
             )

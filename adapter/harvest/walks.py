@@ -4,12 +4,11 @@ A worker leases a walk for one page at a time, so a live window waits for no mor
 Every function here runs under the database's write lock, so two claims cannot collide.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, case, delete, insert, select, update
+from sqlalchemy import Connection, case, delete, insert, select, update
 
 from adapter.model import LARGEST_ID, RECORD_TYPES, Record
 from adapter.sierra.query import Query, deleted_in, updated_in
@@ -35,6 +34,7 @@ class Walk:
     read_at: float
     owner: str | None
     leased_until: float
+    filter: str | None
     # Of its window:
     record_type: str
     window_start: datetime
@@ -46,10 +46,13 @@ class Walk:
 
     @property
     def query(self) -> Query:
-        dates = (deleted_in if self.deletions else updated_in)(
-            Span(self.window_start, self.window_end)
-        )
+        span = Span(self.window_start, self.window_end)
+        dates = self.filter or (deleted_in(span) if self.deletions else updated_in(span))
         return Query(RECORD_TYPES[self.record_type], dates, self.next_id, self.last_id)
+
+    @property
+    def is_live(self) -> bool:
+        return self.kind == "live"
 
     @property
     def records_left(self) -> float:
@@ -75,15 +78,39 @@ def unfinished(connection: Connection) -> list[Walk]:
     return [Walk(*row) for row in connection.execute(_ALL)]
 
 
-def in_flight(window_id: ColumnElement[Any], now: float) -> Select[Any]:
-    return select(walks.c.id).where(walks.c.window_id == window_id, walks.c.leased_until > now)
+def live(walks: list[Walk]) -> list[Walk]:
+    """Those of each type's oldest live window. The next one waits, and grows with each tick.
+
+    Otherwise windows that are slower than the interval would pile up, all reading the same stubs.
+    """
+    oldest: dict[str, int] = {}
+    return [
+        walk
+        for walk in sorted(walks, key=lambda walk: walk.window_id)
+        if walk.is_live and oldest.setdefault(walk.record_type, walk.window_id) == walk.window_id
+    ]
 
 
-def begin(connection: Connection, window_id: int) -> None:
-    """Start a window from its beginning."""
-    connection.execute(delete(walks).where(walks.c.window_id == window_id))
+def not_live(walks: list[Walk]) -> list[Walk]:
+    return [walk for walk in walks if not walk.is_live]
+
+
+def add(
+    connection: Connection, window_id: int, *, deletions: bool = False, filter: str | None = None
+) -> None:
     whole = {"window_id": window_id, "next_id": 0, "last_id": LARGEST_ID, "pages": 0, "read_at": 0}
-    connection.execute(insert(walks), [whole | _FREE | {"deletions": d} for d in (False, True)])
+    connection.execute(insert(walks), whole | _FREE | {"deletions": deletions, "filter": filter})
+
+
+def not_begun(walks: Sequence[Walk], now: float) -> bool:
+    """Whether nothing has been read, or is being read, of the window that has these walks."""
+    unread = [w for w in walks if not (w.next_id or w.filter) and w.leased_until <= now]
+    return len(unread) == 2
+
+
+def revoke(connection: Connection, window_id: int) -> None:
+    """A worker whose lease has lapsed must not commit a page of the window as it was."""
+    connection.execute(update(walks).where(walks.c.window_id == window_id), _FREE)
 
 
 def drop_orphans(connection: Connection) -> None:
@@ -93,10 +120,10 @@ def drop_orphans(connection: Connection) -> None:
 def claim(
     connection: Connection, candidates: Sequence[Walk], owner: str, now: float, page_size: int
 ) -> Walk | None:
-    """Live windows first, then whichever has waited longest; failing that, half of a busy walk."""
+    """Whichever has waited longest; failing that, half of a busy walk."""
     ready = [walk for walk in candidates if walk.retry_at <= now]
-    if free := [walk for walk in ready if walk.leased_until <= now or walk.owner == owner]:
-        walk = min(free, key=lambda walk: (walk.kind != "live", walk.read_at, walk.id))
+    if free := [walk for walk in ready if walk.leased_until <= now]:
+        walk = min(free, key=lambda walk: (walk.read_at, walk.id))
     elif long := [walk for walk in ready if walk.pages and walk.records_left > 1.2 * page_size]:
         walk = _halve(connection, max(long, key=lambda walk: walk.records_left), page_size)
     else:
@@ -158,12 +185,12 @@ def note_progress(connection: Connection, walk: Walk, records: int, now: float) 
     )
 
 
-def complete(connection: Connection, walk: Walk, now: float) -> int:
+def complete(connection: Connection, walk: Walk, wall: float) -> int:
     """Mark the walk's window as complete. Returns how many records it read."""
     records = connection.scalar(
         update(windows)
         .where(windows.c.id == walk.window_id)
-        .values(state="complete", error=None, completed=datetime.fromtimestamp(int(now), UTC))
+        .values(state="complete", error=None, completed=datetime.fromtimestamp(int(wall), UTC))
         .returning(windows.c.records)
     )
     return records or 0
@@ -178,18 +205,9 @@ def fail(connection: Connection, walk: Walk, error: str, retry_at: float) -> Non
     )
 
 
-def renew(connection: Connection, owners: Collection[str], now: float) -> None:
-    mine = walks.c.owner.in_(owners)
-    connection.execute(update(walks).where(mine).values(leased_until=now + LEASE_SECONDS))
-
-
-def release(connection: Connection, owners: Collection[str]) -> None:
-    connection.execute(update(walks).where(walks.c.owner.in_(owners)).values(_FREE))
-
-
-def rest(connection: Connection, now: float) -> None:
-    """For a reader that starts or stops: windows that nobody holds are waiting, and due at once."""
-    idle = ~in_flight(windows.c.id, now).exists()
-    running, failed = windows.c.state == "running", windows.c.state == "failed"
-    connection.execute(update(windows).where(idle, running).values(state="pending"))
-    connection.execute(update(windows).where(idle, failed).values(retry_at=0))
+def reset_idle_windows(connection: Connection, now: float) -> None:
+    """For workers that start or stop: windows that nobody holds are waiting, and due at once."""
+    held = select(walks.c.id).where(walks.c.window_id == windows.c.id, walks.c.leased_until > now)
+    idle = update(windows).where(~held.exists())
+    connection.execute(idle.where(windows.c.state == "running").values(state="pending"))
+    connection.execute(idle.where(windows.c.state == "failed").values(retry_at=0))

@@ -14,7 +14,7 @@ from adapter.store.reporting import fixedfields, type_tables, varfields
 from adapter.store.schema import documents, records
 
 STATE = "reporting"
-BATCH = 500  # records a commit: harvesting waits for the same lock
+BATCH = 500  # records a commit: on SQLite, harvesting waits for the same lock
 
 # The last record done, as [revision, type, id]. A record that changes takes a new revision,
 # above all others, so it always lands ahead of this.
@@ -54,7 +54,7 @@ def refresh(database: Database) -> Iterator[int]:
         if not changed:
             return
         ids, rows = _spread(changed)
-        with database.write() as connection:
+        with database.write_derived() as connection:
             if state.get(connection, STATE, _START) != position:
                 continue  # another process got there first, perhaps with newer versions
             _replace(connection, ids, rows)

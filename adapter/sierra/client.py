@@ -1,7 +1,6 @@
 """Pages from Sierra, each retried a few times and checked against what was asked."""
 
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -30,15 +29,15 @@ class Step:
 
     page: Page
     rest: Query | None
+    unconfirmed: bool = False  # it ended while Sierra listed no record of this type at all
 
 
 class Sierra:
     def __init__(
-        self, settings: Settings, now: Callable[[], float], backoff: Backoff, stop: threading.Event
+        self, session: Session, settings: Settings, backoff: Backoff, stop: threading.Event
     ) -> None:
-        """`now` is the clock that times fetches: the database's, which all replicas share."""
-        self.session = Session(settings, now, stop)
-        self.clock = self.session.clock
+        self.session = session
+        self.clock = session.clock
         self._settings = settings
         self._backoff = backoff
         self._stop = stop
@@ -60,7 +59,7 @@ class Sierra:
             )
 
     def page(self, query: Query, limit: int, attempts: int = ATTEMPTS) -> Step:
-        """Only an empty page ends a walk: Sierra shortens pages without saying so."""
+        """A short page has a rest too: Sierra shortens pages without saying so."""
         if query.exhausted:
             return Step(Page(query.type), None)
         return self.retrying(attempts, can_shrink=limit > 1)(self._page, query, limit)
@@ -116,11 +115,16 @@ class Sierra:
         page = Page(kind, read.records, [*passed, *read.unreadable], answer.started)
         return Step(page, None if rest is None or rest.exhausted else rest)
 
-    def retrying(self, attempts: int, *, can_shrink: bool = False) -> tenacity.Retrying:
+    def back_off(self, attempt: int) -> None:
+        pause(self._stop, self._backoff.after(attempt))
+
+    def retrying(
+        self, attempts: int, *, can_shrink: bool = False, only: type[SierraError] = SierraError
+    ) -> tenacity.Retrying:
         final = (Refused, TooMuch) if can_shrink else (Refused,)
         return tenacity.Retrying(
             retry=tenacity.retry_if_exception(
-                lambda error: isinstance(error, SierraError) and not isinstance(error, final)
+                lambda error: isinstance(error, only) and not isinstance(error, final)
             ),
             stop=tenacity.stop_after_attempt(attempts),
             wait=lambda state: self._backoff.after(state.attempt_number),

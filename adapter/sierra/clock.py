@@ -1,7 +1,7 @@
 """Sierra's clock, followed through the Date header of its replies."""
 
 import threading
-import time
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 LEEWAY = 2  # seconds
@@ -10,7 +10,8 @@ LEEWAY = 2  # seconds
 class SierraClock:
     """Runs on the monotonic clock between replies, so the host's time and zone never matter."""
 
-    def __init__(self) -> None:
+    def __init__(self, monotonic: Callable[[], float]) -> None:
+        self._monotonic = monotonic
         self._lock = threading.Lock()
         self._offset: float | None = None
         self._doubted: float | None = None
@@ -39,7 +40,7 @@ class SierraClock:
 
     def seconds(self) -> float:
         assert self._offset is not None, "no reply has been seen yet"
-        return self._offset + time.monotonic()
+        return self._offset + self._monotonic()
 
     def now(self) -> datetime:
         """The latest whole second that has begun in Sierra."""

@@ -4,7 +4,7 @@ import io
 import socket
 import ssl
 import threading
-import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,7 +44,10 @@ def tls_context(ca_file: Path | None) -> ssl.SSLContext:
 class Connection:
     """httpx times each read, so a trickle never ends. A timer shuts the socket instead."""
 
-    def __init__(self, base_url: str, tls: ssl.SSLContext | None) -> None:
+    def __init__(
+        self, base_url: str, tls: ssl.SSLContext | None, monotonic: Callable[[], float]
+    ) -> None:
+        self._monotonic = monotonic
         self._host = httpx.URL(base_url).netloc.decode()
         try:
             self._http = httpx.Client(
@@ -95,11 +98,11 @@ class Connection:
 
     def _exchange(self, method: str, path: str, deadline: float, options: dict[str, Any]) -> Reply:
         timeout = httpx.Timeout(deadline, connect=min(deadline, CONNECT_SECONDS))
-        sent = time.monotonic()
+        sent = self._monotonic()
         with self._http.stream(
             method, path, timeout=timeout, extensions={"trace": self._trace}, **options
         ) as response:
-            received, body = time.monotonic(), io.BytesIO()  # joining chunks would hold it twice
+            received, body = self._monotonic(), io.BytesIO()  # joining chunks would hold it twice
             for chunk in response.iter_bytes():
                 body.write(chunk)
                 if body.tell() > LARGEST_REPLY:

@@ -39,6 +39,7 @@ class _Head(msgspec.Struct, gc=False):
     updatedDate: Any = None
     deletedDate: Any = None
     deleted: Any = None
+    suppressed: Any = None
     bibIds: Any = None
     bibs: Any = None
 
@@ -156,7 +157,8 @@ def _record(kind: RecordType, id: int, head: _Head, data: str) -> Record:
     if head.deleted or (head.deleted is None and head.deletedDate):
         return Record(id, _end_of_day(head.deletedDate), True, (), data)
     named = getattr(head, kind.link_field) if kind.link_field else None
-    return Record(id, _moment(head.updatedDate), False, _bib_ids(named) if named else (), data)
+    bib_ids = _bib_ids(named) if named else ()
+    return Record(id, _moment(head.updatedDate), False, bib_ids, data, bool(head.suppressed))
 
 
 def _number(value: object) -> int:

@@ -39,3 +39,14 @@ class WrongAddress(BadReply):
 
     kind = "address"
     exit_status = 2
+
+
+class NothingListed(SierraError):
+    """Sierra says that it has no record of a type, and there is reason to disbelieve it."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"Sierra lists no {name} at all, though it has served some before. Check that it is "
+            f"well. If they are really gone, run `sierra-adapter audit --type {name} --repair "
+            "--force`."
+        )

@@ -6,7 +6,8 @@ from dataclasses import replace
 import structlog
 
 from adapter.model import Page, Unreadable
-from adapter.sierra.client import Sierra, Step
+from adapter.sierra.client import ATTEMPTS, Sierra, Step
+from adapter.sierra.ending import confirm_end
 from adapter.sierra.failures import BadReply, WrongAddress
 from adapter.sierra.query import Query
 
@@ -30,23 +31,16 @@ def next_step(sierra: Sierra, query: Query, size: int, full_size: int) -> tuple[
         smaller = max(1, size // 4)
         log.warning("smaller pages", type=query.type.name, size=smaller, error=str(error))
         return Step(Page(query.type), query), smaller
-    return step, min(full_size, size + size // 4 + 1)
+    return confirm_end(sierra, query, size, step), min(full_size, size + size // 4 + 1)
 
 
-def walk(
-    sierra: Sierra, query: Query, full_size: int, attempts: int = 1
-) -> Iterator[tuple[Query, Page]]:
-    """Every page of a query, each with the part of the query that it answers in full.
-
-    With more `attempts` at each step, a long walk waits out a hiccup instead of ending.
-    """
+def walk(sierra: Sierra, query: Query, full_size: int) -> Iterator[Step]:
+    """Every step of a query."""
     size = full_size = min(full_size, len(query.ids)) if query.ids else full_size
     rest: Query | None = query
     while rest:
-        step, size = sierra.retrying(attempts)(next_step, sierra, rest, size, full_size)
-        if step.rest != rest:
-            last_id = step.rest.first_id - 1 if step.rest else rest.last_id
-            yield rest.between(rest.first_id, last_id), step.page
+        step, size = next_step(sierra, rest, size, full_size)
+        yield step
         rest = step.rest
 
 
@@ -57,7 +51,7 @@ def _isolate(sierra: Sierra, query: Query) -> Step:
         # The bad record is usually close by, so reach out in growing steps before halving.
         middle = min(low + reach - 1, (low + high) // 2)
         try:
-            step = sierra.page(query.between(low, middle), 1, attempts=1)
+            step = _one(sierra, query.between(low, middle), attempts=1)
         except BadReply:
             high = middle
             continue
@@ -68,11 +62,11 @@ def _isolate(sierra: Sierra, query: Query) -> Step:
     # Blame the record only if it fails both before and after another one reads.
     suspect = query.between(low, low)
     try:
-        return _continuing(query, sierra.page(suspect, 1, attempts=1), low)
+        return _continuing(query, _one(sierra, suspect, attempts=1), low)
     except BadReply:
         _read_another(sierra, suspect)
     try:
-        return _continuing(query, sierra.page(suspect, 1), low)
+        return _continuing(query, _one(sierra, suspect), low)
     except WrongAddress:
         raise
     except BadReply as error:
@@ -81,6 +75,10 @@ def _isolate(sierra: Sierra, query: Query) -> Step:
         _read_another(sierra, suspect)
         page = Page(query.type, unreadable=[Unreadable(low, low, str(error))])
         return _continuing(query, Step(page, None), low)
+
+
+def _one(sierra: Sierra, query: Query, attempts: int = ATTEMPTS) -> Step:
+    return confirm_end(sierra, query, 1, sierra.page(query, 1, attempts))
 
 
 def _answers(sierra: Sierra, query: Query) -> bool:

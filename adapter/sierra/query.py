@@ -22,10 +22,18 @@ def updated_before(moment: datetime) -> str:
     return f"updatedDate=[,{iso(moment - timedelta(seconds=1))}]"
 
 
+def updated_after(moment: datetime) -> str:
+    return f"updatedDate=[{iso(moment + timedelta(seconds=1))},]"
+
+
 def deleted_in(span: Span) -> str:
     """deletedDate is the library's local date, so ask for every date that the span can touch."""
     first, last = span.start - timedelta(hours=12), span.end + timedelta(hours=14)
     return f"deletedDate=[{first.date()},{last.date()}]"
+
+
+def deleted_after(moment: datetime) -> str:
+    return f"deletedDate=[{(moment + timedelta(hours=14)).date() + timedelta(days=1)},]"
 
 
 @dataclass(frozen=True)

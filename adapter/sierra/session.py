@@ -2,7 +2,6 @@
 
 import queue
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -42,15 +41,25 @@ class Answer:
 
 
 class Session:
-    def __init__(self, settings: Settings, now: Callable[[], float], stop: threading.Event) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        now: Callable[[], float],
+        monotonic: Callable[[], float],
+        stop: threading.Event,
+    ) -> None:
+        """`now` is the clock that orders fetches, which all replicas share."""
         self.url, key, secret = settings.sierra_access()
-        self.clock = SierraClock()
+        self.clock = SierraClock(monotonic)
         self._credentials = (key, secret)
         self._timeout = settings.request_timeout.total_seconds()
         self._now = now
+        self._monotonic = monotonic
         self._stop = stop
         tls = tls_context(settings.sierra_ca_file) if self.url.startswith("https") else None
-        self._connections = [Connection(self.url, tls) for _ in range(settings.concurrency)]
+        self._connections = [
+            Connection(self.url, tls, monotonic) for _ in range(settings.concurrency)
+        ]
         self._idle: queue.LifoQueue[Connection] = queue.LifoQueue()
         for connection in self._connections:
             self._idle.put(connection)
@@ -65,7 +74,7 @@ class Session:
                 bearer = {"Authorization": f"Bearer {token.value}"}
                 answer = self._send("GET", path, quick, params=parameters, headers=bearer)
             except _Unauthorised:
-                if token.has_worked or time.monotonic() - token.issued > TOKEN_WARM_UP_SECONDS:
+                if token.has_worked or self._monotonic() - token.issued > TOKEN_WARM_UP_SECONDS:
                     token.expires = 0  # all threads hold this one, so it is replaced once
                     raise
                 pause(self._stop, TOKEN_WARM_UP_SECONDS / 4)
@@ -75,12 +84,12 @@ class Session:
 
     def token(self, *, renew: bool = False) -> _Token:
         with self._token_lock:
-            if renew or self._token is None or self._token.expires < time.monotonic():
+            if renew or self._token is None or self._token.expires < self._monotonic():
                 form = {"grant_type": "client_credentials"}
                 grant = self._send("POST", "token", True, auth=self._credentials, data=form)
                 lifetime = grant.document.expires_in
                 lifetime = lifetime if isinstance(lifetime, int) else 3600
-                now = time.monotonic()
+                now = self._monotonic()
                 self._token = _Token(grant.document.access_token, now, now + lifetime * 0.9)
             return self._token
 
@@ -98,7 +107,7 @@ class Session:
         try:
             try:
                 pause(self._stop, 0)
-                while (wait := self._not_before - time.monotonic()) > 0:
+                while (wait := self._not_before - self._monotonic()) > 0:
                     pause(self._stop, wait)
                 deadline = min(self._timeout, QUICK_SECONDS) if quick else self._timeout
                 started = self._now()

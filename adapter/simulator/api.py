@@ -21,6 +21,7 @@ from adapter.simulator.traffic import Request, Traffic
 
 _RECORDS_PATH = re.compile(rf"({'|'.join(TYPES)})(?:/([0-9]+))?")
 _SLOW_FIELD_COST = 30
+_BRIEF_FIELDS = {"id", "updatedDate", "deletedDate", "deleted", "suppressed", "bibIds", "bibs"}
 
 
 class Api:
@@ -49,14 +50,14 @@ class Api:
         try:
             if fault == "revoked-token":
                 self.revoke_tokens()
-            reply = self._route(request, authorization, body, short=fault == "short-page")
+            reply = self._route(request, authorization, body, fault)
         except Refusal as refusal:
             reply = refusal.reply
         if faults.hang_above is not None and reply.entries > faults.hang_above:
             fault = "hang"
         if fault:
             reply = faults.spoil(reply, fault)
-        cost = _SLOW_FIELD_COST if SLOW_FIELD in request.params.get("fields", "") else 1
+        cost = _cost(set(request.params.get("fields", "").split(",")))
         reply.seconds = faults.latency + faults.latency_per_record * cost * reply.entries
         self.traffic.note(request, reply)
         return reply
@@ -74,7 +75,7 @@ class Api:
                 return self._random.choice(sorted(faults.kinds))
         return None
 
-    def _route(self, request: Request, authorization: str, body: str, *, short: bool) -> Reply:
+    def _route(self, request: Request, authorization: str, body: str, fault: str | None) -> Reply:
         match = _RECORDS_PATH.fullmatch(request.path)
         if not match and request.path not in ("token", "info/token"):
             return html_reply(404)
@@ -90,7 +91,7 @@ class Api:
             raise Refusal(403, 116, f"This key lacks the role {type.title()} Read")
         if id:
             return self._one(type, id, request.params)
-        return self._list(type, request.params, short)
+        return self._list(type, request.params, fault)
 
     def _grant_token(self, authorization: str, body: str) -> Reply:
         credentials = base64.b64encode(f"{self.key}:{self.secret}".encode()).decode()
@@ -129,7 +130,7 @@ class Api:
             raise Refusal(404, 107)
         return Reply(200, b"".join(self._entries(type, records, query)[0]), entries=1)
 
-    def _list(self, type: str, params: dict[str, str], short: bool) -> Reply:
+    def _list(self, type: str, params: dict[str, str], fault: str | None) -> Reply:
         query = read_query(type, params, self.faults.max_limit)
         if self.faults.ignore_cursor:
             query = replace(query, id_range=(ANY_ID[0], query.id_range[1]), offset=0)
@@ -138,8 +139,12 @@ class Api:
             if self.catalogue.select("bibs", stubs):
                 raise Refusal(500, 109, "One of the bibs is deleted")
         records = self.catalogue.select(type, query)
-        if short:
+        if fault == "false-empty" or type in self.faults.empty_types:
+            records = []
+        elif fault == "short-page":
             records = records[: (len(records) + 1) // 2]
+        elif fault == "left-out" and len(records) > 1:
+            del records[self._random.randrange(len(records))]
         if not records and not query.deleted:
             raise Refusal(404, 107)
         # Neither count can be relied on, and `total` is only that of this page.
@@ -165,6 +170,11 @@ class Api:
             if part := garbled.get((type, record.id)):
                 entries[position] = _garble(entries[position], part)
         return entries
+
+
+def _cost(fields: set[str]) -> float:
+    """Of one record, beside a full one."""
+    return _SLOW_FIELD_COST if SLOW_FIELD in fields else 1 / 20 if fields <= _BRIEF_FIELDS else 1
 
 
 def _garble(entry: Pieces, part: str) -> Pieces:

@@ -24,7 +24,7 @@ _USUAL_KINDS = (
     "revoked-token",
     "short-page",
 )
-FAULT_KINDS = (*_USUAL_KINDS, "future-date")
+FAULT_KINDS = (*_USUAL_KINDS, "future-date", "false-empty", "left-out")
 
 
 @dataclass(slots=True)  # so that setting a misspelt switch is an error
@@ -48,6 +48,7 @@ class Faults:
     token_lifetime: float = 3600
     latency: float = 0.0
     latency_per_record: float = 0.0
+    empty_types: set[str] = field(default_factory=set)  # their listings match nothing
 
     def __post_init__(self) -> None:
         self.next = deque(self.next)
@@ -81,7 +82,7 @@ class Faults:
                 reply.headers["Retry-After"] = str(self.retry_after)
             case "future-date":
                 reply = replace(reply, date_error=timedelta(days=365))
-            case "revoked-token" | "short-page":
+            case "revoked-token" | "short-page" | "false-empty" | "left-out":
                 pass  # these act while the reply is made
             case _:
                 raise _unknown(kind)

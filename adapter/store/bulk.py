@@ -92,7 +92,7 @@ def _insert_values(
     for n, column in enumerate(columns[:width]):
         if isinstance(column.type, UtcTime):
             values[n::width] = times_as_text(values[n::width])
-        elif isinstance(column.type, Boolean) and not column.nullable:
+        elif isinstance(column.type, Boolean) and None not in values[n::width]:
             values[n::width] = map(int, values[n::width])  # the driver is slow to bind a bool
     opening = f"INSERT INTO {table.name} ({_names(columns)}) SELECT *{', ?' * len(shared)}"
     one_row, done = f"({','.join('?' * width)})", 0

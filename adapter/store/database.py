@@ -2,21 +2,26 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 from sqlalchemy import URL, Connection, Engine, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from adapter.errors import InputError, StoreError
+from adapter.store.clock import SteadyClock, Time
+from adapter.times import Clocks
 
 
 class Database(ABC):
-    def __init__(self, name: str, engine: Engine, writer: Engine | None = None) -> None:
+    def __init__(self, name: str, clocks: Clocks, engine: Engine, writer: Engine) -> None:
         self.engine = engine
-        self.writer = writer or engine
+        self.writer = writer
         self.name = name  # safe to print
+        self.clocks = clocks
+        self._steady = SteadyClock(clocks)
         self._writing = threading.Lock()  # threads queue here instead of polling the database
+        self._undo: list[Callable[[], object]] = []
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -30,20 +35,55 @@ class Database(ABC):
         """A transaction that excludes every other writer, so feed positions commit in order."""
         with self._writing, self._connect(self.writer) as connection:
             self._begin_writing(connection)
-            yield connection
-            connection.commit()
+            self._undo, committing = [], False
+            try:
+                yield connection
+                if connection.in_transaction():  # unless the caller has rolled it back
+                    self._steady.store(connection, self._wall(connection))
+                    committing = True
+                    connection.commit()
+            except BaseException:
+                # A commit whose connection broke may have succeeded.
+                for undo in () if committing and connection.invalidated else self._undo:
+                    undo()
+                raise
+
+    def write_derived(self) -> AbstractContextManager[Connection]:
+        """A transaction for tables that are made from the copy, which may wait on their users."""
+        return self.write()
+
+    def on_rollback(self, undo: Callable[[], object]) -> None:
+        """Inside `write`: call this if the transaction is certain not to have committed."""
+        self._undo.append(undo)
 
     def close(self) -> None:
         self.engine.dispose()
         self.writer.dispose()
 
-    @abstractmethod
+    def time(self, connection: Connection) -> Time:
+        return self._steady.read(connection, self._wall(connection))
+
     def now(self, connection: Connection | None = None) -> float:
-        """The one clock that all replicas share, to the microsecond."""
+        """The steady clock, which all replicas share, to the microsecond."""
+        if connection:
+            return self.time(connection).steady
+        with self._connect(self.engine) as connection:
+            return self.time(connection).steady
+
+    def may_have_service(self) -> bool:
+        """False only if it is certain that no service is running."""
+        return True
+
+    def log_warning(self) -> str | None:
+        """Says so if the database's write-ahead log has grown beyond its usual size."""
+        return None
 
     @abstractmethod
     def sole_service(self) -> AbstractContextManager[bool]:
         """Whether no other service can be running. Refuses a second where only one may run."""
+
+    @abstractmethod
+    def _wall(self, connection: Connection) -> float: ...
 
     @abstractmethod
     def _begin_reading(self, connection: Connection) -> None: ...
@@ -66,11 +106,11 @@ class Database(ABC):
             raise
 
 
-def open_database(text: str) -> Database:
+def open_database(text: str, clocks: Clocks | None = None) -> Database:
     """The copy at this URL, created or migrated if need be."""
     from adapter.store.migrate import migrate
 
-    database = _database_at(_parse(text))
+    database = _database_at(_parse(text), clocks or Clocks())
     try:
         migrate(database)
     except BaseException:
@@ -96,15 +136,15 @@ def _parse(text: str) -> URL:
     )
 
 
-def _database_at(url: URL) -> Database:
+def _database_at(url: URL, clocks: Clocks) -> Database:
     if url.get_backend_name() == "sqlite":
         from adapter.store.sqlite import Sqlite
 
-        return Sqlite(url)
+        return Sqlite(url, clocks)
     try:
         from adapter.store.postgres import Postgres
     except ImportError:
         raise InputError(
             "PostgreSQL needs a driver. Install sierra-adapter again with the extra [postgres]."
         ) from None
-    return Postgres(url)
+    return Postgres(url, clocks)

@@ -1,11 +1,12 @@
 """Jobs that one process does at a time. A lease lapses soon after its holder dies or freezes."""
 
+import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, delete, select, update
+from sqlalchemy import Connection, bindparam, delete, select, update
 
 from adapter.errors import StoreError
 from adapter.store import bulk
@@ -15,12 +16,19 @@ from adapter.tasks import Tasks
 
 LEASE_SECONDS = 10
 HEARTBEAT_SECONDS = 2
+_RELEASE = (
+    delete(leases).where(leases.c.owner == bindparam("holder")),
+    update(walks).where(walks.c.owner == bindparam("holder")).values(owner=None, leased_until=0),
+)
 
 
 @dataclass(frozen=True)
 class Lease:
     name: str
     owner: str
+
+    def take(self, connection: Connection, now: float) -> None:
+        bulk.upsert(connection, leases, [(self.name, self.owner, now + LEASE_SECONDS)])
 
     def held(self, connection: Connection) -> bool:
         """Ask in the transaction that records the work: a frozen holder may have been replaced."""
@@ -32,29 +40,40 @@ class Lease:
 def hold(database: Database, name: str) -> Iterator[Lease | None]:
     """The lease, renewed until the block ends; None if another process has it."""
     lease = Lease(name, uuid.uuid4().hex)
-    mine = (leases.c.name == name) & (leases.c.owner == lease.owner)
     with database.write() as connection:
         now = database.now(connection)
-        until = connection.scalar(select(leases.c.leased_until).where(leases.c.name == name))
-        if free := until is None or until < now:
-            bulk.upsert(connection, leases, [(name, lease.owner, now + LEASE_SECONDS)])
+        if free := expiries(connection).get(name, 0) <= now:
+            lease.take(connection, now)
     if not free:
         yield None
         return
 
-    def renew() -> None:
-        while not heartbeat.stop.wait(HEARTBEAT_SECONDS):
-            with suppress(StoreError), database.write() as connection:
-                until = database.now(connection) + LEASE_SECONDS
-                connection.execute(update(leases).where(mine).values(leased_until=until))
-
     try:
         with Tasks() as heartbeat:
-            heartbeat.start(renew)
+            heartbeat.start(lambda: keep_renewing(database, [lease.owner], heartbeat.stop))
             yield lease
     finally:
         with suppress(StoreError), database.write() as connection:
-            connection.execute(delete(leases).where(mine))
+            release(connection, [lease.owner])
+
+
+def expiries(connection: Connection) -> dict[str, float]:
+    return {lease.name: lease.leased_until for lease in connection.execute(select(leases))}
+
+
+def keep_renewing(database: Database, owners: Collection[str], stop: threading.Event) -> None:
+    """Renew whatever these owners hold, walks included, until `stop` is set."""
+    while not stop.wait(HEARTBEAT_SECONDS):
+        with suppress(StoreError), database.write() as connection:
+            until = {"leased_until": database.now(connection) + LEASE_SECONDS}
+            renewals = (update(t).where(t.c.owner.in_(owners)) for t in (leases, walks))
+            if not sum(connection.execute(renewal, until).rowcount for renewal in renewals):
+                connection.rollback()  # an idle service writes nothing
+
+
+def release(connection: Connection, owners: Collection[str]) -> None:
+    for statement in _RELEASE:
+        connection.execute(statement, [{"holder": owner} for owner in owners])
 
 
 def break_all(connection: Connection) -> None:

@@ -1,15 +1,18 @@
 """The copy in PostgreSQL, which is also the only coordinator between replicas."""
 
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import psycopg
 from sqlalchemy import URL, Connection, create_engine
 from sqlalchemy.exc import OperationalError
 
 from adapter.store.database import Database
+from adapter.times import Clocks
 
 FROZEN_SECONDS = 8
 _WRITE_LOCK = 0x53696572  # "Sier"
+_DERIVED_LOCK = _WRITE_LOCK + 1
 _LOCK_TRIES = 30
 _CONNECTION = {
     "application_name": "sierra-adapter",
@@ -33,7 +36,7 @@ _EVICT_FROZEN = """
 
 
 class Postgres(Database):
-    def __init__(self, url: URL) -> None:
+    def __init__(self, url: URL, clocks: Clocks) -> None:
         engine = create_engine(
             url.set(drivername="postgresql+psycopg", query=_CONNECTION | dict(url.query)),
             isolation_level="READ COMMITTED",  # a writer must see what it waited for
@@ -45,14 +48,15 @@ class Postgres(Database):
             hide_parameters=True,
         )
         host = url.host or url.query.get("host", "localhost")
-        super().__init__(f"PostgreSQL database {url.database} on {host}", engine)
+        super().__init__(f"PostgreSQL database {url.database} on {host}", clocks, engine, engine)
 
-    def now(self, connection: Connection | None = None) -> float:
-        with (
-            nullcontext(connection) if connection else self._connect(self.engine) as open_connection
-        ):
-            clock = open_connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())")
-            return float(clock.scalar_one())
+    @contextmanager
+    def write_derived(self) -> Iterator[Connection]:
+        """Under a lock of its own: it can wait for someone's CREATE INDEX, and pages must not."""
+        with self._connect(self.writer) as connection:
+            _lock(connection, _DERIVED_LOCK)
+            yield connection
+            connection.commit()
 
     def sole_service(self) -> AbstractContextManager[bool]:
         return nullcontext(False)
@@ -61,17 +65,11 @@ class Postgres(Database):
         connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
 
     def _begin_writing(self, connection: Connection) -> None:
-        values = {"lock": _WRITE_LOCK, "seconds": FROZEN_SECONDS}
-        for tries_left in reversed(range(_LOCK_TRIES)):
-            try:
-                connection.exec_driver_sql(_TAKE_LOCK.format(**values))
-                return
-            except OperationalError as error:
-                if not tries_left or not isinstance(error.orig, psycopg.errors.LockNotAvailable):
-                    raise
-                connection.rollback()
-                connection.exec_driver_sql(_EVICT_FROZEN.format(**values))
-                connection.rollback()
+        _lock(connection, _WRITE_LOCK)
+
+    def _wall(self, connection: Connection) -> float:
+        clock = connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())")
+        return float(clock.scalar_one())
 
     def _explain(self, error: BaseException) -> str | None:
         cause = " ".join(str(error).split("\n")[0].split())
@@ -89,3 +87,17 @@ class Postgres(Database):
                 "Check that it is running and that ADAPTER_DATABASE_URL is right; nothing is lost."
             )
         return None
+
+
+def _lock(connection: Connection, lock: int) -> None:
+    values = {"lock": lock, "seconds": FROZEN_SECONDS}
+    for tries_left in reversed(range(_LOCK_TRIES)):
+        try:
+            connection.exec_driver_sql(_TAKE_LOCK.format(**values))
+            return
+        except OperationalError as error:
+            if not tries_left or not isinstance(error.orig, psycopg.errors.LockNotAvailable):
+                raise
+            connection.rollback()
+            connection.exec_driver_sql(_EVICT_FROZEN.format(**values))
+            connection.rollback()

@@ -1,6 +1,6 @@
 """The tables. A test proves that the migrations build exactly these.
 
-Columns of type Double that end in `_at` or `_until` are seconds since 1970 on the database's
+Columns of type Double that end in `_at` or `_until` are seconds since 1970 on the steady
 clock. They order events between replicas; UtcTime columns are for people and for Sierra's dates.
 """
 
@@ -24,7 +24,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.types import TypeEngine
 
-REVISION = "0002"  # the newest migration, so that opening a current copy needs no Alembic
+REVISION = "0003"  # the newest migration, so that opening a current copy needs no Alembic
 
 
 def times_as_text(moments: list[Any]) -> list[str | None]:
@@ -72,6 +72,7 @@ records = Table(
     _required("revision", BigInteger),  # rises with each commit that changes any record
     Column("fetched_at", Double),
     Column("repaired_at", Double),
+    Column("suppressed", Boolean),  # null in older copies, until a census has read the document
     Index("records_by_revision", "revision"),
     sqlite_with_rowid=False,
 )
@@ -114,6 +115,9 @@ record_types = Table(
     Column("wanted_from", UtcTime),
     Column("scheduled_end", UtcTime),  # the end of the newest live window
     Column("scheduled_at", Double),
+    Column("census_asked_at", Double),  # when its latest backfill was planned
+    Column("error", Text),  # why Sierra last failed, until a window moves again
+    Column("refused", Boolean),  # whether only a person can mend that
 )
 
 windows = Table(
@@ -133,6 +137,7 @@ windows = Table(
     _required("failures", Integer),  # since it last moved
     _required("progress_at", Double),
     _required("retry_at", Double),
+    Column("request", BigInteger),  # shared by the windows of one `harvest` command
     sqlite_autoincrement=True,
 )
 
@@ -152,7 +157,22 @@ walks = Table(
     _required("read_at", Double),
     Column("owner", Text),
     _required("leased_until", Double),
+    Column("filter", Text),  # dates to ask for instead of the window's
     sqlite_autoincrement=True,
+)
+
+# Records that may differ from Sierra's; see harvest/doubts.py.
+doubts = Table(
+    "doubts",
+    metadata,
+    Column("record_type", Text, primary_key=True),
+    Column("id", BigInteger, primary_key=True),
+    _required("reason", Text),
+    _required("seen_at", Double),  # only a later fetch can settle it
+    Column("due_at", Double),  # when to ask Sierra; null for one that is only reported
+    _required("absences", Integer),  # how often Sierra has not served it since
+    Index("doubts_by_due_at", "record_type", "due_at"),
+    sqlite_with_rowid=False,
 )
 
 quarantine = Table(

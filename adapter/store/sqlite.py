@@ -3,15 +3,17 @@
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event
 
 from adapter.errors import InputError
 from adapter.store.database import Database
+from adapter.times import Clocks
 
 BUSY_SECONDS = 10
+LARGEST_USUAL_LOG = 256 << 20  # twice the size at which it is checkpointed
 _PRAGMAS = (
     "page_size = 16384",  # a 2.5 KB record would leave a third of a 4 KB page empty
     "journal_mode = WAL",
@@ -27,14 +29,28 @@ _WRITER_PRAGMAS = (
 
 
 class Sqlite(Database):
-    def __init__(self, url: URL) -> None:
+    def __init__(self, url: URL, clocks: Clocks) -> None:
         if url.database in (None, "", ":memory:") or url.host:
             raise InputError("ADAPTER_DATABASE_URL must name a file: sqlite:///sierra-adapter.db.")
         self.path = Path(url.database or "").expanduser().resolve()
-        super().__init__(str(self.path), self._engine(), self._engine(*_WRITER_PRAGMAS))
+        super().__init__(str(self.path), clocks, self._engine(), self._engine(*_WRITER_PRAGMAS))
 
-    def now(self, connection: Connection | None = None) -> float:
-        return round(time.time(), 6)
+    def may_have_service(self) -> bool:
+        try:
+            with service_lock(self.path, wait=0):
+                return False
+        except (InputError, OSError):
+            return True
+
+    def log_warning(self) -> str | None:
+        log = Path(f"{self.path}-wal")
+        with suppress(OSError):
+            if (size := log.stat().st_size) > LARGEST_USUAL_LOG:
+                return (
+                    f"{log.name} has grown to {size >> 20:,} MB, since a reader is holding an old "
+                    "snapshot. End the stalled export or open query, and it shrinks by itself."
+                )
+        return None
 
     @contextmanager
     def sole_service(self) -> Iterator[bool]:
@@ -51,6 +67,9 @@ class Sqlite(Database):
         )
         event.listen(engine, "connect", lambda raw, _: _configure(raw, (*_PRAGMAS, *pragmas)))
         return engine
+
+    def _wall(self, connection: Connection) -> float:
+        return self.clocks.wall()
 
     def _begin_reading(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN")
@@ -85,12 +104,12 @@ class Sqlite(Database):
 
 
 @contextmanager
-def service_lock(path: Path) -> Iterator[None]:
+def service_lock(path: Path, wait: float = 1) -> Iterator[None]:
     """The system drops this lock when its process dies, so a restart never has to wait."""
     import filelock
 
     try:
-        held = filelock.FileLock(f"{path}.lock").acquire(timeout=1)
+        held = filelock.FileLock(f"{path}.lock").acquire(timeout=wait)
     except filelock.Timeout:
         raise InputError(
             f"Another sierra-adapter service is already running on {path}. "

@@ -3,14 +3,16 @@
 import json
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from adapter.store import bulk
 from adapter.store.schema import state
 
+_VALUE = select(state.c.value).where(state.c.name == bindparam("name"))
+
 
 def get(connection: Connection, name: str, default: Any = None) -> Any:
-    value = connection.scalar(select(state.c.value).where(state.c.name == name))
+    value = connection.scalar(_VALUE, {"name": name})
     return default if value is None else json.loads(value)
 
 

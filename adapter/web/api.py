@@ -11,7 +11,7 @@ from adapter.model import BIBS, RECORD_TYPES
 from adapter.publish.feed import changes_after
 from adapter.publish.lookup import Meant, identified_json
 from adapter.publish.transformables import get_records
-from adapter.status import Status
+from adapter.status.shapes import Status
 from adapter.web import shapes
 from adapter.web.finding import TypeName, feed_entry, link_counts, linked_ids, meanings
 from adapter.web.pace import metered

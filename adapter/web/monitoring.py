@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 from adapter import meters
 from adapter.errors import StoreError
 from adapter.harvest.coverage import UNFINISHED
-from adapter.status import TypeStatus
+from adapter.status.shapes import TypeStatus
 from adapter.web.pace import metered
 from adapter.web.replies import json_reply
 from adapter.web.shapes import FAILURES, Health, shape
@@ -31,6 +31,19 @@ _BY_TYPE: dict[str, tuple[str, Callable[[TypeStatus], float | None]]] = {
     "records": ("Records in the copy, deleted ones included.", lambda t: t.records),
     "deleted_records": ("Records that Sierra has deleted.", lambda t: t.deleted),
     "quarantined_records": ("Records or id ranges that cannot be read.", lambda t: t.quarantined),
+    "verified_timestamp_seconds": (
+        "When the last census or audit ended.",
+        lambda t: t.verified.at.timestamp() if t.verified else None,
+    ),
+    "verified_records": (
+        "Records that it compared, deleted ones included.",
+        lambda t: t.verified.records if t.verified else None,
+    ),
+    "differences": ("Known differences from Sierra.", lambda t: sum(t.differences.values())),
+    "census_late": (
+        "1 while the census is failing or overdue.",
+        lambda t: t.census.state in ("failing", "overdue"),
+    ),
     "backfilling": (
         "1 while a backfill or a re-harvest is unfinished.",
         lambda t: bool(t.backfill),
@@ -76,6 +89,7 @@ class _Gauges(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         status, windows = self._look.status, self._look.windows
         yield _gauge("healthy", "1 when /healthz gives 200.", status.healthy)
+        yield _gauge("complete", "1 when all is covered, verified and equal.", status.complete)
         yield _gauge("lag_limit_seconds", "The most lag that is healthy.", status.lag_limit_seconds)
         for name, (meaning, read) in _BY_TYPE.items():
             family = _gauge(name, meaning, labels=["type"])
@@ -94,7 +108,8 @@ class _Gauges(Collector):
         yield _gauge("webhook_backlog", "Changes not yet delivered.", hook.backlog if hook else 0)
         yield _gauge("webhook_failing", "1 if the last try failed.", bool(hook and hook.error))
         if audit := status.audit:
-            yield _gauge("audit_differences", "What the last audit left unmended.", audit.remaining)
+            left = sum(sum(found.differences.values()) for found in status.types.values())
+            yield _gauge("audit_differences", "What censuses and audits left unmended.", left)
             yield _gauge(
                 "audit_timestamp_seconds", "The last audit's time.", audit.time.timestamp()
             )

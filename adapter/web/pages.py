@@ -9,7 +9,8 @@ from sqlalchemy import Connection
 from adapter.errors import InputError
 from adapter.model import BIBS
 from adapter.publish.lookup import Meant, candidates
-from adapter.status import BEGINNING, Problem
+from adapter.status.shapes import Problem
+from adapter.times import BEGINNING
 from adapter.web.finding import TypeName, meanings
 from adapter.web.pace import metered
 from adapter.web.record import entries, namesakes, view_record

@@ -13,7 +13,7 @@ from msgspec.json import schema_components
 
 from adapter.harvest.coverage import Window
 from adapter.publish.feed import Change
-from adapter.status import Status
+from adapter.status.shapes import Status
 
 _REFERENCE = "#/components/schemas/{name}"
 

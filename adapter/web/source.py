@@ -12,7 +12,8 @@ from adapter.errors import StoreError
 from adapter.harvest.coverage import Window, list_windows
 from adapter.publish.feed import Change, changes_after, last_position
 from adapter.settings import Settings
-from adapter.status import Status, status_in
+from adapter.status.read import status_in
+from adapter.status.shapes import Status
 from adapter.store.database import Database
 
 FRESH_SECONDS = 1.0
@@ -55,7 +56,7 @@ class Source:
     def _read(self, look: Future[Look]) -> None:
         try:
             with self.database.read() as connection:
-                status = status_in(connection, self.database.now(connection), self.settings)
+                status = status_in(self.database, connection, self.settings)
                 windows = list_windows(connection, self.settings.record_types)
                 latest = changes_after(connection, last_position(connection) - _LATEST, _LATEST)
             look.set_result(Look(status, windows, latest))

@@ -5,7 +5,8 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from adapter.harvest.coverage import Window
-from adapter.status import BEGINNING, Status
+from adapter.status.shapes import Status
+from adapter.times import BEGINNING
 from adapter.windows import Span, union
 
 NARROWEST = 1.2  # a minute's gap in a quarter of a century must still be seen

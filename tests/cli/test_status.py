@@ -5,6 +5,7 @@ import pytest
 from sqlalchemy import update
 
 from adapter.errors import AdapterError
+from adapter.service import patience
 from adapter.store.schema import windows
 
 
@@ -28,8 +29,8 @@ def test_status_and_windows_print_the_documented_json_without_credentials(cli, r
     assert 0 <= bibs["lag_seconds"] < 60
 
     lines = cli("windows", "--type", "bibs", "--state", "complete", "--json", env=env).out
-    backfill, live = map(json.loads, lines.splitlines())
-    assert bibs["covered"] == [["1999-01-01T00:00:00Z", live["end"]]]
+    backfill, live, *_, last = map(json.loads, lines.splitlines())
+    assert bibs["covered"] == [["1999-01-01T00:00:00Z", last["end"]]]
     expected = {"type": "bibs", "state": "complete", "attempts": 1, "error": None}
     assert backfill.items() >= (expected | {"end": live["start"]}).items()
 
@@ -51,14 +52,15 @@ def test_two_days_without_harvesting_are_unhealthy(cli, lite):
     assert "bibs: nothing has been harvested for 2d" in result.out
 
 
-def test_a_gap_is_listed_and_becomes_unhealthy_once_it_has_stopped_moving(cli, lite):
+def test_a_gap_is_listed_and_becomes_unhealthy_once_it_has_stopped_moving(cli, lite, monkeypatch):
+    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.3)
     lite.once()
-    lite.sierra.roles.discard("items")
+    lite.faults.down_types = {"items"}
     with pytest.raises(AdapterError):
         lite.backfill()
     gaps = cli("windows", "--gaps", "--json", env=lite.env()).out.splitlines()
     assert json.loads(gaps[0]).items() >= {"type": "items", "start": "1999-01-01T00:00:00Z"}.items()
-    assert "Items Read" in cli("windows", "--state", "failed", env=lite.env()).out
+    assert "HTTP 500" in cli("windows", "--state", "failed", env=lite.env()).out
     assert lite.status().healthy
 
     with lite.database.write() as connection:

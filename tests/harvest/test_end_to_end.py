@@ -69,7 +69,7 @@ def test_reading_the_same_time_again_rewrites_nothing(rig):
     assert (exported(rig.database), revisions()) == before
 
 
-def test_a_quiet_tick_costs_at_most_three_requests_a_type(lite):
+def test_a_quiet_tick_costs_at_most_six_requests_a_type(lite):
     for name in ("bibs", "items", "holdings", "orders"):
         lite.catalogue.delete(name, lite.catalogue.add(name, at=LONG_AGO))
     lite.once()
@@ -77,7 +77,7 @@ def test_a_quiet_tick_costs_at_most_three_requests_a_type(lite):
     lite.once()
     paths = [request.path for request in lite.sierra.requests]
     assert {path: paths.count(path) for path in paths} == {
-        "token": 1, "bibs": 3, "items": 3, "holdings": 3, "orders": 3
+        "token": 1, "bibs": 6, "items": 6, "holdings": 6, "orders": 6
     }  # fmt: skip
 
 
@@ -117,4 +117,4 @@ def test_chosen_fields_are_asked_for_along_with_those_that_linking_needs(lite):
     item = lite.catalogue.add("items", bibs=[1000001])
     lite.once(items_fields="barcode")
     data = lite.copy()["1000001"]["items"][str(item)]
-    assert set(data) == {"id", "updatedDate", "deleted", "bibIds", "barcode"}
+    assert set(data) == {"id", "updatedDate", "deleted", "suppressed", "bibIds", "barcode"}

@@ -1,7 +1,7 @@
 import pytest
 
 from adapter.errors import AdapterError
-from adapter.harvest import reader
+from adapter.service import patience
 from tests.pages import A, B, C, exported, live, merge
 
 
@@ -51,7 +51,7 @@ def test_an_entry_with_no_usable_id_or_date_is_quarantined_and_the_rest_merge(
 def test_nothing_is_quarantined_when_every_record_fails_but_empty_answers_work(
     lite, ids, monkeypatch
 ):
-    monkeypatch.setattr(reader, "LEAST_PATIENCE", 0.5)
+    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.5)
     lite.faults.damaged = {("bibs", id) for id in ids}
     with pytest.raises(AdapterError):
         lite.once()
@@ -59,7 +59,7 @@ def test_nothing_is_quarantined_when_every_record_fails_but_empty_answers_work(
 
 
 def test_nothing_is_quarantined_when_only_date_filters_fail(lite, ids, monkeypatch):
-    monkeypatch.setattr(reader, "LEAST_PATIENCE", 0.5)
+    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.5)
 
     def fail_on_dates(request):
         lite.faults.down_types = {"bibs"} if "deletedDate" in request.params else set()

@@ -5,10 +5,11 @@ from itertools import pairwise
 import pytest
 
 from adapter.errors import AdapterError
-from adapter.harvest import reader
-from adapter.service import harvest_range, run_service
-from adapter.status import BEGINNING
+from adapter.service import patience
+from adapter.service.forever import run_service
+from adapter.service.once import harvest_range
 from adapter.tasks import Tasks
+from adapter.times import BEGINNING
 from tests.rig import wait_for
 
 THEN = datetime(2010, 5, 5, tzinfo=UTC)
@@ -16,7 +17,7 @@ THEN = datetime(2010, 5, 5, tzinfo=UTC)
 
 @pytest.fixture(autouse=True)
 def _little_patience(monkeypatch):
-    monkeypatch.setattr(reader, "LEAST_PATIENCE", 1)
+    monkeypatch.setattr(patience, "LEAST_PATIENCE", 1)
 
 
 def bibs(rig, count, at=None):

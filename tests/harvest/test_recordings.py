@@ -1,12 +1,13 @@
 """Responses recorded from Wellcome Collection's production Sierra."""
 
+import json
 from contextlib import closing
 from datetime import UTC, datetime
 
 import httpx
 import respx
 
-from adapter.service import harvest_range
+from adapter.service.once import harvest_range
 from adapter.simulator import Catalogue
 from adapter.store.database import open_database
 from tests.pages import content
@@ -33,6 +34,9 @@ def test_the_recorded_walk_reads_to_its_closing_404(lite, recordings):
 
     def replay(request):
         parameters = request.url.params
+        if "varFields" not in parameters["fields"]:  # a check on the closing 404
+            last = json.loads(files[-2].read_bytes())["entries"][-1]
+            return httpx.Response(200, json={"entries": [last]})
         if "deletedDate" in parameters:
             return httpx.Response(404, content=files[-1].read_bytes())
         asked.append((parameters["updatedDate"], parameters.get("id")))

@@ -6,7 +6,7 @@ from sqlalchemy import delete, text, update
 from adapter.errors import AdapterError, InputError
 from adapter.harvest import scheduler
 from adapter.harvest.coverage import list_windows
-from adapter.service import harvest_range, run_once
+from adapter.service.once import harvest_range, run_once
 from adapter.store.schema import windows
 from adapter.windows import Span, gaps, union
 
@@ -174,14 +174,14 @@ def test_a_backfill_is_one_window_and_is_remembered_without_the_flag(rig):
     rig.faults.down, rig.faults.retry_after = False, 0
     rig.once()
     assert rig.in_step()
-    assert [window.kind for window in listed(rig)] == ["backfill", "live"]
+    assert [window.kind for window in listed(rig)] == ["backfill", "live", "live"]
 
 
 def test_records_older_than_the_backfill_bring_a_warning_with_the_flag(lite, cli):
     lite.catalogue.add("bibs", at=datetime(1997, 1, 1, tzinfo=UTC))
-    assert "--backfill-from 1900-01-01" in cli("run", "--once", "--backfill", env=lite.env()).err
-    again = cli("run", "--once", "--backfill-from", "1900-01-01", env=lite.env())
-    assert "--backfill-from" not in again.err
+    partial = cli("run", "--once", "--backfill-from", "2000-01-01", env=lite.env())
+    assert (partial.returncode, "run with --backfill." in partial.err) == (0, True)
+    assert "--backfill" not in cli("run", "--once", "--backfill", env=lite.env()).err
     assert lite.in_step()
 
 

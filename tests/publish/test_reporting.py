@@ -97,15 +97,15 @@ def test_a_build_resumes_inside_a_revision_and_misses_no_edit_made_meanwhile(dat
 
 def test_a_slow_builder_cannot_overwrite_the_work_of_a_quicker_one(database, monkeypatch):
     merge(database, "bibs", live(A, title="old"))
-    write = database.write
+    write = database.write_derived
 
     def overtaken():
-        monkeypatch.setattr(database, "write", write)
+        monkeypatch.setattr(database, "write_derived", write)
         merge(database, "bibs", live(A, LATER, title="new"))
         refresh(database)
         return write()
 
-    monkeypatch.setattr(database, "write", overtaken)
+    monkeypatch.setattr(database, "write_derived", overtaken)
     assert refresh(database) == 0
     assert ask(database, "SELECT title FROM sierra_bibs") == [("new",)]
 

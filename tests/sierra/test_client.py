@@ -98,7 +98,10 @@ def test_a_deadline_covers_headers_that_trickle_for_ever():
 
         (thread := threading.Thread(target=trickle)).start()
         url = httpx.URL(scheme="http", host="127.0.0.1", port=server.getsockname()[1])
-        with closing(connection.Connection(str(url), None)) as client, pytest.raises(TooMuch):
+        with (
+            closing(connection.Connection(str(url), None, time.monotonic)) as client,
+            pytest.raises(TooMuch),
+        ):
             client.request("GET", "bibs", 0.3)
         thread.join(20)
         assert not thread.is_alive()
@@ -119,11 +122,13 @@ def test_a_private_certificate_authority_can_be_named(lite):
 def test_a_proxy_setting_that_cannot_be_used_is_named(monkeypatch):
     monkeypatch.setenv("ALL_PROXY", "gopher://127.0.0.1")
     with pytest.raises(InputError, match="ALL_PROXY"):
-        connection.Connection("https://127.0.0.1", ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
+        connection.Connection(
+            "https://127.0.0.1", ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), time.monotonic
+        )
 
 
 def test_the_clock_believes_a_jump_only_when_a_second_reply_confirms_it():
-    clock, now = SierraClock(), datetime(2024, 3, 1, tzinfo=UTC)
+    clock, now = SierraClock(time.monotonic), datetime(2024, 3, 1, tzinfo=UTC)
 
     def days_ahead_after(days, took=0):
         received = time.monotonic()

@@ -61,6 +61,7 @@ tests:
       - {series: sierra_adapter_webhook_backlog, values: 40x90}
       - {series: sierra_adapter_webhook_failing, values: 1x90}
       - {series: sierra_adapter_audit_differences, values: 3x90}
+      - {series: 'sierra_adapter_census_late{type="items"}', values: 1x90}
       - {series: 'sierra_adapter_sierra_errors_total{endpoint="bibs", kind="busy"}', values: 0+5x90}
       - {series: 'sierra_adapter_sierra_request_seconds_count{endpoint="bibs"}', values: 0+10x90}
       - {series: 'sierra_adapter_sierra_request_seconds_bucket{le="30.0"}', values: 0+5x90}
@@ -69,12 +70,12 @@ tests:
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 4m
-        exp_samples:
-          - {labels: '{alertname="SierraAdapterAuditDiffers"}', value: 1}
+        exp_samples: []
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 90m
         exp_samples:
           - {labels: '{alertname="SierraAdapterAuditDiffers"}', value: 1}
+          - {labels: '{alertname="SierraAdapterCensusLate"}', value: 1}
           - {labels: '{alertname="SierraAdapterDown"}', value: 1}
           - {labels: '{alertname="SierraAdapterQuarantine"}', value: 1}
           - {labels: '{alertname="SierraAdapterSierraErrors"}', value: 1}

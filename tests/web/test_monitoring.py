@@ -37,7 +37,9 @@ def test_a_current_copy_is_healthy_and_its_metrics_count_the_work(site):
     health, metrics = site.get("/healthz"), scrape(site)
     assert health.status_code == 200
     assert health.json() == {"healthy": True, "reason": "The copy is complete and current."}
-    assert metrics["healthy",] == 1
+    assert metrics["healthy",] == metrics["complete",] == 1
+    assert (metrics["verified_records", "bibs"], metrics["differences", "bibs"]) == (4, 0)
+    assert metrics["verified_timestamp_seconds", "bibs"] > 0 == metrics["census_late", "bibs"]
     assert (metrics["records", "bibs"], metrics["deleted_records", "bibs"]) == (4, 1)
     assert metrics["gaps", "bibs"] == metrics["quarantined_records", "bibs"] == 0
     assert metrics["merged_records_total", "new", "items"] >= 5

@@ -7,10 +7,10 @@ import pytest
 
 from adapter.harvest.merger import Merger
 from adapter.model import BIBS, ITEMS, Page, Record
-from adapter.service import run_service
-from adapter.status import BEGINNING
+from adapter.service.forever import run_service
 from adapter.store import state
 from adapter.tasks import Tasks
+from adapter.times import BEGINNING
 from adapter.web import record
 from tests.rig import wait_for
 
@@ -31,6 +31,7 @@ def test_the_first_line_says_that_the_copy_is_complete(site):
     page = site.get("/")
     assert words(page).startswith("The copy is complete and current.")
     assert page.text.count('class="timeline"') == 8
+    assert re.search(r"Bibs Verified .*? on [\w ,:]+ 4 records, no differences", words(page))
     assert "1 repaired, no differences left" in words(page, "audit")
 
 

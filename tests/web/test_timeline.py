@@ -1,7 +1,8 @@
 from datetime import UTC, datetime, timedelta
 
 from adapter.harvest.coverage import Window
-from adapter.status import BEGINNING, Status, TypeStatus
+from adapter.status.shapes import Status, TypeStatus
+from adapter.times import BEGINNING
 from adapter.web.timeline import NARROWEST, timelines
 from adapter.windows import Span
 
@@ -14,8 +15,8 @@ def ago(hours):
 
 def drawn(covered, gaps=(), windows=()):
     lag = int((NOW - covered[-1].end).total_seconds())
-    bibs = TypeStatus(0, 0, 0, lag, covered, list(gaps), BEGINNING, None)
-    status = Status(True, "", NOW, {"bibs": bibs}, [], [], None, None, "current", 3600)
+    bibs = TypeStatus(0, 0, 0, lag, covered, list(gaps), BEGINNING, None, None, None, {}, 0)
+    status = Status(True, "", NOW, {"bibs": bibs}, [], [], None, None, "current", 3600, False)
     lines = timelines(status, "bibs", windows)
     return [[(part.state, part.left, part.width) for part in line.stretches] for line in lines]
 

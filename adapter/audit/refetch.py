@@ -6,10 +6,12 @@ from datetime import timedelta
 
 from sqlalchemy import delete, select
 
-from adapter.harvest.merger import Merger, Outcomes
+from adapter.harvest import doubts
+from adapter.harvest.merger import Merger, Outcomes, has_been_served, latest_revision
 from adapter.model import HOLDINGS, RECORD_TYPES, RecordType
 from adapter.sierra.client import Sierra
 from adapter.sierra.computed import EMBARGO_NOTE
+from adapter.sierra.failures import NothingListed
 from adapter.sierra.pager import walk
 from adapter.sierra.query import Query, by_ids, updated_in
 from adapter.store.database import Database
@@ -31,8 +33,17 @@ class Refetcher:
         """Merge all that matches, and add the ids that Sierra has to `found`."""
         outcomes: Outcomes = Counter()
         for query in queries:
-            for _, page in walk(self._sierra, query, self._page_size):
-                outcomes += self._merger.commit(page)
+            revision = self._revision()
+            for step in walk(self._sierra, query, self._page_size):
+                page = step.page
+                if step.unconfirmed and has_been_served(self._database, page.type.name):
+                    raise NothingListed(page.type.name)
+                with self._database.write() as connection:
+                    if query.ids:  # Sierra's answer about a record wins whatever its date
+                        outcomes += self._merger.repair(connection, page, revision)
+                    else:
+                        outcomes += self._merger.merge(connection, page)
+                    revision = latest_revision(connection)
                 if found is not None:
                     found.update(record.id for record in page.records)
                     found.update(entry.first_id for entry in page.unreadable)
@@ -56,6 +67,10 @@ class Refetcher:
             outcomes += self._retry(RECORD_TYPES[name], wait)
         return outcomes
 
+    def _revision(self) -> int:
+        with self._database.read() as connection:
+            return latest_revision(connection)
+
     def _retry(self, kind: RecordType, wait: float) -> Outcomes:
         ours = quarantine.c.record_type == kind.name
         with self._database.read() as connection:
@@ -71,9 +86,13 @@ class Refetcher:
         ranges = [
             Query(kind, r.filter, r.first_id, r.last_id) for r in due if r.first_id < r.last_id
         ]
-        outcomes = self.read([*by_ids(kind, singles), *ranges])
+        found = set[int]()
+        outcomes = self.read([*by_ids(kind, singles), *ranges], found)
         # Whatever still cannot be read has just been admitted again, with a later time.
         with self._database.write() as connection:
+            # One reply that lacks a record does not show that Sierra no longer has it.
+            absent = dict.fromkeys(set(singles) - found, doubts.ABSENT)
+            doubts.add(connection, kind.name, absent, seen_at=began, due_at=began)
             for row in due:
                 key = (
                     quarantine.c[name] == getattr(row, name)

@@ -9,17 +9,18 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from adapter.app import Adapter, open_adapter
 from adapter.errors import AdapterError
 from adapter.model import CHILD_TYPES
 from adapter.publish.transformables import each_transformable
-from adapter.service import run_once, run_service
+from adapter.service.forever import run_service
+from adapter.service.once import run_once
+from adapter.service.wiring import Adapter, open_adapter
 from adapter.settings import Settings
 from adapter.simulator import Catalogue, PracticeSierra
-from adapter.status import BEGINNING
 from adapter.store.database import Database
 from adapter.store.sqlite import service_lock
 from adapter.tasks import Tasks
+from adapter.times import BEGINNING
 
 DATABASE = Path("sierra-adapter-demo.db")
 _RECORDS = 5000
@@ -27,12 +28,15 @@ _EDITS_A_ROUND = 300
 
 
 @contextmanager
-def open_demo(user: Settings, stop: threading.Event) -> Iterator[tuple[Adapter, Catalogue]]:
+def open_demo(
+    user: Settings, stop: threading.Event, recordings: Path | None
+) -> Iterator[tuple[Adapter, Catalogue]]:
     """Of the user's settings only those for the status page apply: no real Sierra or webhook."""
+    catalogue = Catalogue.from_recordings(recordings) if recordings else Catalogue.seeded(_RECORDS)
     with service_lock(DATABASE.resolve()):
         for suffix in ("", "-wal", "-shm"):
             Path(f"{DATABASE}{suffix}").unlink(missing_ok=True)
-    with PracticeSierra(Catalogue.seeded(_RECORDS)) as sierra:
+    with PracticeSierra(catalogue) as sierra:
         settings = Settings(
             sierra_api_url=sierra.url,
             sierra_api_key=SecretStr(sierra.key),
@@ -58,7 +62,7 @@ def follow(adapter: Adapter, catalogue: Catalogue) -> None:
 
 def one_round(adapter: Adapter, catalogue: Catalogue, say: Callable[[str], None]) -> str:
     """Backfill, let the source change, catch up, and compare. Returns the verdict."""
-    say("Backfilling the practice Sierra from 1999.")
+    say("Backfilling the practice Sierra, and verifying the copy.")
     run_once(adapter, backfill=BEGINNING)
     say(f"Making {_EDITS_A_ROUND} edits, moves and deletions there, then catching up.")
     catalogue.churn(_EDITS_A_ROUND)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import structlog
 
-from adapter.app import Adapter
 from adapter.errors import AdapterError
-from adapter.harvest.coverage import UNFINISHED, list_windows
 from adapter.model import HOLDINGS
+from adapter.service.wiring import Adapter
 from adapter.store import leases, state
 from adapter.tasks import pause
 
@@ -31,30 +30,18 @@ def chores(adapter: Adapter, *, once: bool) -> list[Chore]:
     interval = settings.window_interval.total_seconds()
 
     def answering() -> Collection[str]:
-        return [name for name in settings.record_types if name not in adapter.reader.outages.down]
+        return [name for name in settings.record_types if name not in adapter.outages.down]
 
     def retry_quarantine() -> None:
         adapter.refetcher.quarantined(answering(), 0 if once else interval)
 
-    def audit() -> None:
-        report = adapter.auditor.run(answering(), repair=settings.audit_repair)
-        (log.warning if report.remaining else log.info)("audit", result=report.summary)
-
-    def caught_up() -> bool:
-        with adapter.database.read() as connection:
-            left = list_windows(connection, answering(), UNFINISHED)
-        return bool(answering()) and all(window.kind == "live" for window in left)
-
     def has_holdings() -> bool:
         return HOLDINGS.name in answering()
 
-    due = [
+    return [
         Chore("quarantine", 0, retry_quarantine),
         Chore("embargo", DAY, adapter.refetcher.embargoed, has_holdings, at_first=False),
     ]
-    if settings.audit_interval:
-        due.append(Chore("audit", settings.audit_interval.total_seconds(), audit, caught_up))
-    return due
 
 
 def repeat(adapter: Adapter, chore: Chore) -> None:

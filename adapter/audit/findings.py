@@ -1,6 +1,6 @@
 """What an audit found."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import datetime
 from typing import ClassVar
 
@@ -25,11 +25,11 @@ class Findings(msgspec.Struct):
     refused: bool = False  # too many are gone to remove without --force
     examples: dict[str, list[str]] = {}
 
-    def count(self, ids: Mapping[str, Sequence[int]]) -> None:
-        for name, found in ids.items():
-            setattr(self, name, len(found))
-            if found and name in self.DIFFERENCES:
-                self.examples[name] = [str(id) for id in found[:_EXAMPLES]]
+    def add(self, found: Mapping[int, str]) -> None:
+        for id, name in sorted(found.items()):
+            setattr(self, name, getattr(self, name) + 1)
+            if name in self.DIFFERENCES and getattr(self, name) <= _EXAMPLES:
+                self.examples.setdefault(name, []).append(str(id))
 
     @property
     def differences(self) -> int:

@@ -1,32 +1,39 @@
 """The one place that wires the harvesting parts together."""
 
 import threading
-import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from datetime import datetime
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime, timedelta
 from urllib.parse import urlsplit
 
 import structlog
 from sqlalchemy import Connection
 
+from adapter.audit.audit import Auditor
+from adapter.audit.census import CensusTaker
+from adapter.audit.comparison import Comparison
+from adapter.audit.refetch import Refetcher
+from adapter.audit.repair import Repairer
 from adapter.backoff import Backoff
-from adapter.errors import InputError
+from adapter.errors import InputError, StoreError
+from adapter.harvest import walks
 from adapter.harvest.archive import Archive
-from adapter.harvest.audit import Auditor
 from adapter.harvest.merger import Merger
+from adapter.harvest.outages import Outages, store_error
 from adapter.harvest.reader import Reader
-from adapter.harvest.refetch import Refetcher
 from adapter.harvest.scheduler import Scheduler
+from adapter.harvest.walks import Walk
+from adapter.harvest.workers import Queue, Workers
 from adapter.model import RECORD_TYPES
 from adapter.settings import Settings
 from adapter.sierra.client import ATTEMPTS, Sierra
 from adapter.sierra.failures import SierraError
 from adapter.sierra.query import Query, updated_before
-from adapter.store import state
+from adapter.sierra.session import Session
+from adapter.store import leases, state
 from adapter.store.database import Database, open_database
 from adapter.tasks import Tasks
-from adapter.times import iso
+from adapter.times import BEGINNING, iso
 
 log = structlog.get_logger()
 
@@ -45,17 +52,60 @@ class Adapter:
         self.settings = settings
         self.database = database
         self.stop = stop
-        self.backoff = Backoff(
+        self.backoff = backoff = Backoff(
             settings.retry_wait.total_seconds(), settings.window_interval.total_seconds()
         )
-        self.sierra = sierra = Sierra(settings, database.now, self.backoff, stop)
+        session = Session(settings, database.now, database.clocks.monotonic, stop)
+        self.sierra = sierra = Sierra(session, settings, backoff, stop)
         self.merger = merger = make_merger(database, settings)
         self.scheduler = Scheduler(database, sierra.clock, settings)
-        self.reader = Reader(database, sierra, self.scheduler, merger, settings, self.backoff)
+        self.outages = Outages(database, sierra, backoff)
         self.refetcher = Refetcher(database, sierra, merger, settings.page_size)
-        self.auditor = Auditor(database, sierra, merger, self.refetcher, settings)
-        address = urlsplit(sierra.session.url)
-        self.host = address.netloc.lower().removesuffix(":443")
+        self.repairer = Repairer(database, sierra, merger, self.outages, settings, backoff)
+        self.comparison = Comparison(database, sierra, settings)
+        self.auditor = Auditor(self.comparison, self.repairer, self.refetcher)
+        self.host = urlsplit(session.url).netloc.lower().removesuffix(":443")
+
+    def reader(self, choose: Callable[[list[Walk]], list[Walk]]) -> Reader:
+        parts = self.database, self.sierra, self.scheduler, self.merger, self.outages
+        return Reader(*parts, self.backoff, self.settings.page_size, choose)
+
+    def queues(self, only_once_since: float | None = None) -> list[Queue]:
+        """All that a service works on, the most urgent first."""
+        census = CensusTaker(
+            self.comparison, self.outages, self.settings, self.backoff, only_once_since
+        )
+        return [self.reader(walks.live), self.repairer, self.reader(walks.not_live), census]
+
+    def workers(self, queues: Sequence[Queue]) -> Workers:
+        return Workers(self.database, self.outages, self.settings, self.backoff, queues)
+
+    @contextmanager
+    def in_charge(self, backfill: datetime | None, moved: bool) -> Iterator[bool]:
+        """For `run`. Yields whether no other service can be running."""
+        settings = self.settings
+        with self.database.sole_service() as sole:
+            with self.database.write() as connection:
+                self.known_host(connection, moved=moved)
+                # `status` judges by these, and may be run without them.
+                state.put(connection, "has_webhook", settings.webhook_url is not None)
+                for name in ("window_length", "audit_interval"):
+                    duration = getattr(settings, name) or timedelta(0)
+                    state.put(connection, name, duration.total_seconds())
+                if sole:
+                    leases.break_all(connection)
+            if backfill:  # stored before first contact, so that it outlives an outage and a restart
+                self.scheduler.want(backfill)
+            yield sole
+
+    def first_contact(self, *, moved: bool = False, attempts: int = ATTEMPTS + 1) -> None:
+        """Connect. A failure is stored for `status`, since no window will show it."""
+        try:
+            self.connect(moved=moved, attempts=attempts)
+        except SierraError as error:
+            with suppress(StoreError), self.database.write() as connection:
+                store_error(connection, self.settings.record_types, error)
+            raise
 
     def known_host(self, connection: Connection, *, moved: bool = False) -> bool:
         """Whether this database has met this Sierra. Refuses one that was filled from another."""
@@ -73,9 +123,10 @@ class Adapter:
         with self.database.read() as connection:
             known = self.known_host(connection, moved=moved)
             expected = self.database.now(connection) + state.get(connection, "clock_offset", 0)
-        began, clock = time.monotonic(), self.sierra.clock
+        monotonic, clock = self.database.clocks.monotonic, self.sierra.clock
+        began = monotonic()
         self.sierra.sign_in(attempts)
-        expected += time.monotonic() - began
+        expected += monotonic() - began
         if not clock.known or abs(clock.seconds() - expected) > _SURPRISING_SECONDS:
             self.sierra.confirm_clock()
         if not known:
@@ -84,7 +135,7 @@ class Adapter:
                 state.put(connection, "host", self.host)
 
     def warn_of_older_records(self, since: datetime) -> None:
-        for name in self.settings.record_types:
+        for name in self.settings.record_types if since > BEGINNING else ():
             try:
                 older = self.sierra.first_id(Query(RECORD_TYPES[name], updated_before(since)))
             except SierraError:
@@ -92,7 +143,7 @@ class Adapter:
             if older:
                 log.warning(
                     f"Sierra holds {name} last updated before {iso(since)}, which this backfill "
-                    "leaves out. To fetch them, run with --backfill-from 1900-01-01."
+                    "leaves out. To fetch them, run with --backfill."
                 )
 
 

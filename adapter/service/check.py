@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from adapter.app import Adapter
 from adapter.errors import AdapterError
 from adapter.model import RECORD_TYPES
+from adapter.service.wiring import Adapter
 from adapter.times import describe
 
 _ATTEMPTS = 2
@@ -45,7 +45,9 @@ def check(adapter: Adapter) -> Iterator[Finding]:
     try:
         if not sierra.clock.known:
             sierra.confirm_clock()
-        yield Finding("clock", True, _skew(sierra.clock.seconds() - adapter.database.now()))
+        with adapter.database.read() as connection:
+            ours = adapter.database.time(connection).wall
+        yield Finding("clock", True, _skew(sierra.clock.seconds() - ours))
     except AdapterError as error:
         yield Finding("clock", False, str(error))
 

@@ -1,0 +1,1 @@
+"""Compares the copy with Sierra, and reads again what differs."""

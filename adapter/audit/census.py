@@ -1,0 +1,149 @@
+"""The comparison that the adapter makes by itself: after each backfill, and on a schedule.
+
+Windows show only that time was covered. A census shows that the copy is complete.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+import structlog
+from sqlalchemy import Connection, Row, select
+
+from adapter.audit import repair, results
+from adapter.audit.comparison import Comparison, Listing
+from adapter.audit.results import Census, Progress
+from adapter.backoff import Backoff
+from adapter.harvest.coverage import UNFINISHED, covered_time, list_windows
+from adapter.harvest.outages import Outages
+from adapter.harvest.workers import Commit, Job, Unfinished
+from adapter.model import RECORD_TYPES
+from adapter.settings import Settings
+from adapter.sierra.client import ATTEMPTS
+from adapter.sierra.failures import SierraError
+from adapter.store import leases
+from adapter.store.leases import Lease
+from adapter.store.schema import record_types
+
+log = structlog.get_logger()
+
+_PLANS = select(record_types).order_by(record_types.c.name)
+
+
+@dataclass(frozen=True)
+class CensusTaker:
+    """The queue of censuses. Each type has its own, and any replica can read its next page."""
+
+    comparison: Comparison
+    outages: Outages
+    settings: Settings
+    backoff: Backoff
+    only_once_since: float | None = None  # for a run that must end, however short the interval
+
+    def claim(
+        self, connection: Connection, names: Collection[str], owner: str, now: float
+    ) -> Job | None:
+        for name, census, leased_until in self._wanted(connection, names, now):
+            if max(leased_until, census.retry_at) <= now:
+                if not census.progress:
+                    census.progress = self.comparison.begin(connection)
+                    results.save(connection, name, census)
+                (lease := Lease(f"census {name}", owner)).take(connection, now)
+                return partial(self._fetch, name, census.progress, lease)
+        return None
+
+    def unfinished(
+        self, connection: Connection, names: Collection[str], now: float
+    ) -> list[Unfinished]:
+        return [
+            Unfinished(name, census.progress and census.progress.next_id, leased, census.retry_at)
+            for name, census, leased in self._wanted(connection, names, now)
+        ]
+
+    def _wanted(
+        self, connection: Connection, names: Collection[str], now: float
+    ) -> Iterator[tuple[str, Census, float]]:
+        """Each census that can begin or go on, and when its lease ends."""
+        for plan in connection.execute(_PLANS).all() if self.settings.audit_interval else ():
+            if plan.name not in names or not plan.wanted_from:
+                continue
+            census = results.load(connection, plan.name)
+            if census.progress and census.progress.began_at < (plan.census_asked_at or 0):
+                census.progress = None  # a backfill has been asked for since it began
+            if not census.progress:
+                wanted = self._can_begin(connection, plan, census, now)
+            else:  # once all is listed, it ends when its differences have been read again
+                listing = census.progress.next_id is not None
+                wanted = listing or not repair.under_way(connection, plan.name)
+            if wanted:
+                yield plan.name, census, leases.expiries(connection).get(f"census {plan.name}", 0)
+
+    def _can_begin(
+        self, connection: Connection, plan: Row[Any], census: Census, now: float
+    ) -> bool:
+        interval, length = self.settings.audit_interval, self.settings.window_length
+        present, last = self.comparison.sierra.clock.now(), census.result
+        if not interval or (due := census.due(plan, interval, length, present)) > present:
+            return False
+        since = self.only_once_since
+        if since and last and last.began_at > since and census.follows_backfill(plan):
+            return False
+        # Not before the windows that were open when it fell due: they bring the same for less.
+        if plan.census_asked_at and not census.follows_backfill(plan):
+            due = present - timedelta(seconds=now - plan.census_asked_at)
+        return not any(
+            window.kind == "backfill"
+            or (window.kind == "live" and window.start <= min(due, present - length))
+            for window in list_windows(connection, [plan.name], UNFINISHED)
+        ) and any(s.start <= plan.wanted_from <= s.end for s in covered_time(connection, plan.name))
+
+    def _fetch(self, name: str, progress: Progress, lease: Lease) -> Commit:
+        try:
+            listing = None if progress.next_id is None else self._list(name, progress)
+        except SierraError as error:
+            log.error("census failed", type=name, error=str(error))
+            self.outages.report(name, error)
+            return partial(self._fail, name, error)
+        return partial(self._commit, name, progress, lease, listing)
+
+    def _list(self, name: str, progress: Progress) -> Listing:
+        """A type that seems to have no records at all is asked for over a few seconds."""
+        for attempt in range(1, ATTEMPTS + 1):
+            listing = self.comparison.fetch(RECORD_TYPES[name], progress)
+            if progress.next_id or not listing.unconfirmed or attempt == ATTEMPTS:
+                break
+            self.comparison.sierra.back_off(attempt)
+        return listing
+
+    def _commit(
+        self,
+        name: str,
+        asked: Progress,
+        lease: Lease,
+        listing: Listing | None,
+        connection: Connection,
+    ) -> None:
+        census, repairs = results.load(connection, name), self.settings.audit_repair
+        if not lease.held(connection) or not (progress := census.progress) or progress != asked:
+            return
+        if listing:
+            self.comparison.commit(connection, progress, listing, repair=repairs)
+            results.save(connection, name, Census(progress, census.result))
+        if progress.next_id is None and not repair.under_way(connection, name):
+            if repairs:
+                wait = self.settings.window_length.total_seconds()
+                progress.findings.refused = not repair.schedule_removals(connection, name, wait)
+            self.comparison.finish(connection, name, progress, repair=repairs)
+            found = progress.findings
+            say = log.warning if found.differences > found.repaired else log.info
+            say("census complete", type=name, records=progress.records,
+                differences=found.differences, repaired=found.repaired)  # fmt: skip
+
+    def _fail(self, name: str, error: SierraError, connection: Connection) -> None:
+        census = results.load(connection, name)
+        census.error, census.failures = str(error), census.failures + 1
+        wait = self.backoff.after(census.failures)
+        census.retry_at = self.comparison.database.now(connection) + wait
+        results.save(connection, name, census)

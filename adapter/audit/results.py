@@ -1,0 +1,82 @@
+"""What the copy remembers of its comparisons, and when the next census is due."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+import msgspec
+from sqlalchemy import Connection, Row
+
+from adapter.audit.findings import AuditReport, Findings
+from adapter.store import state
+
+_CLOCK_LEEWAY = timedelta(seconds=5)
+
+
+class Progress(msgspec.Struct):
+    """A comparison of one type that is under way. `_at` means the steady clock."""
+
+    began: datetime
+    began_at: float
+    deep: bool = False
+    next_id: int | None = 0  # None once every id has been listed
+    page_size: int | None = None  # once it has had to be reduced
+    records: int = 0  # of those checked, how many belong in the copy
+    findings: Findings = msgspec.field(default_factory=Findings)
+
+
+class Result(msgspec.Struct):
+    """The last comparison of one type that reached its end."""
+
+    ended: datetime
+    records: int
+    times_empty: int  # how many in a row have listed nothing at all
+    began_at: float
+    ended_at: float
+
+
+class Census(msgspec.Struct):
+    progress: Progress | None = None
+    result: Result | None = None
+    error: str | None = None
+    failures: int = 0
+    retry_at: float = 0
+    repair_error: str | None = None
+
+    def follows_backfill(self, plan: Row[Any]) -> bool:
+        """Whether the result is from after the last backfill. `plan` is the type's row."""
+        return bool(self.result and self.result.began_at > (plan.census_asked_at or 0))
+
+    def due(
+        self, plan: Row[Any], interval: timedelta, length: timedelta, now: datetime
+    ) -> datetime:
+        """When the next census should begin, in Sierra's time."""
+        if plan.census_asked_at and not self.follows_backfill(plan):
+            return now
+        if not self.result:
+            first: datetime = (plan.wanted_from or now) + length + interval
+            return first
+        if self.result.ended > now + _CLOCK_LEEWAY:  # Sierra may have been restored
+            return now
+        if self.result.times_empty == 1:  # no known record can confirm that, so look again
+            return self.result.ended + min(length, interval)
+        return self.result.ended + interval
+
+
+def load(connection: Connection, name: str) -> Census:
+    return msgspec.convert(state.get(connection, f"census {name}", {}), Census)
+
+
+def save(connection: Connection, name: str, census: Census) -> None:
+    state.put(connection, f"census {name}", msgspec.to_builtins(census))
+
+
+def last_report(connection: Connection) -> AuditReport | None:
+    """Each type's latest findings, from a census or an audit."""
+    report: AuditReport | None = msgspec.convert(state.get(connection, "audit"), AuditReport | None)
+    return report
+
+
+def add_report(connection: Connection, report: AuditReport) -> None:
+    earlier = last_report(connection) or report
+    merged = msgspec.structs.replace(report, types=earlier.types | report.types)
+    state.put(connection, "audit", msgspec.to_builtins(merged))

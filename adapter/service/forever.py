@@ -1,0 +1,92 @@
+"""Runs the adapter as a service."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import datetime
+from functools import partial
+from itertools import count
+
+import structlog
+
+from adapter.errors import StoreError
+from adapter.publish import upkeep
+from adapter.service.chores import chores, repeat
+from adapter.service.timer import keep_ticking
+from adapter.service.wiring import Adapter
+from adapter.sierra.failures import Refused, SierraError, WrongAddress
+from adapter.tasks import Tasks, pause
+from adapter.web.server import PortInUse, serving
+
+log = structlog.get_logger()
+
+_STARTING_TOGETHER_SECONDS = 2
+
+
+def run_service(adapter: Adapter, *, backfill: datetime | None = None, moved: bool = False) -> None:
+    """Until `adapter.stop` is set. Only wrong settings or a bug end it sooner."""
+
+    def harvest() -> None:
+        _first_tick(adapter, moved, unless_within=0 if sole else _STARTING_TOGETHER_SECONDS)
+        tasks.start(partial(workers.run, adapter.stop))
+        for chore in chores(adapter, once=False):
+            tasks.start(partial(repeat, adapter, chore))
+        if backfill:
+            tasks.start(partial(adapter.warn_of_older_records, backfill))
+        keep_ticking(tick, interval, adapter.database, adapter.stop)
+
+    def tick() -> None:
+        try:
+            adapter.scheduler.tick(unless_within=0.8 * interval.total_seconds())
+            workers.wake()
+        except StoreError as error:
+            log.error("database trouble", error=str(error))
+        if warning := adapter.database.log_warning():
+            log.warning(warning)
+
+    interval, workers = adapter.settings.window_interval, adapter.workers(adapter.queues())
+    downstream = upkeep.background_tasks(adapter.database, adapter.settings, adapter.stop)
+    with (
+        adapter.in_charge(backfill, moved) as sole,
+        _status_page(adapter),
+        Tasks(adapter.stop) as tasks,
+    ):
+        log.info("started", sierra=adapter.host, database=adapter.database.name)
+        for task in (harvest, *downstream):
+            tasks.start(task)
+        adapter.stop.wait()
+    log.info("stopped")
+
+
+@contextmanager
+def _status_page(adapter: Adapter) -> Iterator[None]:
+    settings = adapter.settings
+    with ExitStack() as stack:
+        try:
+            address = stack.enter_context(serving(adapter.database, settings))
+        except PortInUse:
+            if "listen" in settings.model_fields_set:
+                raise
+            # Nobody asked for that port: a second replica on this host should still harvest.
+            log.warning(f"{settings.listen} is in use; choose an address with ADAPTER_LISTEN")
+            any_port = settings.model_copy(update={"listen": "127.0.0.1:0"})
+            address = stack.enter_context(serving(adapter.database, any_port))
+        if address:
+            log.info("status page", url=address)
+        yield
+
+
+def _first_tick(adapter: Adapter, moved: bool, unless_within: float) -> None:
+    """Wait out an outage. A wrong secret, or an address that has never worked, is not one."""
+    with adapter.database.read() as connection:
+        known = adapter.known_host(connection, moved=moved)
+    for failures in count(1):
+        try:
+            adapter.first_contact(moved=moved, attempts=4 if failures == 1 else 1)
+            adapter.scheduler.tick(unless_within=unless_within)
+            break
+        except (SierraError, StoreError) as error:
+            if isinstance(error, Refused) or (isinstance(error, WrongAddress) and not known):
+                raise
+            wait = adapter.backoff.after(failures)
+            log.error("cannot start harvesting yet", error=str(error), wait=round(wait, 1))
+            pause(adapter.stop, wait)

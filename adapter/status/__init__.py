@@ -1,0 +1,1 @@
+"""One verdict on the copy, for the command, the page and the metrics."""

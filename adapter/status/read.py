@@ -1,0 +1,166 @@
+"""Answers: what is covered, what is missing, how far behind, and what to type next."""
+
+from datetime import UTC, datetime, timedelta
+
+from sqlalchemy import Connection, func, select
+
+from adapter.audit import results
+from adapter.harvest import doubts, walks
+from adapter.harvest.coverage import covered_time
+from adapter.model import LARGEST_ID
+from adapter.settings import Settings
+from adapter.status.census import census_problems, census_status
+from adapter.status.shapes import (
+    Problem,
+    Quarantined,
+    Status,
+    TypeStatus,
+    Verified,
+    WebhookStatus,
+)
+from adapter.status.verdict import verdict
+from adapter.status.windows import backfill, missing_time, window_problems
+from adapter.store import leases, state
+from adapter.store.database import Database
+from adapter.store.schema import quarantine, record_types, transformables, windows
+
+_QUARANTINE_SHOWN = 20
+
+
+def read_status(database: Database, settings: Settings) -> Status:
+    """From small tables only, so it costs the same on seven million records as on none."""
+    with database.read() as connection:
+        return status_in(database, connection, settings)
+
+
+def status_in(database: Database, connection: Connection, settings: Settings) -> Status:
+    time = database.time(connection)
+    now = datetime.fromtimestamp(int(time.steady + state.get(connection, "clock_offset", 0)), UTC)
+    length = _as_last_run(connection, settings, "window_length") or settings.window_length
+    interval, limit = (
+        _as_last_run(connection, settings, "audit_interval"),
+        2 * length.total_seconds(),
+    )
+    plans = {plan.name: plan for plan in connection.execute(select(record_types))}
+    unfinished = connection.execute(select(windows).where(windows.c.state != "complete")).all()
+    left = walks.unfinished(connection)
+    reported = doubts.counts(connection, doubts.NOT_QUARANTINED, ~doubts.BEING_READ)
+    rereading = doubts.counts(connection, doubts.BEING_READ)
+
+    types, problems = {}, []
+    for name in settings.record_types:
+        plan, census = plans[name], results.load(connection, name)
+        its = [window for window in unfinished if window.record_type == name]
+        covered, last = covered_time(connection, name), census.result
+        types[name] = found = TypeStatus(
+            records=plan.records,
+            deleted=plan.deleted,
+            quarantined=_count_quarantined(connection, name),
+            lag_seconds=max(0, int((now - covered[-1].end).total_seconds())) if covered else None,
+            covered=covered,
+            gaps=missing_time(plan, covered, its),
+            wanted_from=plan.wanted_from,
+            backfill=backfill(its, left),
+            verified=Verified(last.ended, last.records, reported[name].total()) if last else None,
+            census=census_status(census, plan, interval, length, now),
+            differences=dict(reported[name]),
+            rereading=rereading[name].total(),
+        )
+        problems += (trouble := window_problems(plan, found, its, now, time.steady, limit))
+        found.healthy = not any(problem.unhealthy for problem in trouble)
+        problems += census_problems(name, found)
+        if found.quarantined:
+            message = (
+                f"{name}: {found.quarantined:,} in quarantine. Mend them in Sierra, then retry."
+            )
+            problems.append(Problem(message, "sierra-adapter fetch --quarantined"))
+
+    begun = bool(unfinished) or any(kind.covered for kind in types.values())
+    failing = any(plans[name].error for name in types) or any(
+        window.state == "failed" and window.record_type in types for window in unfinished
+    )
+    leased = [*(walk.leased_until for walk in left), *leases.expiries(connection).values()]
+    reading = max(leased, default=0) > time.steady and database.may_have_service()
+    frozen = [name for name, plan in plans.items() if plan.records and name not in types]
+    webhook = _webhook(connection, settings)
+    if not begun:
+        problems.append(Problem("There are no windows yet.", "sierra-adapter run --backfill", True))
+    elif not time.certain:
+        message = (
+            "The database's clock has gone back since the last harvest, so the lag is unknown."
+        )
+        problems.append(Problem(message, "sierra-adapter run", True))
+    elif not (reading or failing) and any(map(_has_work, types.values())):
+        problems.append(
+            Problem("Work is unfinished, and nothing is running.", "sierra-adapter run")
+        )
+    for name in frozen:
+        message = (
+            f"{name}: not in ADAPTER_RECORD_TYPES, so the {plans[name].records:,} in the copy are "
+            "no longer updated, but are still exported. Put the type back, or start a new database."
+        )
+        problems.append(Problem(message, "sierra-adapter run"))
+    if webhook and webhook.error:
+        message = f"The webhook is {webhook.backlog:,} changes behind: {webhook.error}"
+        problems.append(Problem(message, "sierra-adapter run"))
+    if warning := database.log_warning():
+        problems.append(Problem(warning, f"fuser -v {database.name}"))
+    problems.sort(key=lambda problem: not problem.unhealthy)
+
+    healthy = not any(problem.unhealthy for problem in problems)
+    said = verdict(
+        types, healthy=healthy, begun=begun, reading=reading, failing=failing, frozen=frozen
+    )
+    if audit := results.last_report(connection):
+        audit.types = {name: found for name, found in audit.types.items() if name in types}
+    held = _quarantined(connection)
+    return Status(
+        healthy, said.summary, now, types, problems, held, audit, webhook,
+        said.condition, limit, said.complete,
+    )  # fmt: skip
+
+
+def _as_last_run(connection: Connection, settings: Settings, name: str) -> timedelta | None:
+    """A duration as the service last had it, unless this command has its own."""
+    own: timedelta | None = getattr(settings, name)
+    seconds = state.get(connection, name)
+    if name in settings.model_fields_set or seconds is None:
+        return own
+    return timedelta(seconds=seconds) or None
+
+
+def _has_work(found: TypeStatus) -> bool:
+    return bool(
+        (found.gaps and found.backfill) or found.census.state == "running" or found.rereading
+    )
+
+
+def _count_quarantined(connection: Connection, name: str) -> int:
+    held = select(quarantine.c.first_id, quarantine.c.last_id).distinct()
+    held = held.where(quarantine.c.record_type == name)
+    return connection.scalar(select(func.count()).select_from(held.subquery())) or 0
+
+
+def _quarantined(connection: Connection) -> list[Quarantined]:
+    oldest = select(quarantine).order_by(quarantine.c.since, quarantine.c.first_id)
+    return [
+        Quarantined(
+            row.record_type, _ids(row.first_id, row.last_id), row.reason, row.attempts, row.since
+        )
+        for row in connection.execute(oldest.limit(_QUARANTINE_SHOWN))
+    ]
+
+
+def _ids(first: int, last: int) -> str:
+    if first == last:
+        return str(first)
+    return f"{first} or above" if last == LARGEST_ID else f"{first} to {last}"
+
+
+def _webhook(connection: Connection, settings: Settings) -> WebhookStatus | None:
+    sent = state.get(connection, "webhook")
+    if not settings.webhook_url and not state.get(connection, "has_webhook", sent is not None):
+        return None  # never set, or the service last started without one
+    position = sent["position"] if sent else 0
+    backlog = connection.scalar(select(func.count()).where(transformables.c.sequence > position))
+    return WebhookStatus(position, backlog or 0, sent and sent["error"])

@@ -1,0 +1,81 @@
+"""What `status --json` prints. Its keys are released: add to them, and change none."""
+
+from datetime import datetime
+from typing import Literal
+
+import msgspec
+
+from adapter.audit.findings import AuditReport
+from adapter.windows import Span
+
+Condition = Literal["empty", "filling", "current", "attention", "stalled"]
+CensusState = Literal["off", "waiting", "running", "failing", "overdue", "done"]
+
+
+class Problem(msgspec.Struct):
+    message: str
+    command: str  # what to type next
+    unhealthy: bool = False
+
+
+class Backfill(msgspec.Struct):
+    records: int
+    estimated_records: int | None  # None until the first pages have been surveyed
+    seconds_left: int | None
+
+
+class Verified(msgspec.Struct):
+    at: datetime
+    records: int  # deleted stubs included
+    differences: int  # those still unrepaired
+
+
+class CensusStatus(msgspec.Struct):
+    state: CensusState  # "done" alone vouches for the copy
+    checked: int | None  # so far, while one is under way
+    due: datetime | None
+    error: str | None
+
+
+class TypeStatus(msgspec.Struct):
+    records: int  # deleted stubs included
+    deleted: int
+    quarantined: int
+    lag_seconds: int | None
+    covered: list[Span]
+    gaps: list[Span]
+    wanted_from: datetime | None
+    backfill: Backfill | None
+    verified: Verified | None
+    census: CensusStatus
+    differences: dict[str, int]  # known and unrepaired, by kind
+    rereading: int  # records that Sierra is about to be asked for by id
+    healthy: bool = True
+
+
+class Quarantined(msgspec.Struct):
+    type: str
+    ids: str  # one number, or a range
+    reason: str
+    attempts: int
+    since: datetime
+
+
+class WebhookStatus(msgspec.Struct):
+    position: int
+    backlog: int
+    error: str | None
+
+
+class Status(msgspec.Struct):
+    healthy: bool
+    summary: str
+    now: datetime  # in Sierra, by the last measured offset
+    types: dict[str, TypeStatus]
+    problems: list[Problem]
+    quarantine: list[Quarantined]  # the oldest few
+    audit: AuditReport | None
+    webhook: WebhookStatus | None
+    condition: Condition  # the summary in one word
+    lag_limit_seconds: float  # any more is unhealthy
+    complete: bool  # for all wanted time: covered, verified, and with no known difference

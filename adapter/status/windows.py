@@ -1,0 +1,66 @@
+"""What a type's windows show: its gaps, its backfill, and whether they are moving."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Row
+
+from adapter.harvest.walks import Walk
+from adapter.status.shapes import Backfill, Problem, TypeStatus
+from adapter.times import describe, iso
+from adapter.windows import Span, gaps
+
+
+def missing_time(plan: Row[Any], covered: list[Span], unfinished: list[Row[Any]]) -> list[Span]:
+    # Time after the newest complete window is lag, and becomes a gap once its window fails.
+    ends = [window.window_end for window in unfinished if window.state == "failed"]
+    horizon = max([*ends, *(span.end for span in covered[-1:])], default=plan.scheduled_end)
+    return gaps(Span(plan.wanted_from, horizon), covered) if plan.wanted_from and horizon else []
+
+
+def backfill(unfinished: list[Row[Any]], walks: Sequence[Walk]) -> Backfill | None:
+    if not (wide := {window.id: window for window in unfinished if window.kind != "live"}):
+        return None
+    left = [walk for walk in walks if walk.window_id in wide]
+    read = sum(window.records for window in wide.values())
+    if not read or not any(walk.highest_id for walk in left):
+        return Backfill(read, None, None)
+    records_left = sum(walk.records_left for walk in left)
+    seconds_left = records_left * max(window.seconds for window in wide.values()) / read
+    return Backfill(read, read + round(records_left), round(seconds_left))
+
+
+def window_problems(
+    plan: Row[Any],
+    status: TypeStatus,
+    unfinished: list[Row[Any]],
+    now: datetime,
+    steady: float,
+    limit: float,
+) -> list[Problem]:
+    """`limit` is the most lag that is healthy, and the longest that a gap may stand still."""
+    failed = [window.error for window in unfinished if window.state == "failed"]
+    error = plan.error or (failed[-1] if failed else None)
+    live = [window for window in unfinished if window.kind == "live"]
+    stalls = []
+    lag: float | None = status.lag_seconds
+    if lag is None:  # no window has ever completed, so count from the end of the first
+        lag = (now - min((w.window_start for w in live), default=now)).total_seconds() - limit / 2
+    if lag > limit:
+        moving = any(w.records and steady - w.progress_at < limit / 2 for w in live)
+        behind = (
+            "the harvest is moving, but behind by" if moving else "nothing has been harvested for"
+        )
+        stalls.append(f"{behind} {describe(lag)}.")
+    for gap in status.gaps:
+        its = [w for w in unfinished if gap.overlaps(Span(w.window_start, w.window_end))]
+        if steady - max((w.progress_at for w in its), default=plan.scheduled_at or 0) > limit:
+            stalls.append(f"the gap from {iso(gap.start)} to {iso(gap.end)} is not closing.")
+    if not error:
+        return [Problem(f"{plan.name}: {s}", "sierra-adapter run", True) for s in stalls]
+    cause = f"{'a window failed' if failed else 'harvesting is failing'}. {error}"
+    return [
+        Problem(f"{plan.name}: {said}", "sierra-adapter check", bool(stalls or plan.refused))
+        for said in (cause, *stalls)
+    ]

@@ -1,0 +1,269 @@
+"""The comparison that the adapter makes by itself."""
+
+import json
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from adapter import open_copy
+from adapter.errors import AdapterError
+from tests.rig import wait_for
+
+THEN = datetime(2010, 5, 5, tzinfo=UTC)
+WEEK = timedelta(days=7, minutes=1)
+COMPLETE = "The copy is complete and current."
+QUICK = {"window_length": "1s", "window_interval": "0.5s"}
+
+
+def bibs(rig, count):
+    rig.options["record_types"] = "bibs"
+    return [rig.catalogue.add("bibs", at=THEN) for _ in range(count)]
+
+
+def is_census(request):
+    return request.params.get("limit") == "2000" and "updatedDate" not in request.params
+
+
+def problems(rig, **options):
+    return " ".join(problem.message for problem in rig.status(**options).problems)
+
+
+def test_a_backfill_ends_verified_and_the_count_includes_stubs(rig, cli):
+    rig.seed(300)
+    assert (
+        json.loads(cli("status", "--json", env=rig.env()).out)["types"]["bibs"]["verified"] is None
+    )
+    assert cli("run", "--once", "--backfill", env=rig.env()).returncode == 0
+    status = json.loads(cli("status", "--json", env=rig.env()).out)
+    assert status["summary"] == COMPLETE
+    assert status["types"]["bibs"]["deleted"] > 0
+    for found in status["types"].values():
+        verified = found["verified"]
+        assert (verified["records"], verified["differences"]) == (found["records"], 0)
+    assert status["types"]["bibs"]["verified"]["at"] in cli("status", env=rig.env()).out
+
+
+def test_covered_time_alone_is_never_called_complete(lite):
+    bibs(lite, 3)
+    lite.backfill(audit_interval="off")
+    status = lite.status()
+    assert (status.healthy, status.types["bibs"].verified) == (True, None)
+    assert "complete" not in status.summary
+    assert not any(map(is_census, lite.sierra.requests))
+
+
+def test_an_entry_left_out_of_the_backfill_is_fetched_by_the_census(rig):
+    bibs(rig, 30)
+
+    def leave_one_out(request):
+        if "varFields" in request.params.get("fields", "") and "updatedDate" in request.params:
+            rig.faults.next.append("left-out")
+
+    rig.sierra.before_request = leave_one_out
+    rig.backfill(page_size=10, concurrency=1)
+    assert rig.in_step()
+    assert rig.status().audit.types["bibs"].repaired > 0
+
+
+@pytest.mark.parametrize("census", ["7d", "off"])
+def test_a_backfill_brings_records_dated_before_1999_and_in_the_future(lite, census):
+    for year in (1970, 1998, 2010, 2090):
+        lite.catalogue.add("bibs", at=THEN.replace(year=year))
+        lite.catalogue.delete("items", lite.catalogue.add("items"), at=THEN.replace(year=year))
+    lite.backfill(audit_interval=census)
+    assert lite.in_step()
+    assert lite.status().types["items"].records == 4
+
+
+def test_an_audit_names_such_records_when_the_copy_lacks_them(lite):
+    bibs(lite, 2)
+    lite.backfill()
+    for year in (1998, 2090):
+        lite.catalogue.add("bibs", at=THEN.replace(year=year))
+    assert lite.audit().types["bibs"].missing == 2
+
+
+def test_a_weekly_census_mends_dates_flags_and_links_that_changed_in_silence(rig):
+    catalogue = rig.catalogue
+    one, two = (catalogue.add("bibs", at=THEN) for _ in range(2))
+    item = catalogue.add("items", bibs=[one], at=THEN)
+    rig.backfill()
+    catalogue.edit("bibs", one, silently=True, suppressed=True)
+    catalogue.edit("bibs", two, at=THEN - WEEK)
+    catalogue.edit("items", item, silently=True, bibs=[two])
+    catalogue.skew += timedelta(days=6)
+    rig.once()
+    assert not rig.in_step()
+    catalogue.skew = WEEK
+    rig.once()
+    assert rig.in_step()
+    assert rig.status().summary == COMPLETE
+
+
+def test_a_census_that_only_reports_fails_the_backfill_and_changes_nothing(lite, cli):
+    ids = bibs(lite, 3)
+    lite.backfill(audit_interval="off")
+    lite.catalogue.edit("bibs", ids[0], silently=True, suppressed=True)
+    result = cli("run", "--once", "--backfill", env=lite.env(audit_repair=False))
+    assert (result.returncode, "audit --repair" in result.err) == (1, True)
+    assert not lite.in_step()
+    status = lite.status()
+    assert (status.types["bibs"].verified.differences, status.condition) == (1, "attention")
+    lite.backfill()
+    assert lite.in_step()
+
+
+def test_a_quarantined_record_is_reported_and_does_not_fail_the_run(lite, cli):
+    ids = bibs(lite, 5)
+    lite.faults.garbled = {("bibs", ids[2]): "date"}
+    result = cli("run", "--once", "--backfill", env=lite.env())
+    assert (result.returncode, "quarantine" in result.err) == (0, True)
+    assert lite.status().summary != COMPLETE
+
+
+def test_a_copy_of_recent_time_has_its_first_census_after_an_interval(lite):
+    bibs(lite, 3)
+    lite.catalogue.add("bibs")
+    lite.once()
+    status = lite.status()
+    assert (status.types["bibs"].verified, "complete" in status.summary) == (None, False)
+    lite.catalogue.skew += WEEK
+    lite.once()
+    status = lite.status()
+    assert (status.types["bibs"].verified.records, len(lite.copy())) == (1, 1)
+    assert "complete for changes since" in status.summary
+
+
+def test_an_overdue_census_ends_the_claim_of_completeness(lite):
+    bibs(lite, 3)
+    lite.backfill()
+    lite.catalogue.skew += 2 * WEEK
+    lite.once(audit_interval="off")
+    assert "complete" not in lite.status().summary
+    assert "overdue" in problems(lite, audit_interval="7d")
+
+
+def test_a_vanished_record_goes_only_when_absent_twice_a_window_length_apart(rig):
+    ids = bibs(rig, 3)
+    rig.backfill()
+    rig.catalogue.vanish("bibs", ids[0])
+    rig.catalogue.skew += WEEK
+    options = {"window_length": "3s", "window_interval": "1s"}
+    rig.once(**options)
+    assert str(ids[0]) in rig.copy()
+    assert rig.status().types["bibs"].verified.differences == 1
+    time.sleep(3)
+    rig.once(**options)
+    assert rig.in_step()
+    assert rig.status().types["bibs"].verified.differences == 0
+
+
+def test_seconds_of_empty_listings_remove_nothing_and_show_as_a_problem(lite):
+    for _ in range(80):
+        lite.catalogue.add("orders", bibs=[1000001], at=THEN)
+    lite.options |= QUICK | {"record_types": "orders", "audit_interval": "0.2s"}
+    lite.options["audit_repair"] = True
+    lite.backfill()
+    lite.start("run")
+    with open_copy(lite.database_url) as copy:
+        position, asked = copy.position(), lite.sierra.stats()["requests"]
+        wait_for(lambda: lite.sierra.stats()["requests"] > asked + 5)
+        lite.faults.empty_types = {"orders"}
+        time.sleep(2.5)
+        shown = problems(lite)
+        lite.faults.empty_types = set()
+        assert copy.position() == position
+        assert "lists no orders" in shown
+        wait_for(lambda: lite.status().summary == COMPLETE)
+        assert copy.position() == position
+
+
+def test_a_repair_by_hand_needs_force_when_sierra_lists_none_of_a_type(lite):
+    bibs(lite, 80)
+    lite.backfill()
+    lite.faults.empty_types = {"bibs"}
+    assert lite.audit(repair=True).types["bibs"].refused
+    assert lite.in_step()
+    assert lite.audit(repair=True, force=True).remaining == 0
+    assert lite.copy() == {}
+
+
+def test_a_type_that_seemed_empty_throughout_its_backfill_is_looked_at_again(lite):
+    bibs(lite, 5)
+    lite.faults.empty_types = {"bibs"}
+    lite.backfill()
+    lite.faults.empty_types = set()
+    lite.catalogue.skew += timedelta(minutes=31)
+    lite.once()
+    assert lite.in_step()
+
+
+def test_a_backfill_that_falls_within_a_spell_of_empty_listings_waits_it_out(lite):
+    bibs(lite, 5)
+    lite.faults.next.extend(["false-empty"] * 15)  # all its windows, and the census's first look
+    lite.backfill()
+    assert lite.in_step()
+
+
+def test_a_census_never_removes_many_records(lite):
+    ids = bibs(lite, 110)
+    lite.backfill()
+    for id in ids[:101]:
+        lite.catalogue.vanish("bibs", id)
+    lite.catalogue.skew += WEEK
+    for _ in range(2):
+        lite.once(window_length="0.2s", window_interval="0.1s")
+        time.sleep(0.2)
+    assert len(lite.copy()) == 110
+    assert any("--force" in problem.command for problem in lite.status().problems)
+
+
+def test_a_shallow_comparison_keeps_a_deep_ones_findings_until_they_are_mended(lite, cli):
+    ids = bibs(lite, 3)
+    lite.backfill()
+    lite.catalogue.edit("bibs", ids[0], silently=True, title="Changed by Global Update")
+    assert lite.audit(deep=True).remaining == 1
+    assert lite.audit().remaining == 0
+    lite.catalogue.skew += WEEK
+    lite.once()
+    status = lite.status()
+    assert ["--deep --repair" in problem.command for problem in status.problems] == [True]
+    assert status.summary != COMPLETE
+    assert cli("fetch", ids[0], env=lite.env()).returncode == 0
+    assert (lite.status().problems, lite.status().summary) == ([], COMPLETE)
+
+
+def test_a_census_that_fails_on_one_type_shows_and_does_not_list_the_others_again(lite):
+    lite.seed(100)
+
+    def fail_on_items(request):
+        if request.path == "items" and is_census(request):
+            lite.faults.next.append("503")
+
+    lite.backfill(audit_interval="off")
+    lite.sierra.before_request, lite.faults.retry_after = fail_on_items, 0
+    lite.start("run", concurrency=1, window_interval="1s")
+    wait_for(lambda: "census" in problems(lite) and lite.status().types["orders"].verified)
+    time.sleep(1.5)
+    listings = [r for r in lite.sierra.requests if is_census(r) and "id" not in r.params]
+    assert [request.path for request in listings].count("bibs") == 1
+    assert "items" in problems(lite)
+    assert lite.status().summary != COMPLETE
+
+
+def test_a_census_resumes_where_it_stopped(rig):
+    bibs(rig, 60)
+    rig.backfill(audit_interval="off")
+    rig.faults.max_limit = 5
+
+    def listed():
+        return sum(request.entries for request in rig.sierra.requests if is_census(request))
+
+    roles = rig.sierra.roles
+    rig.sierra.before_request = lambda _: listed() >= 30 and setattr(rig.sierra, "roles", set())
+    with pytest.raises(AdapterError, match="Bibs Read"):
+        rig.once()
+    rig.sierra.before_request, rig.sierra.roles = None, roles
+    rig.once()
+    assert (listed(), rig.status().types["bibs"].verified.records) == (60, 60)

@@ -1,0 +1,310 @@
+"""The scheduler, workers, merger and census, stepped by hand against a Sierra that dice control.
+
+There are no threads and no sockets, and every clock is fake, so a seed always plays the same game.
+"""
+
+import base64
+import random
+import threading
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
+
+import httpx
+from sqlalchemy import select
+
+from adapter.audit import results
+from adapter.audit.census import CensusTaker
+from adapter.errors import AdapterError
+from adapter.harvest import walks
+from adapter.service.demo import copy_state
+from adapter.service.wiring import Adapter
+from adapter.settings import Settings
+from adapter.sierra.connection import Reply
+from adapter.simulator import Catalogue, Faults, Request
+from adapter.simulator.api import Api
+from adapter.status.read import read_status
+from adapter.store.database import open_database
+from adapter.store.schema import links, records
+from adapter.times import BEGINNING, Clocks
+
+TYPES = ("bibs", "items")
+LENGTH, INTERVAL, WEEK = 1800, 900, 7 * 86400
+JUMPS = (90, 3600, 3 * 86400)
+IDS = range(1000001, 1000011)
+
+# What windows and Sierra's last word must cope with, with no census to mend what they miss.
+VISIBLE = {
+    "work": 30, "tick": 5, "wait": 3, "edit": 5, "move": 2, "delete": 2, "bring_back": 2,
+    "add": 1, "jump_host": 1.5, "jump_sierra": 1.5, "false_empty": 3, "kill": 1,
+}  # fmt: skip
+HIDDEN = {
+    "work": 70, "edit_silently": 4, "backdate": 2, "vanish": 1.5, "restore": 0.7,
+    "leave_out": 2, "wait_a_week": 1.5, "repair_by_hand": 0.4,
+}  # fmt: skip
+
+
+class Game:
+    def __init__(self, url, seed, monkeypatch):
+        """Odd seeds play with the census on and every move; even ones with windows alone."""
+        random.seed(seed)  # the back-off's jitter
+        self.dice, self.url, self.hidden = random.Random(seed), url, bool(seed % 2)
+        self.time, self.host_skew, self.boot = 1.8e9, 0, self.dice.choice([None, "one machine"])
+        self.catalogue = Catalogue(seed, utc_offset=self.dice.choice([-7, 0, 13]))
+        self.catalogue.now = lambda: datetime.fromtimestamp(self.time, UTC) + self.catalogue.skew
+        self.api = Api(self.catalogue, Faults(seed=seed), "key", "secret", TYPES)
+        monkeypatch.setattr("adapter.sierra.connection.Connection.request", self._request)
+        for id in IDS:
+            at = datetime(self.dice.choice([1970, 2005, 2020, 2090]), 1, 1, tzinfo=UTC)
+            self.catalogue.add("bibs", id, at=at)
+            self.catalogue.add("items", id, bibs=[id], at=at)
+        self.backup, self.last_served = self.catalogue.snapshot(), {}
+        self.unnoticed_jump = self.content_changed = self.in_census = False
+        self.censuses, self.removed, self.adapter = {}, set(), None
+        self.kill()
+
+    def play(self, moves=220):
+        weights = VISIBLE | HIDDEN if self.hidden else VISIBLE
+        try:
+            for move in self.dice.choices(list(weights), list(weights.values()), k=moves):
+                self.do(getattr(self, move))
+            self.converge()
+        finally:
+            self.adapter.database.close()
+
+    def do(self, move):
+        self.time += self.dice.choice([0.01, 0.01, 0.4, 1.5])
+        move()
+        self.check(by_hand=move == self.repair_by_hand)
+
+    # What staff do to Sierra
+
+    def pick(self, deleted=False):
+        name = self.dice.choice(TYPES)
+        ids = self.catalogue.ids(name, deleted) or self.catalogue.ids(name)
+        return name, self.dice.choice(ids)
+
+    def some_bibs(self):
+        return self.dice.sample(IDS, self.dice.randint(1, 2))
+
+    def add(self):
+        self.catalogue.add("items", bibs=self.some_bibs())
+
+    def edit(self):
+        self.catalogue.edit(*self.pick())
+
+    def move(self):
+        item = self.dice.choice(self.catalogue.ids("items"))
+        self.catalogue.edit("items", item, bibs=self.some_bibs())
+
+    def delete(self):
+        self.catalogue.delete(*self.pick())
+
+    def bring_back(self):
+        self.catalogue.edit(*self.pick(deleted=True))
+
+    def edit_silently(self):
+        name, id = self.pick()
+        flipped = not self.catalogue.record(name, id).get("suppressed")
+        changes = [{"suppressed": flipped}, {"bibs": self.some_bibs() * (name == "items")}, {}]
+        self.catalogue.edit(name, id, silently=True, **self.dice.choice(changes))
+        self.content_changed = True
+
+    def backdate(self):
+        self.catalogue.edit(*self.pick(), at=self.catalogue.now() - timedelta(days=400))
+
+    def vanish(self):
+        name, id = self.pick()
+        if len(self.catalogue.ids(name)) > 3:
+            self.catalogue.vanish(name, id)
+
+    def restore(self):
+        backup, self.backup = self.backup, self.catalogue.snapshot()
+        self.catalogue.restore(backup)
+        self.content_changed = True
+
+    # What goes wrong
+
+    def false_empty(self):
+        spared = [None] * self.dice.randint(0, 2)
+        if not self.api.faults.next:  # two spells with one good reply between would be believed
+            # Until the copy has records of a type, only a census can doubt a long spell.
+            known = min(sum(name == key[0] for key in self.ours()) for name in TYPES) > 1
+            length = self.dice.choice([1, 1, 2, 12] if known or self.hidden else [1])
+            self.api.faults.next.extend([*spared, *["false-empty"] * length, *[None] * 4])
+
+    def leave_out(self):
+        self.content_changed = True  # it may be an edit from the same second that is left out
+        self.api.faults.next.extend(["left-out", *[None] * 4])
+
+    def jump_host(self):
+        self.notice_jump()
+        self.host_skew += self.dice.choice(JUMPS) * self.dice.choice([1, -1])
+        self.tick()  # as the timer does
+
+    def jump_sierra(self):
+        self.notice_jump()
+        step = self.dice.choice(JUMPS) * self.dice.choice([1, -1])
+        self.catalogue.skew += timedelta(seconds=step)
+        self.unnoticed_jump = True
+
+    def notice_jump(self):
+        """A jump that is undone before anyone asks the time hides edits as backdating does."""
+        if self.unnoticed_jump and not self.hidden:
+            self.adapter.connect()
+            self.tick()
+        self.unnoticed_jump = False
+
+    def kill(self):
+        """Whatever the workers hold is lost, and a new process starts."""
+        if self.adapter:
+            self.adapter.database.close()
+        clocks = Clocks(lambda: self.time + self.host_skew, lambda: self.time, self.boot)
+        settings = Settings(
+            sierra_api_url="http://127.0.0.1:9/api",
+            sierra_api_key="key",
+            sierra_api_secret="secret",
+            record_types=TYPES,
+            page_size=3,
+            retry_wait="0.000001s",
+            audit_interval="7d" if self.hidden else "off",
+        )
+        self.adapter = Adapter(settings, open_database(self.url, clocks), threading.Event())
+        self.workers = self.adapter.workers(self.adapter.queues())
+        self.jobs, self.commits = [None] * 3, [None] * 3
+        self.adapter.scheduler.want(BEGINNING)
+        self.adapter.connect()
+        self.tick()
+
+    # What the adapter does
+
+    def wait(self):
+        self.time += self.dice.choice([20, INTERVAL, INTERVAL, 3 * 3600])
+
+    def wait_a_week(self):
+        self.time += WEEK
+        self.tick()
+
+    def tick(self):
+        self.adapter.scheduler.tick()
+
+    def work(self, worker=None):
+        """Half a turn of one worker: a fetch, or a commit. Returns whether it had work."""
+        worker = self.dice.randrange(3) if worker is None else worker
+        for name in sorted(self.adapter.outages.down):
+            self.adapter.outages.probe(name)
+        if job := self.jobs[worker]:
+            self.in_census = isinstance(job.func.__self__, CensusTaker)
+            self.jobs[worker], self.commits[worker] = None, job()
+            self.in_census = False
+            return True
+        commit, self.commits[worker] = self.commits[worker], None
+        owner, queues = f"{id(self.adapter)} {worker}", self.workers.queues_for(worker)
+        self.jobs[worker] = self.workers.commit_and_claim(owner, queues, commit)
+        return bool(commit or self.jobs[worker])
+
+    def repair_by_hand(self):
+        with suppress(AdapterError):
+            self.adapter.auditor.run(repair=True)
+
+    # What must hold
+
+    def check(self, by_hand=False):
+        theirs, ours = self.theirs(), self.ours()
+        self.last_served |= dict.fromkeys(theirs, self.time)
+        removed = {key for key, facts in ours.items() if facts is None}
+        for key in removed - self.removed:
+            absent_for = self.time - self.last_served[key]
+            assert absent_for >= (0.001 if by_hand else LENGTH - 5), f"{key} was removed too soon"
+        self.removed = removed
+
+        with self.adapter.database.read() as connection:
+            left = [walk for walk in walks.unfinished(connection) if walk.is_live]
+            censuses = {name: results.load(connection, name) for name in TYPES if self.hidden}
+        for name in TYPES:
+            live = {walk.window_id for walk in left if walk.record_type == name}
+            assert len(live) <= 2, "windows pile up"
+        wrong = {key: facts for key, facts in theirs.items() if ours.get(key) != facts}
+        for name, census in censuses.items():
+            self.check_census(name, census, wrong)
+
+    def check_census(self, name, census, wrong):
+        """No census passes a record that it listed, and that was wrong from start to end."""
+        began, suspects, listed = self.censuses.get(name, (None, {}, set()))
+        suspects = {key: facts for key, facts in suspects.items() if wrong.get(key) == facts}
+        self.censuses[name] = began, suspects, listed
+        if census.result and census.result.began_at == began:
+            found = self.status().types[name]
+            if not (found.differences or found.rereading):
+                assert not suspects.keys() & listed, "a census passed a wrong record"
+            del self.censuses[name]
+        if census.progress and census.progress.began_at != began:
+            self.censuses[name] = census.progress.began_at, wrong, set()
+
+    def converge(self):
+        self.api.faults.next.clear()
+        self.notice_jump()
+        self.time += 20  # for the leases of killed workers
+        # Ticks come far faster than windows can be read, and the backfill must still end.
+        for turn in range(400):
+            self.do(self.tick)
+            self.do(lambda turn=turn: self.work(turn % 2))
+            if turn % 10 == 0 and not any(t.backfill for t in self.status().types.values()):
+                break
+        else:
+            raise AssertionError("the backfill starved")
+        for seconds in (0, WEEK, LENGTH, LENGTH) if self.hidden else (0,):
+            self.finish_work()
+            self.time += seconds + 1
+            self.do(self.tick)
+        self.finish_work()
+        ours = {key: facts for key, facts in self.ours().items() if facts}
+        assert ours == self.theirs(), "dates, flags or links differ"
+        assert self.status().complete == self.hidden, self.status().summary
+        if self.content_changed or self.hidden:
+            self.adapter.auditor.run(deep=True, repair=True)
+        assert copy_state(self.adapter.database) == self.catalogue.state(), "content differs"
+
+    def finish_work(self):
+        for _ in range(300):
+            self.time += 0.01
+            busy = [self.work(worker) for worker in range(3)]
+            self.check()
+            if not any(busy):
+                return
+        raise AssertionError("the work never ends")
+
+    def status(self):
+        return read_status(self.adapter.database, self.adapter.settings)
+
+    def theirs(self):
+        """For each record, what a census compares."""
+        return {
+            (name, r.id): (r.deleted.decode(),)
+            if r.deleted
+            else (r.updated.decode()[:19], r.suppressed, set(r.bibs))
+            for name, shelf in self.catalogue.snapshot().items()
+            for r in shelf
+        }
+
+    def ours(self):
+        with self.adapter.database.read() as connection:
+            rows = connection.execute(select(records)).all()
+            linked = connection.execute(select(links).where(~links.c.deleted)).all()
+        found = {}
+        for row in rows:
+            key, date = (row.record_type, row.id), row.modified_date.isoformat()
+            bibs = {link.bib_id for link in linked if link[:2] == key}
+            facts = (date[:10],) if row.deleted else (date[:19], row.suppressed, bibs)
+            found[key] = None if row.vanished else facts
+        return found
+
+    def _request(self, method, path, deadline, params=(), headers=(), auth=None, data=None):
+        basic = auth and "Basic " + base64.b64encode(":".join(auth).encode()).decode()
+        request = Request(method, path, dict(params))
+        reply = self.api.answer(request, basic or headers["Authorization"], "")
+        if self.in_census and path in self.censuses and request.params["limit"] == "2000":
+            entries = httpx.Response(200, content=reply.body).json().get("entries", ())
+            self.censuses[path][2].update((path, int(entry["id"])) for entry in entries)
+        date = httpx.Headers({"Date": format_datetime(self.catalogue.now(), usegmt=True)})
+        return Reply(reply.status, date, reply.body, self.time, self.time)
