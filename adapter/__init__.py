@@ -22,15 +22,15 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from adapter.publish.api import Copy, open_copy
-    from adapter.publish.feed import Change
-    from adapter.publish.transformables import SierraRecord, SierraTransformable
+    from adapter.catalogue.api import Copy, open_copy
+    from adapter.catalogue.feed import Change
+    from adapter.catalogue.transformables import SierraRecord, SierraTransformable
 else:
     # On first use, so that `--help` and `adapter.ids` do not pay for importing SQLAlchemy.
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module 'adapter' has no attribute {name!r}")
-        return getattr(import_module("adapter.publish.api"), name)
+        return getattr(import_module("adapter.catalogue.api"), name)
 
     def __dir__():
         return sorted({*globals(), *__all__})

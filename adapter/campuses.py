@@ -48,7 +48,7 @@ def _code_in(numbers: dict[str, int], wanted: int) -> str | None:
 
 def _ask_sierra(url: str) -> dict[str, int]:
     try:
-        import psycopg
+        import psycopg  # noqa: PLC0415  (it needs an extra)
     except ImportError:
         raise InputError(
             "SIERRA_DATABASE_URL needs the PostgreSQL driver. "

@@ -4,11 +4,12 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
 LARGEST_ID = 999_999_999_999
+TypeName = Literal["bibs", "items", "holdings", "orders"]
 
 
 @dataclass(frozen=True)

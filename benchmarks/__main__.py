@@ -2,17 +2,11 @@
 
 import argparse
 import logging
-import subprocess
 import sys
 from collections.abc import Callable, Iterable
 
-from adapter.logs import configure_logs
-from benchmarks import backfill, recovery, ticks
-
-
-def _module(name: str) -> list[bool]:
-    sys.stdout.flush()
-    return [subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode == 0]
+from adapter.process.logs import configure_logs
+from benchmarks import backfill, busy_page, patrons, publishing, recovery, ticks
 
 
 def main() -> None:
@@ -24,8 +18,9 @@ def main() -> None:
         "checkout": ticks.one_checkout,
         "edit": ticks.edit_during_backfill,
         "recovery": recovery.after_a_kill,
-        "publishing": lambda: _module("publishing"),
-        "patrons": lambda: _module("patrons"),
+        "publishing": publishing.publishing,
+        "patrons": patrons.parsing,
+        "page": busy_page.busy_page,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=cases, default=list(cases))

@@ -10,7 +10,7 @@ from statistics import median_low
 from adapter.model import RECORD_TYPES
 from adapter.settings import Settings
 from adapter.status.read import read_status
-from adapter.store.database import open_database
+from adapter.store.opening import open_database
 from benchmarks import history
 from benchmarks.harness import (
     ADAPTER,

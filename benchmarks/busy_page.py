@@ -1,74 +1,53 @@
-"""A backfill with and without a busy page: python -m benchmarks.busy_page [RECORDS] [ROUNDS]"""
+"""A backfill with and without clients that ask for pages without pause."""
 
-import os
 import re
-import statistics
-import sys
-import tempfile
+import subprocess
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from itertools import cycle
+from statistics import median
 
 import httpx
 
-from adapter.simulator import Catalogue
-from tests.rig import Rig, wait_for
+from benchmarks.harness import Source, new_database, practice_sierra, report, service
 
-CLIENTS = 32
+CLIENTS, RECORDS, ROUNDS = 32, 60_000, 3
 PATHS = ["/", "/records/1000001", "/api/status", "/api/bibs/1000002", "/api/changes?limit=1000"]
 
 
-def backfill(catalogue, clients):
-    """Seconds for the backfill, requests answered, and the times that /healthz took."""
+def busy_page() -> Iterator[bool]:
+    with practice_sierra(RECORDS) as source:
+        rounds = [[_backfill(source, clients) for clients in (0, CLIENTS)] for _ in range(ROUNDS)]
+    slower = median(busy[0] / quiet[0] for quiet, busy in rounds)
+    pages, health = ([took for _, busy in rounds for took in busy[n]] for n in (1, 2))
+    print(f"With {CLIENTS} clients a backfill takes {slower:.1f} times as long.")
+    print(f"A page takes {median(pages):.2f} s, and /healthz {median(health):.2f} s (medians).")
+    yield report("the slowest /healthz", max(health), "s", most=5)
 
-    def done():
-        return len(re.findall("window complete", service.log())) >= 8
 
-    def ask(paths, rest):
-        took, paths = [], cycle(paths)
-        while not done():
-            took.append(client.get(next(paths)).elapsed.total_seconds())
+def _backfill(source: Source, clients: int) -> tuple[float, list[float], list[float]]:
+    """Seconds for the backfill, for each page, and for each health check."""
+
+    def ask(paths: list[str], rest: float) -> list[float]:
+        took, turns = [], cycle(paths)
+        while unverified:
+            took.append(client.get(next(turns)).elapsed.total_seconds())
             time.sleep(rest)
         return took
 
-    with ExitStack() as stack:
-        os.chdir(stack.enter_context(tempfile.TemporaryDirectory()))
-        rig = Rig(stack, "sqlite:///copy.db")
-        rig.serve(catalogue)
-        client = stack.enter_context(httpx.Client(trust_env=False, timeout=60))
-        service = rig.start("run", "--backfill", listen="127.0.0.1:0")
-        client.base_url = wait_for(lambda: re.search(r"url=(\S+)", service.log()))[1]
+    with (
+        new_database("sqlite") as url,
+        service(source.settings | {"ADAPTER_DATABASE_URL": url}, subprocess.PIPE) as process,
+        httpx.Client(trust_env=False, timeout=60) as client,
+        ThreadPoolExecutor(clients + 1) as pool,
+    ):
+        log, unverified = map(bytes.decode, process.stderr or ()), 4
+        client.base_url = next(filter(None, (re.search(r"url=(\S+)", line) for line in log)))[1]
         began = time.monotonic()
-        with ThreadPoolExecutor(clients + 1) as pool:
-            pages = [pool.submit(ask, PATHS[n % 5 :] + PATHS, 0) for n in range(clients)]
-            health = pool.submit(ask, ["/healthz"], 0.5) if clients else None
-            wait_for(done, 600)
-            seconds = time.monotonic() - began
-        return seconds, sum(len(page.result()) for page in pages), health and health.result()
-
-
-def processor_seconds():
-    """Used so far by services that have ended."""
-    times = os.times()
-    return times.children_user + times.children_system
-
-
-def main(records=120_000, rounds=5):
-    catalogue, ratios = Catalogue.bulk(records), []
-    for _ in range(rounds):
-        before = processor_seconds()
-        quiet, _, _ = backfill(catalogue, 0)
-        between = processor_seconds()
-        busy, answered, health = backfill(catalogue, CLIENTS)
-        ratios.append((busy / quiet, (processor_seconds() - between) / (between - before)))
-        print(
-            f"quiet {quiet:.1f}s, busy {busy:.1f}s, {answered} requests; /healthz took "
-            f"{statistics.median(health):.3f}s, at most {max(health):.3f}s"
-        )
-    elapsed, processor = map(statistics.median, zip(*ratios, strict=True))
-    print(f"busy / quiet, median: {elapsed:.2f} in elapsed time, {processor:.2f} in processor time")
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+        pages = [pool.submit(ask, PATHS[n % 5 :] + PATHS, 0) for n in range(clients)]
+        health = pool.submit(ask, ["/healthz"], 0.5)
+        while unverified:
+            unverified -= "census complete" in next(log)
+        seconds = time.monotonic() - began
+        return seconds, [took for page in pages for took in page.result()], health.result()

@@ -9,10 +9,12 @@ from time import monotonic
 from sqlalchemy import func, select
 
 from adapter.harvest.scheduler import Scheduler
-from adapter.settings import TYPE_NAMES, Settings
+from adapter.settings import Settings
+from adapter.settings.values import TYPE_NAMES
 from adapter.sierra.clock import SierraClock
 from adapter.store import bulk
-from adapter.store.database import Database, open_database
+from adapter.store.database import Database
+from adapter.store.opening import open_database
 from adapter.store.schema import transformables, windows
 from benchmarks.harness import ADAPTER, new_database, report, settle, timed
 

@@ -1,11 +1,6 @@
-"""How fast the copy feeds other systems: each export format, the reporting tables, one slice.
+"""How fast the copy feeds other systems: each export format, the reporting tables, one slice."""
 
-Run `python -m benchmarks.publishing`; `--help` lists the options.
-"""
-
-import argparse
 import os
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -14,16 +9,16 @@ from pathlib import Path
 
 from sqlalchemy import func, select
 
-from adapter.publish import reporting
-from adapter.publish.export import export
-from adapter.publish.slices import VarFieldSlice, write_slice
+from adapter.outlets.export import export
+from adapter.reports import tables
+from adapter.reports.field_reports import VarFieldSlice, write_slice
 from adapter.service.once import run_once
-from adapter.service.wiring import open_adapter
-from adapter.settings import Settings
 from adapter.simulator import Catalogue, PracticeSierra
-from adapter.store.database import Database, open_database
+from adapter.store.database import Database
+from adapter.store.opening import open_database
 from adapter.store.schema import records
 from adapter.times import BEGINNING
+from benchmarks.harness import adapter_here, new_database
 
 FORMATS = ("jsonl", "marc", "marcxml")
 _RARE_BIBS = 100
@@ -61,10 +56,8 @@ def harvest(url: str, size: int) -> None:
     for id in bibs[:: max(1, len(bibs) // _RARE_BIBS)][:_RARE_BIBS]:
         fields = [*catalogue.record("bibs", id)["varFields"], _RARE_FIELD]
         catalogue.edit("bibs", id, silently=True, varFields=fields)
-    with PracticeSierra(catalogue) as sierra:
-        values = {name.lower(): value for name, value in sierra.env.items()}
-        with open_adapter(Settings.model_validate(values | {"database_url": url})) as adapter:
-            run_once(adapter, backfill=BEGINNING)
+    with PracticeSierra(catalogue) as sierra, adapter_here(sierra, url) as adapter:
+        run_once(adapter, backfill=BEGINNING)
 
 
 def measure_copy(url: str) -> Figures:
@@ -87,13 +80,9 @@ def measure_copy(url: str) -> Figures:
             size = connection.scalar(select(func.count()).select_from(records)) or 0
         exports = {format: exported(format) for format in FORMATS}
         before = _disk(database)
-        build = _timed(lambda: sum(reporting.refresh(database)))
+        build = _timed(lambda: sum(tables.refresh(database)))
         slices = {tag: sliced(tag) for tag in ("856", "999")}
         return Figures(size, exports, build, before, _disk(database) - before, slices)
-
-
-def measure(small_url: str, large_url: str) -> tuple[Figures, Figures]:
-    return measure_copy(small_url), measure_copy(large_url)
 
 
 def table(*copies: Figures) -> str:
@@ -127,20 +116,12 @@ def _disk(database: Database) -> int:
         return int(connection.exec_driver_sql(_DISK[connection.dialect.name]).scalar_one())
 
 
-def main() -> None:
-    from adapter.logs import configure_logs
-
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--sizes", type=int, nargs=2, default=(5_000, 50_000), metavar="RECORDS")
-    parser.add_argument("--urls", nargs=2, metavar="URL", help="empty databases; default SQLite")
-    options = parser.parse_args()
-    configure_logs("text")
-    with tempfile.TemporaryDirectory() as folder:
-        urls = options.urls or [f"sqlite:///{folder}/{name}.db" for name in ("small", "large")]
-        for url, size in zip(urls, options.sizes, strict=True):
+def publishing() -> list[bool]:
+    """These figures have no targets."""
+    copies = []
+    for size in (5_000, 50_000):
+        with new_database("sqlite") as url:
             harvest(url, size)
-        print(table(*measure(*urls)))
-
-
-if __name__ == "__main__":
-    main()
+            copies.append(measure_copy(url))
+    print(table(*copies))
+    return []

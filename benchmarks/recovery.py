@@ -1,16 +1,14 @@
 """How soon work goes on after a service is killed or frozen in the middle of a backfill."""
 
 import signal
-import subprocess
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 
 from adapter.harvest import walks
 from adapter.simulator import Catalogue, Faults, PracticeSierra
-from adapter.store.database import open_database
-from benchmarks.harness import ADAPTER, environment, new_database, report
+from adapter.store.opening import open_database
+from benchmarks.harness import new_database, report, service
 
 
 def after_a_kill() -> Iterator[bool]:
@@ -26,26 +24,18 @@ def _seconds(kind: str, fate: signal.Signals) -> float:
         sierra = stack.enter_context(PracticeSierra(Catalogue.bulk(100_000), faults=slow))
         url = stack.enter_context(new_database(kind))
         database = stack.enter_context(closing(open_database(url)))
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
-        env = environment(sierra.env | {"ADAPTER_DATABASE_URL": url})
-
-        def start() -> subprocess.Popen[bytes]:
-            command = [*ADAPTER, "run", "--backfill", "--listen=127.0.0.1:0"]
-            process = subprocess.Popen(command, env=env, cwd=folder, stderr=subprocess.DEVNULL)
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            return process
+        settings = sierra.env | {"ADAPTER_DATABASE_URL": url}
 
         def owners() -> set[str]:
             with database.read() as connection:
                 return {walk.owner for walk in walks.unfinished(connection) if walk.owner}
 
-        first = start()
+        first = stack.enter_context(service(settings))
         _until(lambda: sierra.stats()["records"] > 8000)
         first.send_signal(fate)
         began, lost = time.monotonic(), owners()
         assert lost
-        start()
+        stack.enter_context(service(settings))
         _until(lambda: bool(now := owners()) and not now & lost)
         return time.monotonic() - began
 

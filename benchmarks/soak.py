@@ -21,12 +21,13 @@ from typing import Any
 from unittest.mock import patch
 
 from adapter.model import CHILD_TYPES
+from adapter.service.demo import joined_records
 from adapter.settings import Settings
 from adapter.simulator import FAULT_KINDS, Catalogue, Faults, PracticeSierra
 from adapter.status.read import read_status
 from adapter.status.shapes import TypeStatus
-from adapter.store.database import open_database
-from benchmarks.harness import ADAPTER, environment, new_database
+from adapter.store.opening import open_database
+from benchmarks.harness import ADAPTER, environment, new_database, service
 from benchmarks.trouble import Trouble, WallClock
 
 SETTINGS = {
@@ -89,15 +90,7 @@ class Consumer:
 
     def state(self) -> dict[str, Any]:
         """In the shape of Catalogue.state()."""
-        joined = {
-            id: {"bib": (found["maybeBibRecord"] or {}).get("data")}
-            | {
-                kind.name: {n: r["data"] for n, r in found[kind.key].items()}
-                for kind in CHILD_TYPES
-            }
-            for id, found in self._mirror.items()
-        }
-        return {id: parts for id, parts in joined.items() if any(parts.values())}
+        return joined_records(self._mirror.values())
 
 
 def soak(
@@ -123,10 +116,7 @@ def soak(
         consumer, made = Consumer(env, folder), 0
 
         def start() -> subprocess.Popen[bytes]:
-            command = [*ADAPTER, "run", "--backfill"]
-            service = subprocess.Popen(command, env=env | host_clock.env, cwd=folder, stderr=log)
-            stack.callback(lambda: (service.kill(), service.wait()))
-            return service
+            return stack.enter_context(service(env | host_clock.env, log))
 
         def consume() -> None:
             while not editing_done.wait(3):
@@ -146,7 +136,7 @@ def soak(
                     catalogue.churn(batch := min(150, share - made))
                     made += batch
                     time.sleep(0.1)
-                    assert all(service.poll() is None for service in services), "one died"
+                    assert all(process.poll() is None for process in services), "one died"
                 trouble.make_some()
                 if kill == kills // 10 + 1:
                     trouble.delete_many()

@@ -7,30 +7,27 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from statistics import median
 
+from adapter.catalogue.transformables import get_records
 from adapter.harvest.coverage import list_windows
 from adapter.harvest.merger import latest_revision
 from adapter.model import BIBS, ITEMS
-from adapter.publish.transformables import get_records
+from adapter.process.tasks import Tasks
 from adapter.service.forever import run_service
 from adapter.service.once import run_once
-from adapter.service.wiring import Adapter, open_adapter
-from adapter.settings import TYPE_NAMES, Settings
+from adapter.service.wiring import Adapter
+from adapter.settings.values import TYPE_NAMES
 from adapter.sierra.query import by_ids
 from adapter.simulator import Catalogue, Faults, PracticeSierra
-from adapter.tasks import Tasks
 from adapter.times import BEGINNING
-from benchmarks.harness import new_database, report
+from benchmarks.harness import adapter_here, new_database, report
 
 LONG_AGO = datetime(2010, 1, 1, tzinfo=UTC)
 
 
 @contextmanager
 def _adapter(sierra: PracticeSierra, kind: str = "sqlite", **options: str) -> Iterator[Adapter]:
-    values = {name.lower(): value for name, value in sierra.env.items()} | options
-    with new_database(kind) as url:
-        settings = Settings.model_validate(values | {"database_url": url, "listen": "off"})
-        with open_adapter(settings) as adapter:
-            yield adapter
+    with new_database(kind) as url, adapter_here(sierra, url, **options) as adapter:
+        yield adapter
 
 
 def quiet_tick() -> Iterator[bool]:

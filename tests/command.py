@@ -13,15 +13,12 @@ from pathlib import Path
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
     [
-        "adapter.cli.main",
-        "adapter.cli.progress",
-        "adapter.config",
-        "adapter.publish.export",
-        "adapter.service.forever",
-        "adapter.service.once",
+        *(
+            f"adapter.cli.{file.stem}"
+            for file in Path(__file__).parents[1].glob("adapter/cli/*.py")
+        ),
+        "adapter.store.migrate",
         "adapter.store.postgres",
-        "adapter.store.sqlite",
-        "alembic.command",
         "httpcore",
     ]
 )

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from adapter.store.database import open_database
+from adapter.store.opening import open_database
 from benchmarks.trouble import WallClock
 from tests.command import run_command
 from tests.rig import Rig

@@ -4,9 +4,9 @@ import json
 
 from msgspec import Raw
 
+from adapter.catalogue.transformables import each_transformable
 from adapter.harvest.merger import Merger
 from adapter.model import RECORD_TYPES, Page
-from adapter.publish.transformables import each_transformable
 from adapter.sierra.entries import hide_surrogates, read_entries
 
 A, B, C = "1000001", "1000002", "1000003"

@@ -9,9 +9,10 @@ from contextlib import closing, contextmanager
 from functools import cached_property
 from pathlib import Path
 
-from adapter.settings import Settings, variable
+from adapter.settings import Settings
+from adapter.settings.values import variable
 from adapter.status.read import read_status
-from adapter.store.database import open_database
+from adapter.store.opening import open_database
 from adapter.times import BEGINNING
 
 

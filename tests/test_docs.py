@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
-from adapter.cli.main import app
-from adapter.config import load_settings
-from adapter.settings import Settings, variable
+from adapter.cli.main import COMMANDS, make_app
+from adapter.settings import Settings, load_settings
+from adapter.settings.values import variable
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,7 +23,9 @@ def commands(group, path=()):
 
 def test_every_command_and_option_is_documented():
     page = (ROOT / "docs/commands.md").read_text()
-    found = dict(commands(get_command(app)))
+    found = dict(
+        commands(get_command(make_app(*(n for panel in COMMANDS.values() for n in panel))))
+    )
     assert len(found) > 15
     assert [name for name in found if not re.search(rf"`{name}[ `]", page)] == []
     options = {o for c in found.values() for p in c.params for o in p.opts if o.startswith("--")}

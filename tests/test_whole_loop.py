@@ -7,7 +7,7 @@ import pytest
 from adapter.audit import census, differences, repair
 from adapter.harvest import merger, scheduler, walks, workers
 from adapter.sierra import pager
-from adapter.store import clock, sqlite
+from adapter.store import sqlite, steady_clock
 from tests.whole_loop import Game
 
 GAMES = 10
@@ -34,7 +34,7 @@ def without_a_wait(connection, name, wait, force=False, schedule=repair.schedule
 
 
 def by_the_wall_clock(self, connection, wall):
-    return clock.Time(wall, wall, True)
+    return steady_clock.Time(wall, wall, True)
 
 
 def every_live_window(unfinished):
@@ -60,7 +60,7 @@ SAFEGUARDS = {
     "waiting before a removal": (3, repair, "schedule_removals", without_a_wait),
     "dates outside the backfill": (0, walks, "add", only_the_windows_dates),
     "Sierra's last word": (0, merger, "in_doubt", lambda *_: False),
-    "the steady clock": (2, clock.SteadyClock, "read", by_the_wall_clock),
+    "the steady clock": (2, steady_clock.SteadyClock, "read", by_the_wall_clock),
     "never restarting a window": (0, scheduler, "_widen", restarting),
     "one live window at a time": (0, walks, "live", every_live_window),
     "the backfill's share": (0, workers.Workers, "queues_for", lambda self, _: self.queues),

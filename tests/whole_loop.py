@@ -24,7 +24,7 @@ from adapter.sierra.connection import Reply
 from adapter.simulator import Catalogue, Faults, Request
 from adapter.simulator.api import Api
 from adapter.status.read import read_status
-from adapter.store.database import open_database
+from adapter.store.opening import open_database
 from adapter.store.schema import links, records
 from adapter.times import BEGINNING, Clocks
 

@@ -15,11 +15,11 @@ from sqlalchemy import Connection, Row, select
 from adapter.audit import repair, results
 from adapter.audit.comparison import Comparison, Listing
 from adapter.audit.results import Census, Progress
-from adapter.backoff import Backoff
 from adapter.harvest.coverage import UNFINISHED, covered_time, list_windows
 from adapter.harvest.outages import Outages
 from adapter.harvest.workers import Commit, Job, Unfinished
 from adapter.model import RECORD_TYPES
+from adapter.process.backoff import Backoff
 from adapter.settings import Settings
 from adapter.sierra.client import ATTEMPTS
 from adapter.sierra.failures import SierraError

@@ -16,8 +16,7 @@ from adapter.settings import Settings
 from adapter.sierra.computed import differs
 from adapter.store import bulk
 from adapter.store.schema import quarantine, records
-from adapter.times import BEGINNING
-from adapter.windows import Span, union
+from adapter.times import BEGINNING, Span, union
 
 UNREADABLE = "unreadable"
 _DAY = timedelta(days=1)
@@ -72,7 +71,7 @@ def compare(
         difference = _difference(record, version, bibs[record.id])
         if not difference and deep and differs(page.type, data[record.id], record.data):
             difference = CONTENT
-        if difference and _is_news(record, version, expect, revision):
+        if difference and _changed_just_now(record, version, expect, revision):
             difference = AWAITED
         elif difference and any(record.id in ids for ids in held):
             difference = UNREADABLE
@@ -88,7 +87,9 @@ def _difference(record: Record, stored: Stored | None, bibs: set[int]) -> str | 
     return "mislinked" if bibs != set(record.bib_ids) else None
 
 
-def _is_news(record: Record, stored: Stored | None, expect: Expected, revision: int) -> bool:
+def _changed_just_now(
+    record: Record, stored: Stored | None, expect: Expected, revision: int
+) -> bool:
     """Whether it differs only because Sierra, or the copy, has changed just now."""
     if stored and stored.revision > revision:
         return True

@@ -6,7 +6,14 @@ from typing import ClassVar
 
 import msgspec
 
+MOST_REMOVED_SHARE = 0.01
+ALWAYS_REMOVABLE = 100
 _EXAMPLES = 20
+
+
+def too_many_gone(gone: int, held: int) -> bool:
+    """That many suggest a wrong or ailing Sierra, so only a person may remove them."""
+    return gone > max(ALWAYS_REMOVABLE, held * MOST_REMOVED_SHARE)
 
 
 class Findings(msgspec.Struct):

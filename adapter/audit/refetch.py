@@ -16,7 +16,7 @@ from adapter.sierra.pager import walk
 from adapter.sierra.query import Query, by_ids, updated_in
 from adapter.store.database import Database
 from adapter.store.schema import documents, quarantine
-from adapter.windows import Span
+from adapter.times import Span
 
 RECENT_HOLDINGS = timedelta(days=90)
 _LONGEST_QUARANTINE_WAIT = 86400

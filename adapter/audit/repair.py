@@ -14,13 +14,14 @@ import structlog
 from sqlalchemy import ColumnElement, Connection, Row, select, update
 
 from adapter.audit import results
-from adapter.backoff import Backoff
+from adapter.audit.findings import too_many_gone
 from adapter.harvest import doubts
 from adapter.harvest.doubts import DATES, GONE
 from adapter.harvest.merger import Merger, has_been_served, latest_revision
 from adapter.harvest.outages import Outages
 from adapter.harvest.workers import Commit, Job, Unfinished
 from adapter.model import RECORD_TYPES, Page
+from adapter.process.backoff import Backoff
 from adapter.settings import Settings
 from adapter.sierra.client import Sierra, Step
 from adapter.sierra.failures import NothingListed, SierraError
@@ -32,15 +33,7 @@ from adapter.store.leases import Lease
 
 log = structlog.get_logger()
 
-MOST_REMOVED_SHARE = 0.01
-ALWAYS_REMOVABLE = 100
-
 _doubts = schema.doubts.c
-
-
-def too_many_gone(gone: int, held: int) -> bool:
-    """That many suggest a wrong or ailing Sierra, so only a person may remove them."""
-    return gone > max(ALWAYS_REMOVABLE, held * MOST_REMOVED_SHARE)
 
 
 def schedule_removals(connection: Connection, name: str, wait: float, force: bool = False) -> bool:

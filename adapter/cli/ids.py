@@ -1,23 +1,26 @@
 """`id`: converts between the forms of a record id."""
 
+import json
 import sys
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from adapter import ids
+from adapter.campuses import Campuses
 from adapter.cli.options import settings_for
 from adapter.errors import InputError
-
-if TYPE_CHECKING:
-    from adapter.ids import RecordId, Site
+from adapter.files.spreadsheet import only_cell
+from adapter.files.textfile import open_input, read_lines
+from adapter.ids import RecordId, Site
 
 commands = typer.Typer()
 
 LONGEST_LINE = 2000
 
 
-@commands.command("id", rich_help_panel="Tools")
+@commands.command("id")
 def convert(
     context: typer.Context,
     values: Annotated[
@@ -49,9 +52,6 @@ def convert(
 
     `sierra-adapter id - --type items --to strong-key < numbers.txt`
     """
-    from adapter import ids
-    from adapter.campuses import Campuses
-
     settings = settings_for(context, id_digits=digits)
     site = ids.Site(settings.base_url, Campuses.from_settings(settings))
     type, digits = ids.type_name(type), settings.id_digits
@@ -79,9 +79,6 @@ def _given(
     values: list[str], complain: Callable[[InputError], None]
 ) -> Iterator[tuple[int | None, str]]:
     """Each id, with its line number if it comes from a list."""
-    from adapter.spreadsheet import only_cell
-    from adapter.textfile import open_input, read_lines
-
     for value in values:
         if value != "-":
             yield None, value
@@ -91,11 +88,7 @@ def _given(
             yield from ((number, cell) for number, line in lines if (cell := only_cell(line)))
 
 
-def _renderer(site: "Site", to: str | None, as_json: bool) -> Callable[[str, "RecordId"], str]:
-    import json
-
-    from adapter import ids
-
+def _renderer(site: Site, to: str | None, as_json: bool) -> Callable[[str, RecordId], str]:
     def table(value: str, record: ids.RecordId) -> str:
         facts = ids.describe(record, site) | {"identifiers": None}
         rows = (f"  {key.replace('_', ' '):14}{fact}" for key, fact in facts.items() if fact)

@@ -3,40 +3,57 @@
 import gc
 import os
 import sys
+from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from adapter.cli import ids, patrons, publish, records, report, run, serve, simulate, status
-from adapter.cli.stderr import survive_broken_stderr
 from adapter.errors import AdapterError
-from adapter.tasks import Stopping
+from adapter.process.signals import stop_on_signal
+from adapter.process.stderr import survive_broken_stderr
+from adapter.process.tasks import Stopping
 
-app = typer.Typer(
-    help="Keep an exact, joined, current copy of a Sierra catalogue in SQL.\n\n"
-    "New here? Try `sierra-adapter demo`.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,  # they would print local variables, secrets among them
-    rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for group in (run, records, status, serve, publish, report, ids, patrons, simulate):
-    app.add_typer(group.commands)
-
+# Each command's module, and its line in --help. Only the module that is needed gets imported.
+COMMANDS = {
+    "Harvest": {
+        "demo": ("demo", "Run the adapter against a practice Sierra. Needs no settings."),
+        "check": ("run", "Test the settings, the database, the key and the clock."),
+        "run": ("run", "Keep the copy current until stopped."),
+        "harvest": ("run", "Read a range of time again, covered or not."),
+        "fetch": ("records", "Read records from Sierra again, now."),
+        "import": ("records", "Merge saved responses."),
+    },
+    "Look": {
+        "status": ("status", "Show what is covered and verified, and what to type next."),
+        "windows": ("status", "List the windows, oldest first."),
+        "show": ("show", "Print a record, with all that is attached to it."),
+        "audit": ("audit", "Compare the copy with Sierra."),
+        "serve": ("serve", "Serve the status page and the API, without harvesting."),
+    },
+    "Feed other systems": {
+        "export": ("outlets", "Write the catalogue as JSON Lines or MARC."),
+        "changes": ("outlets", "Print the change feed."),
+        "restored": ("outlets", "After restoring a backup: announce every bib again."),
+        "report": ("report", "List one field across all records."),
+    },
+    "Tools": {
+        "id": ("ids", "Check record ids, and convert them between forms."),
+        "patrons": ("patrons", "Convert Sierra patron files."),
+        "simulate": ("simulate", "Run a practice Sierra on this machine."),
+    },
+}
+_STOPPABLE = ("demo", "check", "run", "harvest", "fetch", "audit", "serve")
 _GLOBAL_OPTIONS = ("--config", "--database-url", "--log-format")
 
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
         print(f"sierra-adapter {version('sierra-adapter')}")
         raise typer.Exit
 
 
-@app.callback()
 def global_options(
     context: typer.Context,
     config: Annotated[Path | None, typer.Option(help="A TOML file of settings.")] = None,
@@ -54,8 +71,29 @@ def global_options(
     context.obj = {"config": config, "database_url": database_url, "log_format": log_format}
 
 
-def _global_options_first(arguments: list[str]) -> list[str]:
-    """People type `run --config x` as often as `--config x run`."""
+def make_app(*wanted: str) -> typer.Typer:
+    """With these commands. The others have only their line in --help."""
+    app = typer.Typer(
+        help="Keep an exact, joined, current copy of a Sierra catalogue in SQL.\n\n"
+        "New here? Try `sierra-adapter demo`.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,  # they would print local variables, secrets among them
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+        callback=global_options,
+    )
+    for panel, commands in COMMANDS.items():
+        for name, (module, summary) in commands.items():
+            if name in wanted:
+                app.add_typer(import_module(f"adapter.cli.{module}").commands)
+            else:
+                app.command(name, help=summary, rich_help_panel=panel)(lambda: None)
+    return app
+
+
+def _global_options_first(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """Those, and the rest. People type `run --config x` as often as `--config x run`."""
     first: list[str] = []
     rest: list[str] = []
     words = iter(arguments)
@@ -66,16 +104,20 @@ def _global_options_first(arguments: list[str]) -> list[str]:
             first.append(word)
         else:
             rest += [word, *words] if word == "--" else [word]
-    return first + rest
+    return first, rest
 
 
 def main() -> None:
     survive_broken_stderr()
     gc.set_threshold(100_000)  # the default sweeps all modules again and again as pages pass
     sys.setswitchinterval(0.001)  # the one writer waits this long for its turn after each statement
+    first, rest = _global_options_first(sys.argv[1:])
+    command = next((word for word in rest if not word.startswith("-")), "")
+    if command in _STOPPABLE:
+        stop_on_signal()  # now, so that a signal during the imports is not fatal
     try:
         try:
-            app(_global_options_first(sys.argv[1:]), prog_name="sierra-adapter")
+            make_app(command)(first + rest, prog_name="sierra-adapter")
         finally:
             sys.stdout.flush()
     except AdapterError as error:

@@ -3,12 +3,14 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, BinaryIO, Literal
+from typing import Annotated, BinaryIO, Literal
 
 import typer
 
-if TYPE_CHECKING:
-    from adapter.patrons import Report
+from adapter import patrons
+from adapter.errors import InputError
+from adapter.files.textfile import open_input
+from adapter.patrons import Report
 
 commands = typer.Typer()
 group = typer.Typer(
@@ -16,7 +18,7 @@ group = typer.Typer(
     "Example: `sierra-adapter patrons parse students.txt > students.jsonl`",
     no_args_is_help=True,
 )
-commands.add_typer(group, name="patrons", rich_help_panel="Tools")
+commands.add_typer(group, name="patrons")
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="The file, or - for standard input.")]
 DayFirst = Annotated[bool, typer.Option("--day-first", help="Read dates as day, month, year.")]
@@ -40,8 +42,6 @@ def parse(
 
     Example: `sierra-adapter patrons parse students.txt --esid-from unique_id > students.jsonl`
     """
-    from adapter import patrons
-
     write_all = patrons.write_csv if format == "csv" else patrons.write_jsonl
     with _converting(file) as (stream, name, report):
         found = patrons.read_text(
@@ -58,19 +58,13 @@ def write(file: File, day_first: DayFirst = False) -> None:
 
     Example: `sierra-adapter patrons write students.csv > students.txt`
     """
-    from adapter import patrons
-
     with _converting(file) as (stream, name, report):
         found = patrons.read_data(stream, report, name=name, day_first=day_first)
         patrons.write_text(sys.stdout.buffer, found)
 
 
 @contextmanager
-def _converting(file: str) -> Iterator[tuple[BinaryIO, str, "Report"]]:
-    from adapter.errors import InputError
-    from adapter.patrons import Report
-    from adapter.textfile import open_input
-
+def _converting(file: str) -> Iterator[tuple[BinaryIO, str, Report]]:
     name = "standard input" if file == "-" else file
     report = Report(lambda problem: print(f"{name}, {problem}", file=sys.stderr))
     try:

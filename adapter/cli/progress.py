@@ -8,12 +8,11 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
 from adapter.errors import StoreError
+from adapter.process.tasks import Tasks
 from adapter.settings import Settings
 from adapter.status.read import read_status
-from adapter.status.shapes import Backfill
+from adapter.status.windows import backfill_note
 from adapter.store.database import Database
-from adapter.tasks import Tasks
-from adapter.times import describe
 
 
 def progress_bars() -> Progress:
@@ -27,15 +26,6 @@ def progress_bars() -> Progress:
         disable=not sys.stderr.isatty(),
         redirect_stdout=False,
         transient=True,
-    )
-
-
-def backfill_note(backfill: Backfill) -> str:
-    if backfill.estimated_records is None or backfill.seconds_left is None:
-        return f"{backfill.records:,} records"
-    return (
-        f"{backfill.records:,} of about {backfill.estimated_records:,} records, "
-        f"about {describe(backfill.seconds_left)} left"
     )
 
 

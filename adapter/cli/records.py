@@ -1,6 +1,5 @@
-"""The commands that take in, read again, and show single records."""
+"""The commands that take in and read again single records."""
 
-import sys
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,15 +7,19 @@ from typing import Annotated
 
 import typer
 
-from adapter.cli.options import TypeName, adapter_for, database_for, say, settings_for
+from adapter.catalogue.lookup import resolve
+from adapter.cli.database import database_for
+from adapter.cli.options import BareType, Digits, TypeName, settings_for
+from adapter.cli.output import say
+from adapter.cli.sierra import adapter_for
 from adapter.errors import AdapterError, InputError
+from adapter.harvest.importer import import_files
+from adapter.model import RECORD_TYPES
+from adapter.process.logs import configure_logs
+from adapter.service.wiring import make_merger
+from adapter.sierra.query import by_ids
 
 commands = typer.Typer()
-
-BareType = Annotated[
-    TypeName | None, typer.Option(help="What a bare number means; by default, a bib.")
-]
-Digits = Annotated[int | None, typer.Option(help="The length of your record numbers: 6, 7 or 8.")]
 
 
 def _tally(outcomes: Mapping[str, int]) -> str:
@@ -24,7 +27,7 @@ def _tally(outcomes: Mapping[str, int]) -> str:
     return f"Read {sum(outcomes.values()):,}: {detail}." if detail else "Read no records."
 
 
-@commands.command(rich_help_panel="Harvest")
+@commands.command()
 def fetch(
     context: typer.Context,
     ids: Annotated[list[str] | None, typer.Argument(metavar="ID...", help="In any form.")] = None,
@@ -44,9 +47,6 @@ def fetch(
     if not (ids or embargoed or quarantined):
         raise InputError("Say what to fetch: one or more ids, --embargoed or --quarantined.")
     with adapter_for(context, id_digits=digits) as adapter:
-        from adapter.publish.lookup import resolve
-        from adapter.sierra.query import by_ids
-
         digits = adapter.settings.id_digits
         with adapter.database.read() as connection:
             wanted = [resolve(connection, text, type=type, digits=digits) for text in ids or ()]
@@ -69,7 +69,7 @@ def fetch(
     raise typer.Exit("quarantined" in outcomes)
 
 
-@commands.command("import", rich_help_panel="Harvest")
+@commands.command("import")
 def import_(
     context: typer.Context,
     type: Annotated[TypeName, typer.Argument(metavar="TYPE", help="What the files hold.")],
@@ -81,10 +81,6 @@ def import_(
 
     Example: `sierra-adapter import items page1.json page2.json.gz`
     """
-    from adapter.harvest.importer import import_files
-    from adapter.logs import configure_logs
-    from adapter.model import RECORD_TYPES
-    from adapter.service.wiring import make_merger
 
     def complain(message: str) -> None:
         complaints.append(message)
@@ -99,29 +95,3 @@ def import_(
         )
     say(_tally(outcomes))
     raise typer.Exit(2 if complaints else "quarantined" in outcomes)
-
-
-@commands.command(rich_help_panel="Look")
-def show(
-    context: typer.Context,
-    id: Annotated[str, typer.Argument(metavar="ID", help="In any form.")],
-    type: BareType = None,
-    digits: Digits = None,
-) -> None:
-    """Print a bib's transformable, or another record with its links, as JSON.
-
-    Example: `sierra-adapter show .b12345672`
-    """
-    from adapter.publish.lookup import identified_json, resolve
-    from adapter.sierra.entries import indented
-
-    settings = settings_for(context, id_digits=digits)
-    with database_for(settings) as database, database.read() as connection:
-        meant = resolve(connection, id, type=type, digits=settings.id_digits)
-        document = identified_json(connection, meant)
-    if document is None:
-        raise AdapterError(
-            f"The copy has no {meant}. To ask Sierra for it: "
-            f"sierra-adapter fetch {meant.number} --type {meant.type.name}"
-        )
-    sys.stdout.buffer.write(indented(document) + b"\n")

@@ -2,16 +2,17 @@
 
 import sys
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from adapter.cli.options import TypeName, counted, database_for, say, settings_for
-from adapter.cli.publish import PANEL
-
-if TYPE_CHECKING:
-    from adapter.publish.slices import Slice
-    from adapter.store.database import Database
+from adapter.cli.database import database_for
+from adapter.cli.options import TypeName, settings_for
+from adapter.cli.output import counted, say
+from adapter.cli.progress import progress_bars
+from adapter.reports import tables
+from adapter.reports.field_reports import FixedFieldSlice, Slice, VarFieldSlice, write_slice
+from adapter.store.database import Database
 
 commands = typer.Typer()
 report = typer.Typer(
@@ -19,7 +20,7 @@ report = typer.Typer(
     "Example: `sierra-adapter report varfields --type bibs --tag 856 > links.csv`",
     no_args_is_help=True,
 )
-commands.add_typer(report, name="report", rich_help_panel=PANEL)
+commands.add_typer(report, name="report")
 
 
 class ReportFormat(StrEnum):
@@ -49,8 +50,6 @@ def varfields(
 
     Example: `sierra-adapter report varfields --type bibs --tag 856 --subfield u --contains http:`
     """
-    from adapter.publish.slices import VarFieldSlice
-
     _print_slice(context, VarFieldSlice(type.value, tag, subfield, contains), format)
 
 
@@ -68,8 +67,6 @@ def fixedfields(
 
     Example: `sierra-adapter report fixedfields --type items --code 88 > statuses.csv`
     """
-    from adapter.publish.slices import FixedFieldSlice
-
     _print_slice(context, FixedFieldSlice(type.value, code, contains), format)
 
 
@@ -84,9 +81,7 @@ def refresh(context: typer.Context) -> None:
     say(f"The reporting tables are current: {counted(done, 'record')} updated.")
 
 
-def _print_slice(context: typer.Context, chosen: "Slice", format: ReportFormat) -> None:
-    from adapter.publish.slices import write_slice
-
+def _print_slice(context: typer.Context, chosen: Slice, format: ReportFormat) -> None:
     with database_for(settings_for(context)) as database:
         _refresh(database)
         with database.read() as connection:
@@ -95,15 +90,12 @@ def _print_slice(context: typer.Context, chosen: "Slice", format: ReportFormat) 
     say(f"Found {counted(count, 'field')}.")
 
 
-def _refresh(database: "Database") -> int:
-    from adapter.cli.progress import progress_bars
-    from adapter.publish import reporting
-
+def _refresh(database: Database) -> int:
     with database.read() as connection:
-        total, done = reporting.records_behind(connection), 0
+        total, done = tables.records_behind(connection), 0
     with progress_bars() as bars:
         bar = bars.add_task("Updating the reporting tables", total=total, note="")
-        for count in reporting.refresh(database):
+        for count in tables.refresh(database):
             done += count
             bars.update(bar, completed=done, note=f"{done:,} of {max(done, total):,} records")
     return done

@@ -1,58 +1,27 @@
 """The commands that harvest."""
 
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from adapter.cli.options import Listen, TypeName, adapter_for, say, settings_for, stop_on_signal
+from adapter.cli.options import Listen, TypeName
+from adapter.cli.output import say
+from adapter.cli.progress import backfill_bars
+from adapter.cli.sierra import adapter_for
+from adapter.service.check import findings
+from adapter.service.once import harvest_range, run_once
 from adapter.times import parse_when
 
 commands = typer.Typer()
 
 
-@commands.command(rich_help_panel="Harvest")
-def demo(
-    context: typer.Context,
-    once: Annotated[
-        bool, typer.Option("--once", help="End after a round of edits, and compare.")
-    ] = False,
-    listen: Listen = None,
-    recordings: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Practise on the responses saved here.")
-    ] = None,
-) -> None:
-    """Run the adapter against a practice Sierra. Needs no settings.
-
-    It backfills sierra-adapter-demo.db anew, verifies it, and follows edits until Ctrl-C.
-    """
-    stop = stop_on_signal()
-    from adapter.cli.progress import backfill_bars
-    from adapter.logs import configure_logs
-    from adapter.service.demo import DATABASE, follow, one_round, open_demo
-
-    settings = settings_for(context, listen=listen)
-    configure_logs(settings.log_format)
-    hint = f"sierra-adapter status --database-url sqlite:///{DATABASE}"
-    with open_demo(settings, stop, recordings) as (adapter, catalogue):
-        if once:
-            print(one_round(adapter, catalogue, say), flush=True)
-            say(f"Look at it with: {hint}")
-            return
-        say(f"Following a practice Sierra; Ctrl-C stops. In another terminal, try: {hint}")
-        with backfill_bars(adapter.database, adapter.settings):
-            follow(adapter, catalogue)
-
-
-@commands.command(rich_help_panel="Harvest")
+@commands.command()
 def check(context: typer.Context) -> None:
     """Test the settings, the database, the token, each type's permission and the clock."""
     passed = True
     with adapter_for(context) as adapter:
-        from adapter.service.check import check
-
-        for finding in check(adapter):
+        for finding in findings(adapter):
             mark = "ok" if finding.passed else "FAILED"
             print(f"{mark:6}  {finding.subject:8}  {finding.detail}", flush=True)
             passed &= finding.passed
@@ -60,7 +29,7 @@ def check(context: typer.Context) -> None:
     raise typer.Exit(not passed)
 
 
-@commands.command(rich_help_panel="Harvest")
+@commands.command()
 def run(
     context: typer.Context,
     backfill: Annotated[
@@ -83,16 +52,19 @@ def run(
     """
     asked = ["1999-01-01"] * backfill + [backfill_from] * (backfill_from is not None)
     since = min((parse_when(text or "", datetime.now(UTC)) for text in asked), default=None)
-    with adapter_for(context, listen=listen) as adapter:
-        from adapter.cli.progress import backfill_bars
-        from adapter.service.forever import run_service
-        from adapter.service.once import run_once
+    with (
+        adapter_for(context, listen=listen) as adapter,
+        backfill_bars(adapter.database, adapter.settings),
+    ):
+        if once:
+            return run_once(adapter, backfill=since, moved=sierra_moved)
+        # The web server and the timer would add half a second to every one-off run.
+        from adapter.service.forever import run_service  # noqa: PLC0415
 
-        with backfill_bars(adapter.database, adapter.settings):
-            (run_once if once else run_service)(adapter, backfill=since, moved=sierra_moved)
+        return run_service(adapter, backfill=since, moved=sierra_moved)
 
 
-@commands.command(rich_help_panel="Harvest")
+@commands.command()
 def harvest(
     context: typer.Context,
     start: Annotated[
@@ -108,9 +80,6 @@ def harvest(
     for text in (start, end or start):
         parse_when(text, datetime.now(UTC))  # a typing slip should not wait for Sierra
     with adapter_for(context, record_types=type or None) as adapter:
-        from adapter.cli.progress import backfill_bars
-        from adapter.service.once import harvest_range
-
         adapter.connect()
         now = adapter.sierra.clock.now()
         with backfill_bars(adapter.database, adapter.settings):

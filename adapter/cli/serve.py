@@ -1,24 +1,25 @@
 """The command that serves the pages and the API on their own."""
 
+import structlog
 import typer
 
-from adapter.cli.options import Listen, database_for, settings_for, stop_on_signal
+from adapter.cli.database import database_for
+from adapter.cli.options import Listen, settings_for
 from adapter.errors import InputError
+from adapter.process.logs import configure_logs
+from adapter.process.signals import stop_on_signal
+from adapter.web.server import listen_address, serving
 
 commands = typer.Typer()
 
 
-@commands.command(rich_help_panel="Look")
+@commands.command()
 def serve(context: typer.Context, listen: Listen = None) -> None:
     """Serve the status page, the JSON API and metrics, without harvesting.
 
     Needs no Sierra credentials. Example: `sierra-adapter serve --listen 127.0.0.1:8651`
     """
     stop = stop_on_signal()
-    import structlog
-
-    from adapter.logs import configure_logs
-    from adapter.web.server import listen_address, serving
 
     settings = settings_for(context, listen=listen)
     if not listen_address(settings):  # before a database file is created for nothing

@@ -8,15 +8,14 @@ import time
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from adapter.errors import InputError
+from adapter.simulator import Catalogue, Faults, PracticeSierra
+from adapter.simulator.records import TYPES
 from adapter.times import parse_duration
-
-if TYPE_CHECKING:
-    from adapter.simulator import Catalogue
 
 commands = typer.Typer()
 
@@ -35,7 +34,7 @@ def _duration(help: str) -> Any:
     return _trouble(help, metavar="DURATION")
 
 
-@commands.command(rich_help_panel="Tools")
+@commands.command()
 def simulate(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8651,
     records: Annotated[int, _catalogue("How many, over all types.", min=0, max=10**7)] = 2000,
@@ -77,11 +76,11 @@ def simulate(
 
     Example: `sierra-adapter simulate --fault-rate 0.1 --latency 0.05s > .env`
     """
-    from adapter.simulator import Catalogue, Faults, PracticeSierra
-
     if recordings and bulk:
         raise InputError("--recordings and --bulk each name a catalogue. Give only one.")
-    if math.isnan(utc_offset + fault_rate + (edits_per_second or 0)):  # passes every range check
+    if math.isnan(
+        utc_offset + fault_rate + (edits_per_second or 0)
+    ):  # nan passes every range check
         raise InputError("nan is not a number. Write one like 2 or 0.5.")
     skew = _seconds(clock_skew.lstrip("+-")) * (-1 if clock_skew.startswith("-") else 1)
     kinds = fault_kinds.replace(",", " ").split() if fault_kinds else Faults().kinds
@@ -130,7 +129,7 @@ def simulate(
             _keep_editing(catalogue, edits_per_second, drift)
 
 
-def _keep_editing(catalogue: "Catalogue", per_second: float, drift: bool) -> None:
+def _keep_editing(catalogue: Catalogue, per_second: float, drift: bool) -> None:
     owed, last = 0.0, time.monotonic()
     while True:
         time.sleep(0.1)
@@ -147,8 +146,6 @@ def _seconds(text: str) -> float:
 
 
 def _type(text: str) -> str:
-    from adapter.simulator.records import TYPES
-
     if text not in TYPES:
         raise InputError(f"{text!r} is not a record type. Choose from {', '.join(TYPES)}.")
     return text

@@ -1,16 +1,19 @@
-"""Reads the window tables: what is covered, and what is being read."""
+"""Covered time, which is that of the complete windows."""
 
 from collections.abc import Collection
-from datetime import datetime
+from datetime import datetime, timedelta
+from typing import Any
 
 import msgspec
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, delete, func, select, update
 
+from adapter.harvest import walks
+from adapter.store import bulk
 from adapter.store.schema import record_types, windows
-from adapter.windows import Span, union
+from adapter.times import Span, union
 
 UNFINISHED = ("pending", "running", "failed")
-STATES = (*UNFINISHED, "complete")
+UNFOLDED_WINDOWS = 200  # for each type: two days at the usual interval
 
 
 class Window(msgspec.Struct):
@@ -59,3 +62,51 @@ def list_windows(
     if states:
         query = query.where(w.state.in_(states))
     return [Window(*row) for row in connection.execute(query).all()]
+
+
+def cut_back(
+    connection: Connection, plan: Row[Any], now: datetime, went_back: timedelta, length: timedelta
+) -> None:
+    """After Sierra's clock went back: edits are being stamped inside time marked as covered."""
+    ours, complete = windows.c.record_type == plan.name, windows.c.state == "complete"
+    covered = connection.scalar(select(func.max(windows.c.window_end)).where(ours, complete))
+    cut = min(now, (covered or plan.scheduled_end or now) - went_back)
+    if plan.scheduled_end:
+        wanted_from = min(plan.wanted_from, now - length)
+        cut = max(cut, wanted_from)
+        connection.execute(
+            update(record_types)
+            .where(record_types.c.name == plan.name)
+            .values(wanted_from=wanted_from, scheduled_end=min(cut, plan.scheduled_end))
+        )
+    for which, limit in ((ours & complete, cut), (ours, now)):
+        connection.execute(delete(windows).where(which, windows.c.window_start > limit))
+        connection.execute(
+            update(windows).where(which, windows.c.window_end > limit).values(window_end=limit)
+        )
+    walks.drop_orphans(connection)
+
+
+def fold(connection: Connection, name: str) -> None:
+    """Join old complete windows that touch, so that the table stays small after years."""
+    old = connection.execute(
+        select(windows)
+        .where(windows.c.record_type == name, windows.c.state == "complete")
+        .order_by(windows.c.completed.desc(), windows.c.id.desc())
+        .offset(UNFOLDED_WINDOWS)
+    ).all()
+    for span in union(Span(row.window_start, row.window_end) for row in old):
+        kept, *others = joined = [row for row in old if span.start <= row.window_start <= span.end]
+        if others:
+            totals = {
+                column: sum(getattr(row, column) for row in joined)
+                for column in ("records", "attempts", "seconds")
+            }
+            folded = bulk.among(connection, windows.c.id, [row.id for row in others])
+            connection.execute(delete(windows).where(folded))
+            connection.execute(
+                update(windows)
+                .where(windows.c.id == kept.id)
+                .values(window_start=span.start, window_end=span.end, kind="folded", **totals)
+                .values(request=None)
+            )

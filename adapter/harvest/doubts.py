@@ -56,7 +56,7 @@ def drop(connection: Connection, name: str, *conditions: ColumnElement[bool]) ->
 
 
 def postpone_removals(connection: Connection, seconds: float) -> None:
-    later = {"due_at": doubts.c.due_at + max(0, seconds)}
+    later = {"due_at": doubts.c.due_at + seconds}
     connection.execute(update(doubts).where(doubts.c.reason == GONE).values(later))
 
 

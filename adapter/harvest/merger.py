@@ -9,12 +9,12 @@ from typing import Any, Literal
 
 from sqlalchemy import Connection, delete, func, select, update
 
-from adapter import meters
 from adapter.harvest import doubts, quarantine
 from adapter.harvest.archive import Archive
 from adapter.harvest.linker import link
 from adapter.harvest.precedence import Stored, Verdict, decide, in_doubt
 from adapter.model import Page, Record, RecordType, load_data
+from adapter.process import metrics
 from adapter.store import bulk
 from adapter.store.database import Database
 from adapter.store.schema import documents, record_types, records, transformables
@@ -58,7 +58,7 @@ class Merger:
             kept = page if archive == "all" else replace(page, records=written)
             self._database.on_rollback(self._archive.keep(kept, time.steady))
         for outcome, count in outcomes.items():
-            meters.RECORDS.labels(page.type.name, outcome).inc(count)
+            metrics.RECORDS.labels(page.type.name, outcome).inc(count)
         return +outcomes
 
     def repair(self, connection: Connection, page: Page, revision: int) -> Outcomes:

@@ -7,14 +7,14 @@ from contextlib import suppress
 import structlog
 from sqlalchemy import Connection, update
 
-from adapter.backoff import Backoff
 from adapter.errors import AdapterError, StoreError
 from adapter.model import RECORD_TYPES
+from adapter.process.backoff import Backoff
+from adapter.process.tasks import pause
 from adapter.sierra.client import Sierra
 from adapter.sierra.failures import Refused
 from adapter.store.database import Database
 from adapter.store.schema import record_types
-from adapter.tasks import pause
 
 log = structlog.get_logger()
 

@@ -7,8 +7,8 @@ from sqlalchemy import Connection, delete, select
 
 from adapter.model import Page
 from adapter.store import bulk
-from adapter.store.clock import Time
 from adapter.store.schema import quarantine
+from adapter.store.steady_clock import Time
 
 log = structlog.get_logger()
 
@@ -19,7 +19,7 @@ def update(connection: Connection, page: Page, time: Time) -> int:
     """Release the records that this page holds, and admit those that it could not read."""
     name = page.type.name
     single = (quarantine.c.record_type == name) & (quarantine.c.first_id == quarantine.c.last_id)
-    # Only a later fetch shows that a record is well again: a saved file may be from before.
+    # Only a later fetch releases a record: a saved file may be older than the damage.
     single &= quarantine.c.tried_at < (page.fetched_at or 0)
     if connection.scalar(select(quarantine.c.first_id).where(single).limit(1)) is not None:
         read = bulk.among(connection, quarantine.c.first_id, [r.id for r in page.records])

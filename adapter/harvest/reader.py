@@ -7,13 +7,13 @@ from functools import partial
 import structlog
 from sqlalchemy import Connection
 
-from adapter.backoff import Backoff
 from adapter.harvest import outages, walks
 from adapter.harvest.merger import Merger, has_been_served
 from adapter.harvest.outages import Outages
 from adapter.harvest.scheduler import Scheduler
 from adapter.harvest.walks import Walk
 from adapter.harvest.workers import Commit, Job, Unfinished
+from adapter.process.backoff import Backoff
 from adapter.sierra.client import Sierra, Step
 from adapter.sierra.failures import NothingListed, SierraError
 from adapter.sierra.pager import next_step

@@ -4,21 +4,19 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import structlog
-from sqlalchemy import Connection, Row, delete, func, insert, select, update
+from sqlalchemy import Connection, Row, func, insert, select, update
 
-from adapter.harvest import doubts, walks
+from adapter.harvest import coverage, doubts, walks
 from adapter.settings import Settings
 from adapter.sierra.clock import SierraClock
 from adapter.sierra.query import deleted_after, updated_after, updated_before
-from adapter.store import bulk, state
+from adapter.store import state
 from adapter.store.database import Database
 from adapter.store.schema import record_types, windows
-from adapter.times import BEGINNING, iso
-from adapter.windows import Span, gaps, union
+from adapter.times import BEGINNING, Span, gaps, iso
 
 log = structlog.get_logger()
 
-UNFOLDED_WINDOWS = 200  # for each type: two days at the usual interval
 _CLOCK_LEEWAY = timedelta(seconds=5)
 
 
@@ -46,7 +44,7 @@ class Scheduler:
                 if not 0 <= now - (plan.scheduled_at or 0) < unless_within:
                     self._emit(connection, plan)
                 self._fill_gaps(connection, plan.name)
-                _fold(connection, plan.name)
+                coverage.fold(connection, plan.name)
 
     def request(self, span: Span) -> list[int]:
         """Windows that read this span again, covered or not. An interrupted request goes on."""
@@ -66,17 +64,18 @@ class Scheduler:
     def check_clock(self, connection: Connection) -> None:
         """Store how far Sierra's clock is from ours, and cut coverage back if it has gone back."""
         offset = self._clock.seconds() - self._database.now(connection)
-        went_back = timedelta(seconds=round(state.get(connection, "clock_offset", offset) - offset))
+        before = state.get(connection, "clock_offset", offset)
+        went_back = timedelta(seconds=max(0, round(before - offset)))
         state.put(connection, "clock_offset", offset)
         now = self._clock.now()
         latest = connection.scalar(select(func.max(windows.c.window_end))) or now
         if max(went_back, latest - now) <= _CLOCK_LEEWAY:
             return
         log.warning("Sierra's clock went back", now=iso(now), planned_until=iso(latest))
-        # It may have been our clock that jumped forward, which must not shorten this wait.
+        # Or the steady clock jumped forward, which must not bring a removal any nearer.
         doubts.postpone_removals(connection, went_back.total_seconds())
         for plan in connection.execute(select(record_types)).all():
-            self._cut_back(connection, plan, max(went_back, timedelta(0)))
+            coverage.cut_back(connection, plan, now, went_back, self._settings.window_length)
         for plan in connection.execute(select(record_types)).all():
             if plan.scheduled_end:
                 window_id = self._emit(connection, plan)
@@ -113,32 +112,11 @@ class Scheduler:
         for gap in gaps(Span(plan.wanted_from, plan.scheduled_end), map(Span._make, planned)):
             overlap = self._settings.overlap if gap.start > plan.wanted_from else timedelta(0)
             window_id = self._add(connection, name, Span(gap.start - overlap, gap.end), "backfill")
-            # A wrong date does not put a record outside the catalogue.
+            # Records can be dated in the future or before 1999, and belong in the copy too.
             walks.add(connection, window_id, filter=updated_after(plan.scheduled_end))
             if gap.start == plan.wanted_from <= BEGINNING:
                 walks.add(connection, window_id, filter=updated_before(gap.start))
             ask_for_census(connection, name, self._database.now(connection))
-
-    def _cut_back(self, connection: Connection, plan: Row[Any], went_back: timedelta) -> None:
-        """Edits made since the jump are stamped inside time that was marked as covered."""
-        now = self._clock.now()
-        ours, complete = windows.c.record_type == plan.name, windows.c.state == "complete"
-        covered = connection.scalar(select(func.max(windows.c.window_end)).where(ours, complete))
-        cut = min(now, (covered or plan.scheduled_end or now) - went_back)
-        if plan.scheduled_end:
-            wanted_from = min(plan.wanted_from, now - self._settings.window_length)
-            cut = max(cut, wanted_from)
-            connection.execute(
-                update(record_types)
-                .where(record_types.c.name == plan.name)
-                .values(wanted_from=wanted_from, scheduled_end=min(cut, plan.scheduled_end))
-            )
-        for which, limit in ((ours & complete, cut), (ours, now)):
-            connection.execute(delete(windows).where(which, windows.c.window_start > limit))
-            connection.execute(
-                update(windows).where(which, windows.c.window_end > limit).values(window_end=limit)
-            )
-        walks.drop_orphans(connection)
 
     def _plans(self, connection: Connection) -> list[Row[Any]]:
         plans = {plan.name: plan for plan in connection.execute(select(record_types))}
@@ -185,28 +163,3 @@ def _interrupted_request(connection: Connection, span: Span) -> list[Row[Any]]:
         if min(end, span.end) - max(start, span.start) >= (end - start) / 2:
             return its
     return []
-
-
-def _fold(connection: Connection, name: str) -> None:
-    """Join old complete windows that touch, so that the table stays small after years."""
-    old = connection.execute(
-        select(windows)
-        .where(windows.c.record_type == name, windows.c.state == "complete")
-        .order_by(windows.c.completed.desc(), windows.c.id.desc())
-        .offset(UNFOLDED_WINDOWS)
-    ).all()
-    for span in union(Span(row.window_start, row.window_end) for row in old):
-        kept, *others = joined = [row for row in old if span.start <= row.window_start <= span.end]
-        if others:
-            totals = {
-                column: sum(getattr(row, column) for row in joined)
-                for column in ("records", "attempts", "seconds")
-            }
-            folded = bulk.among(connection, windows.c.id, [row.id for row in others])
-            connection.execute(delete(windows).where(folded))
-            connection.execute(
-                update(windows)
-                .where(windows.c.id == kept.id)
-                .values(window_start=span.start, window_end=span.end, kind="folded", **totals)
-                .values(request=None)
-            )

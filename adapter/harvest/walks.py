@@ -14,7 +14,7 @@ from adapter.model import LARGEST_ID, RECORD_TYPES, Record
 from adapter.sierra.query import Query, deleted_in, updated_in
 from adapter.store.leases import LEASE_SECONDS
 from adapter.store.schema import walks, windows
-from adapter.windows import Span
+from adapter.times import Span
 
 _LONGEST_PAGE_SECONDS = 120  # a longer silence was downtime, which says nothing about speed
 _FREE = {"owner": None, "leased_until": 0}
@@ -141,7 +141,7 @@ def claim(
 def _halve(connection: Connection, walk: Walk, page_size: int) -> Walk:
     """By id, which works even when every record was updated in the same second."""
     assert walk.density
-    # After a whole number of pages, counting the one in flight, so that few pages come short.
+    # Divide after a whole number of pages, the one in flight included, to avoid half-empty ones.
     pages_kept = int(walk.records_left / page_size + 1) // 2
     return divide(connection, walk, walk.next_id + int(pages_kept * page_size / walk.density))
 

@@ -13,14 +13,14 @@ from typing import NamedTuple, Protocol, TypeVar
 import structlog
 from sqlalchemy import Connection
 
-from adapter.backoff import Backoff
 from adapter.errors import StoreError
 from adapter.harvest import walks
 from adapter.harvest.outages import Outages
+from adapter.process.backoff import Backoff
+from adapter.process.tasks import Tasks, pause
 from adapter.settings import Settings
 from adapter.store import leases
 from adapter.store.database import Database
-from adapter.tasks import Tasks, pause
 
 log = structlog.get_logger()
 

@@ -7,15 +7,15 @@ from typing import BinaryIO
 
 import msgspec
 
-from adapter import spreadsheet
 from adapter.errors import InputError
+from adapter.files import spreadsheet
+from adapter.files.textfile import read_lines
 from adapter.patrons import blocks, jsonl, table, zeroline
 from adapter.patrons.duplicates import without_duplicates
 from adapter.patrons.parser import parse_lines
 from adapter.patrons.patron import TAGS, Patron, PatronError, doubts_about
 from adapter.patrons.report import Report
 from adapter.patrons.writer import format_patron
-from adapter.textfile import read_lines
 
 _LONGEST_DATA_LINE = 8 * blocks.MOST_CHARACTERS  # a whole patron, with JSON's escapes
 _JSON_OBJECT = re.compile(r'\{\s*"[^"]')  # in a CSV cell, the quotation mark would be doubled

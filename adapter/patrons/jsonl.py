@@ -7,11 +7,11 @@ from typing import Any
 
 import msgspec
 
+from adapter.files.spreadsheet import plain_number
 from adapter.patrons.blocks import Line
 from adapter.patrons.dates import read_cell_date
 from adapter.patrons.patron import FIELDS, Patron, PatronError
 from adapter.patrons.report import Report
-from adapter.spreadsheet import plain_number
 
 KEYS = (*FIELDS, "fingerprint")
 _FIELD_TYPES = msgspec.structs.fields(Patron)

@@ -8,8 +8,8 @@ from datetime import date
 import msgspec
 
 from adapter.errors import InputError
-from adapter.spreadsheet import is_rounded
-from adapter.textfile import looks_garbled
+from adapter.files.spreadsheet import is_rounded
+from adapter.files.textfile import looks_garbled
 
 TEXT_TAGS = {
     "n": "name",

@@ -8,8 +8,8 @@ from typing import Any
 
 import msgspec
 
-from adapter import spreadsheet
 from adapter.errors import InputError
+from adapter.files import spreadsheet
 from adapter.patrons import jsonl
 from adapter.patrons.dates import read_cell_date
 from adapter.patrons.patron import ADDRESS_TAGS, Patron, PatronError

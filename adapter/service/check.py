@@ -19,7 +19,7 @@ class Finding:
     detail: str
 
 
-def check(adapter: Adapter) -> Iterator[Finding]:
+def findings(adapter: Adapter) -> Iterator[Finding]:
     settings, sierra = adapter.settings, adapter.sierra
     length = describe(settings.window_length.total_seconds())
     interval = describe(settings.window_interval.total_seconds())

@@ -7,9 +7,9 @@ import structlog
 
 from adapter.errors import AdapterError
 from adapter.model import HOLDINGS
+from adapter.process.tasks import pause
 from adapter.service.wiring import Adapter
 from adapter.store import leases, state
-from adapter.tasks import pause
 
 log = structlog.get_logger()
 

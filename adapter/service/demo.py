@@ -1,7 +1,7 @@
 """The real adapter against a practice Sierra, in a database of its own."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
@@ -9,9 +9,10 @@ from typing import Any
 
 from pydantic import SecretStr
 
+from adapter.catalogue.transformables import each_transformable
 from adapter.errors import AdapterError
 from adapter.model import CHILD_TYPES
-from adapter.publish.transformables import each_transformable
+from adapter.process.tasks import Tasks
 from adapter.service.forever import run_service
 from adapter.service.once import run_once
 from adapter.service.wiring import Adapter, open_adapter
@@ -19,7 +20,6 @@ from adapter.settings import Settings
 from adapter.simulator import Catalogue, PracticeSierra
 from adapter.store.database import Database
 from adapter.store.sqlite import service_lock
-from adapter.tasks import Tasks
 from adapter.times import BEGINNING
 
 DATABASE = Path("sierra-adapter-demo.db")
@@ -78,13 +78,14 @@ def one_round(adapter: Adapter, catalogue: Catalogue, say: Callable[[str], None]
 
 def copy_state(database: Database) -> dict[str, dict[str, Any]]:
     """The copy in the shape of Catalogue.state()."""
-    state = {}
     with database.read() as connection:
-        for found in each_transformable(connection):
-            joined = {"bib": found.bib and found.bib.data} | {
-                kind.name: {id: child.data for id, child in getattr(found, kind.name).items()}
-                for kind in CHILD_TYPES
-            }
-            if any(joined.values()):  # otherwise only ended links remember this number
-                state[found.sierra_id] = joined
-    return state
+        return joined_records(found.to_dict() for found in each_transformable(connection))
+
+
+def joined_records(exported: Iterable[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    joined = {
+        found["sierraId"]: {"bib": (found["maybeBibRecord"] or {}).get("data")}
+        | {kind.name: {id: r["data"] for id, r in found[kind.key].items()} for kind in CHILD_TYPES}
+        for found in exported
+    }
+    return {id: parts for id, parts in joined.items() if any(parts.values())}

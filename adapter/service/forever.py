@@ -9,12 +9,12 @@ from itertools import count
 import structlog
 
 from adapter.errors import StoreError
-from adapter.publish import upkeep
+from adapter.process.tasks import Tasks, pause
+from adapter.service import downstream
 from adapter.service.chores import chores, repeat
 from adapter.service.timer import keep_ticking
 from adapter.service.wiring import Adapter
 from adapter.sierra.failures import Refused, SierraError, WrongAddress
-from adapter.tasks import Tasks, pause
 from adapter.web.server import PortInUse, serving
 
 log = structlog.get_logger()
@@ -44,14 +44,14 @@ def run_service(adapter: Adapter, *, backfill: datetime | None = None, moved: bo
             log.warning(warning)
 
     interval, workers = adapter.settings.window_interval, adapter.workers(adapter.queues())
-    downstream = upkeep.background_tasks(adapter.database, adapter.settings, adapter.stop)
+    beside = downstream.background_tasks(adapter.database, adapter.settings, adapter.stop)
     with (
-        adapter.in_charge(backfill, moved) as sole,
+        adapter.as_service(backfill, moved) as sole,
         _status_page(adapter),
         Tasks(adapter.stop) as tasks,
     ):
         log.info("started", sierra=adapter.host, database=adapter.database.name)
-        for task in (harvest, *downstream):
+        for task in (harvest, *beside):
             tasks.start(task)
         adapter.stop.wait()
     log.info("stopped")
@@ -81,7 +81,7 @@ def _first_tick(adapter: Adapter, moved: bool, unless_within: float) -> None:
         known = adapter.known_host(connection, moved=moved)
     for failures in count(1):
         try:
-            adapter.first_contact(moved=moved, attempts=4 if failures == 1 else 1)
+            adapter.connect_or_store_error(moved=moved, attempts=4 if failures == 1 else 1)
             adapter.scheduler.tick(unless_within=unless_within)
             break
         except (SierraError, StoreError) as error:

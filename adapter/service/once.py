@@ -9,15 +9,14 @@ from adapter.harvest import doubts
 from adapter.harvest.coverage import UNFINISHED, Window, list_windows
 from adapter.harvest.scheduler import ask_for_census
 from adapter.harvest.workers import Queue
-from adapter.publish import upkeep
+from adapter.process.tasks import pause
+from adapter.service import downstream
 from adapter.service.chores import chores, do_if_due
 from adapter.service.patience import Patience
 from adapter.service.wiring import Adapter
-from adapter.status.census import difference_problems
 from adapter.status.read import read_status
-from adapter.tasks import pause
-from adapter.times import iso
-from adapter.windows import Span
+from adapter.status.verification import difference_problems
+from adapter.times import Span, iso
 
 _MOST_PASSES = 4
 _QUICK_PASS_SECONDS = 2
@@ -26,9 +25,9 @@ _GOES_ON = "Nothing is lost: the next `sierra-adapter run` goes on from here."
 
 def run_once(adapter: Adapter, *, backfill: datetime | None = None, moved: bool = False) -> None:
     """Catch up to Sierra's present. Raises if work is left, or a backfill's census disagrees."""
-    upkeep.check_settings(adapter.settings)
-    with adapter.in_charge(backfill, moved):
-        adapter.first_contact(moved=moved)
+    downstream.check_settings(adapter.settings)
+    with adapter.as_service(backfill, moved):
+        adapter.connect_or_store_error(moved=moved)
         if backfill:
             _ask_for_census_unless_agreed(adapter)
         finished, backfilled = _catch_up(adapter)
@@ -36,7 +35,7 @@ def run_once(adapter: Adapter, *, backfill: datetime | None = None, moved: bool 
             adapter.warn_of_older_records(backfill)
         done = [do_if_due(adapter, chore) for chore in chores(adapter, once=True)]
         finished = finished and _work(adapter, [adapter.repairer])  # chores can raise doubts
-        upkeep.catch_up(adapter.database, adapter.settings, adapter.stop)
+        downstream.catch_up(adapter.database, adapter.settings, adapter.stop)
     if not finished:
         raise _what_is_left(adapter, _unfinished(adapter))
     if (backfill or backfilled) and adapter.settings.audit_interval:

@@ -9,12 +9,11 @@ from urllib.parse import urlsplit
 import structlog
 from sqlalchemy import Connection
 
-from adapter.audit.audit import Auditor
+from adapter.audit.auditor import Auditor
 from adapter.audit.census import CensusTaker
 from adapter.audit.comparison import Comparison
 from adapter.audit.refetch import Refetcher
 from adapter.audit.repair import Repairer
-from adapter.backoff import Backoff
 from adapter.errors import InputError, StoreError
 from adapter.harvest import walks
 from adapter.harvest.archive import Archive
@@ -25,14 +24,16 @@ from adapter.harvest.scheduler import Scheduler
 from adapter.harvest.walks import Walk
 from adapter.harvest.workers import Queue, Workers
 from adapter.model import RECORD_TYPES
+from adapter.process.backoff import Backoff
+from adapter.process.tasks import Tasks
 from adapter.settings import Settings
 from adapter.sierra.client import ATTEMPTS, Sierra
 from adapter.sierra.failures import SierraError
 from adapter.sierra.query import Query, updated_before
 from adapter.sierra.session import Session
 from adapter.store import leases, state
-from adapter.store.database import Database, open_database
-from adapter.tasks import Tasks
+from adapter.store.database import Database
+from adapter.store.opening import open_database
 from adapter.times import BEGINNING, iso
 
 log = structlog.get_logger()
@@ -81,7 +82,7 @@ class Adapter:
         return Workers(self.database, self.outages, self.settings, self.backoff, queues)
 
     @contextmanager
-    def in_charge(self, backfill: datetime | None, moved: bool) -> Iterator[bool]:
+    def as_service(self, backfill: datetime | None, moved: bool) -> Iterator[bool]:
         """For `run`. Yields whether no other service can be running."""
         settings = self.settings
         with self.database.sole_service() as sole:
@@ -98,7 +99,7 @@ class Adapter:
                 self.scheduler.want(backfill)
             yield sole
 
-    def first_contact(self, *, moved: bool = False, attempts: int = ATTEMPTS + 1) -> None:
+    def connect_or_store_error(self, *, moved: bool = False, attempts: int = ATTEMPTS + 1) -> None:
         """Connect. A failure is stored for `status`, since no window will show it."""
         try:
             self.connect(moved=moved, attempts=attempts)

@@ -7,20 +7,20 @@ from functools import partial
 import structlog
 import tenacity
 
-from adapter.backoff import Backoff
 from adapter.model import Page, RecordType
+from adapter.process.backoff import Backoff
+from adapter.process.tasks import pause
 from adapter.settings import Settings
 from adapter.sierra.entries import read_entries
 from adapter.sierra.failures import BadReply, Refused, SierraError, TooMuch
 from adapter.sierra.query import Query
 from adapter.sierra.session import Session
-from adapter.tasks import pause
 
 log = structlog.get_logger()
 
 ATTEMPTS = 3
 _NO_SUCH_ID = 99_999_999
-_MOST_NAMELESS_PAGES = 5
+_MOST_PAGES_WITHOUT_IDS = 5
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Sierra:
         fields = query.fields or kind.fields(self._settings.fields(kind.name))
         parameters = query.parameters() | {"limit": str(limit), "fields": ",".join(fields)}
         skipped, passed = 0, []
-        for _ in range(_MOST_NAMELESS_PAGES):
+        for _ in range(_MOST_PAGES_WITHOUT_IDS):
             answer = self.session.get(kind.name, parameters, quick=quick)
             entries = answer.document.entries or []
             read = read_entries(
@@ -109,7 +109,7 @@ class Sierra:
             passed = [
                 replace(entry, last_id=max(entry.first_id, read.ids[0] - 1)) for entry in passed
             ]
-            # Nameless entries that end a page come again at the start of the next.
+            # Entries with no id that end a page come again at the start of the next.
             read.unreadable = [entry for entry in read.unreadable if entry.first_id <= read.ids[-1]]
         rest = query.after(read.ids[-1]) if read.ids else None
         page = Page(kind, read.records, [*passed, *read.unreadable], answer.started)

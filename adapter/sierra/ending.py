@@ -14,7 +14,7 @@ def confirm_end(sierra: Sierra, query: Query, size: int, step: Step) -> Step:
     """The step as it is, unless it is an empty reply that does not stand up."""
     if not _is_empty(step) or query.exhausted or _ends_at_last_seen(sierra, query):
         return step
-    # Asked before and after Sierra serves some other record, a spell of empty replies shows.
+    # Fetch any other record, and then ask again. A spell of empty replies fails one of the two.
     try:
         other = sierra.page(_cheap(Query(query.type)), 1)
     except BadReply:  # its first record may be damaged, which is not the same as having none

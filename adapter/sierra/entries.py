@@ -92,14 +92,14 @@ def read_entries(
 ) -> Entries:
     """An entry with no usable id is placed between its neighbours, or the ends of the query."""
     read = Entries([], [], [])
-    nameless = set()  # how many ids came before each
+    without_id = set()  # how many ids came before each
     decode_head = _decode_item_head if kind is ITEMS and not keep_borrowers else _decode_head
     for entry in entries:
         try:
             head = decode_head(entry)
             id = _number(head.id)
         except ValueError:
-            nameless.add(len(read.ids))
+            without_id.add(len(read.ids))
             continue
         read.ids.append(id)
         try:
@@ -110,7 +110,7 @@ def read_entries(
         except ValueError as error:
             reason = "it is not valid UTF-8" if isinstance(error, UnicodeError) else str(error)
             read.unreadable.append(Unreadable(id, id, reason))
-    for position in sorted(nameless):
+    for position in sorted(without_id):
         after = read.ids[position - 1] + 1 if position else first_id
         before = read.ids[position] - 1 if position < len(read.ids) else last_id
         reason = "an entry in this range has no usable id"

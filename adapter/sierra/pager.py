@@ -13,7 +13,7 @@ from adapter.sierra.query import Query
 
 log = structlog.get_logger()
 
-_WITNESS_DISTANCES = (0, *(4**power for power in range(1, 14)))
+_NEIGHBOUR_DISTANCES = (0, *(4**power for power in range(1, 14)))
 
 
 def next_step(sierra: Sierra, query: Query, size: int, full_size: int) -> tuple[Step, int]:
@@ -26,7 +26,7 @@ def next_step(sierra: Sierra, query: Query, size: int, full_size: int) -> tuple[
     except BadReply as error:
         sierra.probe(query.type)
         if size == 1:
-            step = _isolate(sierra, query)
+            step = _find_bad_record(sierra, query)
             return step, full_size if step.page.unreadable else 2
         smaller = max(1, size // 4)
         log.warning("smaller pages", type=query.type.name, size=smaller, error=str(error))
@@ -44,44 +44,44 @@ def walk(sierra: Sierra, query: Query, full_size: int) -> Iterator[Step]:
         rest = step.rest
 
 
-def _isolate(sierra: Sierra, query: Query) -> Step:
+def _find_bad_record(sierra: Sierra, query: Query) -> Step:
     """Even one record fails, and its id is unknown. Halve the id range until it is known."""
     low, high, reach = query.first_id, query.last_id, 1
     while low < high:
         # The bad record is usually close by, so reach out in growing steps before halving.
         middle = min(low + reach - 1, (low + high) // 2)
         try:
-            step = _one(sierra, query.between(low, middle), attempts=1)
+            step = _first_record(sierra, query.between(low, middle), attempts=1)
         except BadReply:
             high = middle
             continue
         if step.page.records or step.page.unreadable:
-            return _continuing(query, step, middle)
+            return _as_step_of(query, step, middle)
         low, reach = middle + 1, reach * 8
 
-    # Blame the record only if it fails both before and after another one reads.
+    # The record is quarantined only if it fails both before and after Sierra serves another.
     suspect = query.between(low, low)
     try:
-        return _continuing(query, _one(sierra, suspect, attempts=1), low)
+        return _as_step_of(query, _first_record(sierra, suspect, attempts=1), low)
     except BadReply:
-        _read_another(sierra, suspect)
+        _require_another_record(sierra, suspect)
     try:
-        return _continuing(query, _one(sierra, suspect), low)
+        return _as_step_of(query, _first_record(sierra, suspect), low)
     except WrongAddress:
         raise
     except BadReply as error:
-        if suspect.filter and _answers(sierra, replace(suspect, filter="")):
+        if suspect.filter and _is_served(sierra, replace(suspect, filter="")):
             raise  # it is the date filter that fails, and there may be no such record
-        _read_another(sierra, suspect)
+        _require_another_record(sierra, suspect)
         page = Page(query.type, unreadable=[Unreadable(low, low, str(error))])
-        return _continuing(query, Step(page, None), low)
+        return _as_step_of(query, Step(page, None), low)
 
 
-def _one(sierra: Sierra, query: Query, attempts: int = ATTEMPTS) -> Step:
+def _first_record(sierra: Sierra, query: Query, attempts: int = ATTEMPTS) -> Step:
     return confirm_end(sierra, query, 1, sierra.page(query, 1, attempts))
 
 
-def _answers(sierra: Sierra, query: Query) -> bool:
+def _is_served(sierra: Sierra, query: Query) -> bool:
     try:
         sierra.page(query, 1)
     except BadReply:
@@ -89,17 +89,17 @@ def _answers(sierra: Sierra, query: Query) -> bool:
     return True
 
 
-def _continuing(query: Query, step: Step, asked_up_to: int) -> Step:
+def _as_step_of(query: Query, step: Step, asked_up_to: int) -> Step:
     """A step of a narrowed query, as a step of the whole one."""
     rest = query.after(step.rest.first_id - 1 if step.rest else asked_up_to)
     return replace(step, rest=None if rest.exhausted else rest)
 
 
-def _read_another(sierra: Sierra, suspect: Query) -> None:
+def _require_another_record(sierra: Sierra, suspect: Query) -> None:
     """Raise unless Sierra can serve some other record of this type in full, or has no other."""
     anything, id, failure = Query(suspect.type, fields=suspect.fields), suspect.first_id, None
     # Its neighbours may be damaged too, so look ever further off on each side.
-    for distance in _WITNESS_DISTANCES:
+    for distance in _NEIGHBOUR_DISTANCES:
         for place in (
             anything.after(id + distance),
             anything.between(max(0, id - distance - 1), id - 1),

@@ -7,8 +7,7 @@ from itertools import islice
 from urllib.parse import parse_qsl
 
 from adapter.model import LARGEST_ID, RecordType
-from adapter.times import iso
-from adapter.windows import Span
+from adapter.times import Span, iso
 
 LARGEST_PAGE = 2000
 IDS_A_REQUEST = 250  # longer lists are not known to work

@@ -14,9 +14,9 @@ import msgspec
 from msgspec import UNSET, Raw, UnsetType
 
 from adapter.errors import InputError
+from adapter.files.textfile import encoding_of, open_input
 from adapter.model import BIBS, Page, RecordType, load_data
 from adapter.sierra.entries import NOT_FOUND, hide_surrogates, read_entries
-from adapter.textfile import encoding_of, open_input
 
 LARGEST_DOCUMENT = 128 * 1024 * 1024  # characters in one JSON value; JSON Lines have no limit
 _BATCH = 1000

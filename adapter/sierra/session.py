@@ -8,13 +8,14 @@ from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import Any
 
-from adapter import meters
-from adapter.settings import EXAMPLE_URL, Settings
+from adapter.process import metrics
+from adapter.process.tasks import Stopping, pause
+from adapter.settings import Settings
+from adapter.settings.values import EXAMPLE_URL
 from adapter.sierra.clock import SierraClock
 from adapter.sierra.connection import Connection, Reply, tls_context
 from adapter.sierra.entries import NOT_FOUND, Document, read_document
 from adapter.sierra.failures import BadReply, Busy, Refused, SierraError, WrongAddress
-from adapter.tasks import Stopping, pause
 
 QUICK_SECONDS = 20  # the deadline for a request that returns no records
 LONGEST_RETRY_AFTER = 3600
@@ -111,18 +112,18 @@ class Session:
                     pause(self._stop, wait)
                 deadline = min(self._timeout, QUICK_SECONDS) if quick else self._timeout
                 started = self._now()
-                with meters.REQUEST_SECONDS.labels(path).time():
+                with metrics.REQUEST_SECONDS.labels(path).time():
                     reply = connection.request(method, path, deadline, **options)
             finally:
                 self._idle.put(connection)
-            return Answer(*self._understand(path, reply), started)
+            return Answer(*self._read_reply(path, reply), started)
         except SierraError as error:
             if self._stop.is_set():
                 raise Stopping from None
-            meters.REQUEST_ERRORS.labels(path, error.kind).inc()
+            metrics.REQUEST_ERRORS.labels(path, error.kind).inc()
             raise
 
-    def _understand(self, path: str, reply: Reply) -> tuple[Document, bool]:
+    def _read_reply(self, path: str, reply: Reply) -> tuple[Document, bool]:
         document, hidden = read_document(reply.body) or (Document(), False)
         if path == "token":
             value = document.access_token

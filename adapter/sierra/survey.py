@@ -6,7 +6,7 @@ from adapter.sierra.client import Sierra
 from adapter.sierra.failures import SierraError
 from adapter.sierra.query import Query
 
-_JUMP_PAGES = 8  # room for this many pages with no record in it ends a run of ids
+_JUMP_PAGES = 8  # a gap in the ids as wide as this many pages ends a run
 
 
 class Run(NamedTuple):

@@ -13,9 +13,9 @@ from urllib.parse import parse_qs
 
 from adapter.simulator.catalogue import Catalogue
 from adapter.simulator.faults import Faults
-from adapter.simulator.press import Pieces
 from adapter.simulator.query import ANY_ID, Query, read_query
 from adapter.simulator.records import SLOW_FIELD, TYPES, Record
+from adapter.simulator.render import Pieces
 from adapter.simulator.replies import Refusal, Reply, encode, html_reply
 from adapter.simulator.traffic import Request, Traffic
 

@@ -11,11 +11,11 @@ from typing import Any, Self
 from msgspec.structs import replace
 
 from adapter.simulator import history, patterns, words
-from adapter.simulator.press import REAL_SIZES, Pieces, Press
+from adapter.simulator.index import Index
 from adapter.simulator.query import Query
 from adapter.simulator.recordings import read_recordings
 from adapter.simulator.records import FULL_FIELDS, LINK_FIELD, TYPES, Json, Record, stamp
-from adapter.simulator.shelf import Shelf
+from adapter.simulator.render import REAL_SIZES, Pieces, Renderer
 
 Snapshot = Mapping[str, Sequence[Record]]
 
@@ -29,12 +29,12 @@ class Catalogue:
     def __init__(self, seed: int = 0, utc_offset: float = 0.0) -> None:
         self.skew = timedelta()
         self.utc_offset = utc_offset
-        self._press = Press(seed)
+        self._renderer = Renderer(seed)
         self._random = Random(seed)
         self._lock = threading.RLock()
-        self._shelves = {type: Shelf() for type in TYPES}
+        self._indexes = {type: Index() for type in TYPES}
         self._late: dict[tuple[str, int], tuple[datetime, Record]] = {}
-        self._owed = dict.fromkeys(TYPES, 0)
+        self._more_deleted = dict.fromkeys(TYPES, 0)
 
     @classmethod
     def seeded(cls, records: int = 2000, seed: int = 0, utc_offset: float = 0.0) -> Self:
@@ -46,7 +46,7 @@ class Catalogue:
     def bulk(cls, records: int, seed: int = 0) -> Self:
         """For benchmarks: bibs of 6 KB, all else 2.5 KB, two fifths updated in one second."""
         catalogue = cls(seed)
-        catalogue._press = Press(seed, REAL_SIZES | {"holdings": 2500})
+        catalogue._renderer = Renderer(seed, REAL_SIZES | {"holdings": 2500})
         catalogue.restore(history.uniform(records, seed))
         return catalogue
 
@@ -70,8 +70,8 @@ class Catalogue:
         **fields: Any,
     ) -> int:
         """Create a record, in place of any that has this id. `fields` override its JSON."""
-        with self._open(type) as shelf:
-            id = shelf.highest_id + 1 if id is None else id
+        with self._open(type) as index:
+            id = index.highest_id + 1 if id is None else id
             made = stamp(at or self.now())
             record = Record(id, made, made, tuple(bibs), embargoed=embargoed)
             self._put(type, _overridden(record, fields))
@@ -89,8 +89,8 @@ class Catalogue:
         **fields: Any,
     ) -> None:
         """Change a record's content. Editing a stub brings the record back."""
-        with self._open(type) as shelf:
-            old = self._late[type, id][1] if (type, id) in self._late else shelf.records[id]
+        with self._open(type) as index:
+            old = self._late[type, id][1] if (type, id) in self._late else index.records[id]
             new = replace(
                 _editable(type, old),
                 updated=old.updated if silently else stamp(at or self.now()),
@@ -98,7 +98,7 @@ class Catalogue:
                 revision=old.revision + 1,
             )
             new = _overridden(new, fields)
-            # Overridden fixed fields hide the revision number, which is the usual change.
+            # An edit usually changes only the revision number, which these fixed fields lack.
             if "fixedFields" in (new.overrides or ()):
                 document = self._document(type, replace(new, embargoed=False))
                 if document == self._document(type, replace(old, embargoed=False)):
@@ -111,14 +111,14 @@ class Catalogue:
 
     def delete(self, type: str, id: int, *, at: datetime | None = None) -> None:
         """Leave a stub with the library's local date. Its updatedDate does not move."""
-        with self._open(type) as shelf:
-            old, day = shelf.records[id], self._local_date(at).isoformat()
+        with self._open(type) as index:
+            old, day = index.records[id], self._local_date(at).isoformat()
             self._put(type, Record(id, old.created, old.updated, deleted=day.encode()))
 
     def vanish(self, type: str, id: int) -> None:
         """Remove a record and leave no stub."""
-        with self._open(type) as shelf:
-            shelf.discard(shelf.records[id].id)
+        with self._open(type) as index:
+            index.discard(index.records[id].id)
             self._late.pop((type, id), None)
 
     def churn(self, n: int) -> None:
@@ -145,27 +145,27 @@ class Catalogue:
 
     def snapshot(self) -> Snapshot:
         with self._open("bibs"):
-            return {type: list(shelf.records.values()) for type, shelf in self._shelves.items()}
+            return {type: list(index.records.values()) for type, index in self._indexes.items()}
 
     def restore(self, snapshot: Snapshot) -> None:
         """Go back to a backup. Ids given out since then are not used again."""
         with self._lock:
             self._late.clear()
-            for type, old in self._shelves.items():
-                new = self._shelves[type] = Shelf(snapshot[type])
+            for type, old in self._indexes.items():
+                new = self._indexes[type] = Index(snapshot[type])
                 if old.records:
                     new.highest_id = max(new.highest_id, old.highest_id)
 
     def ids(self, type: str, deleted: bool | None = None) -> list[int]:
-        with self._open(type) as shelf:
+        with self._open(type) as index:
             return sorted(
-                r.id for r in shelf.records.values() if deleted in (None, bool(r.deleted))
+                r.id for r in index.records.values() if deleted in (None, bool(r.deleted))
             )
 
     def record(self, type: str, id: int) -> Json:
         """A record as it is served with full fields."""
-        with self._open(type) as shelf:
-            return self._document(type, shelf.records[id])
+        with self._open(type) as index:
+            return self._document(type, index.records[id])
 
     def state(self, borrowers: bool = False) -> dict[str, Json]:
         """What an exact copy holds: each bib id with its record and the children that name it."""
@@ -189,40 +189,40 @@ class Catalogue:
         return state
 
     def select(self, type: str, query: Query) -> list[Record]:
-        with self._open(type) as shelf:
-            return shelf.page(query)
+        with self._open(type) as index:
+            return index.page(query)
 
     def entries(self, type: str, records: list[Record], fields: frozenset[str]) -> list[Pieces]:
-        return self._press.entries(type, records, fields, self._local_date())
+        return self._renderer.entries(type, records, fields, self._local_date())
 
     @contextmanager
-    def _open(self, type: str) -> Iterator[Shelf]:
+    def _open(self, type: str) -> Iterator[Index]:
         """Take the lock, and reveal the late edits whose time has come."""
         with self._lock:
             for (late_type, _), (due, record) in list(self._late.items()):
                 if due <= self.now():
                     self._put(late_type, record)
-            yield self._shelves[type]
+            yield self._indexes[type]
 
     def _put(self, type: str, record: Record) -> None:
         self._late.pop((type, record.id), None)
-        self._shelves[type].put(record)
+        self._indexes[type].put(record)
 
     def _document(self, type: str, record: Record) -> Json:
-        return self._press.document(type, record, FULL_FIELDS[type], self._local_date())
+        return self._renderer.document(type, record, FULL_FIELDS[type], self._local_date())
 
     def _local_date(self, at: datetime | None = None) -> date:
         return ((at or self.now()).astimezone(UTC) + timedelta(hours=self.utc_offset)).date()
 
     def _change_one(self, type: str) -> None:
-        shelf, roll = self._shelves[type], self._random.random()
-        record = shelf.pick(self._random)
+        index, roll = self._indexes[type], self._random.random()
+        record = index.pick(self._random)
         # Creations balance deletions: the kind that has fallen behind goes next.
-        if record is None or (roll < 0.04 and self._owed[type] > 0):
-            self._owed[type] -= 1
+        if record is None or (roll < 0.04 and self._more_deleted[type] > 0):
+            self._more_deleted[type] -= 1
             self.add(type, bibs=self._some_bibs(type))
         elif roll < 0.04:
-            self._owed[type] += 1
+            self._more_deleted[type] += 1
             self.delete(type, record.id)
         elif roll < 0.05:
             self.edit(type, record.id, suppressed=not record.suppressed and roll < 0.042)
@@ -234,7 +234,7 @@ class Catalogue:
 
     def _some_bibs(self, type: str) -> tuple[int, ...]:
         count = 0 if type == "bibs" else 3 if self._random.random() < 0.03 else 1
-        picked = (self._shelves["bibs"].pick(self._random) for _ in range(count))
+        picked = (self._indexes["bibs"].pick(self._random) for _ in range(count))
         return tuple({bib.id: None for bib in picked if bib})
 
 

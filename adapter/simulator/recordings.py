@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 
 from adapter.errors import InputError
+from adapter.files.textfile import open_input
 from adapter.simulator.records import LINK_FIELD, TYPES, Json, Record, stamp
-from adapter.textfile import open_input
 
 
 def read_recordings(folder: Path) -> dict[str, list[Record]]:

@@ -9,7 +9,6 @@ from adapter.harvest import doubts, walks
 from adapter.harvest.coverage import covered_time
 from adapter.model import LARGEST_ID
 from adapter.settings import Settings
-from adapter.status.census import census_problems, census_status
 from adapter.status.shapes import (
     Problem,
     Quarantined,
@@ -19,6 +18,7 @@ from adapter.status.shapes import (
     WebhookStatus,
 )
 from adapter.status.verdict import verdict
+from adapter.status.verification import census_problems, census_status
 from adapter.status.windows import backfill, missing_time, window_problems
 from adapter.store import leases, state
 from adapter.store.database import Database

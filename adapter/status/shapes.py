@@ -6,7 +6,7 @@ from typing import Literal
 import msgspec
 
 from adapter.audit.findings import AuditReport
-from adapter.windows import Span
+from adapter.times import Span
 
 Condition = Literal["empty", "filling", "current", "attention", "stalled"]
 CensusState = Literal["off", "waiting", "running", "failing", "overdue", "done"]

@@ -8,8 +8,7 @@ from sqlalchemy import Row
 
 from adapter.harvest.walks import Walk
 from adapter.status.shapes import Backfill, Problem, TypeStatus
-from adapter.times import describe, iso
-from adapter.windows import Span, gaps
+from adapter.times import Span, describe, gaps, iso
 
 
 def missing_time(plan: Row[Any], covered: list[Span], unfinished: list[Row[Any]]) -> list[Span]:
@@ -64,3 +63,12 @@ def window_problems(
         Problem(f"{plan.name}: {said}", "sierra-adapter check", bool(stalls or plan.refused))
         for said in (cause, *stalls)
     ]
+
+
+def backfill_note(backfill: Backfill) -> str:
+    if backfill.estimated_records is None or backfill.seconds_left is None:
+        return f"{backfill.records:,} records"
+    return (
+        f"{backfill.records:,} of about {backfill.estimated_records:,} records, "
+        f"about {describe(backfill.seconds_left)} left"
+    )

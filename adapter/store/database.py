@@ -1,15 +1,15 @@
-"""Opens the copy. Any number of readers see snapshots, and one writer commits at a time."""
+"""The copy's database. Any number of readers see snapshots, and one writer commits at a time."""
 
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from sqlalchemy import URL, Connection, Engine, make_url
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy import Connection, Engine
+from sqlalchemy.exc import DBAPIError
 
-from adapter.errors import InputError, StoreError
-from adapter.store.clock import SteadyClock, Time
+from adapter.errors import StoreError
+from adapter.store.steady_clock import SteadyClock, Time
 from adapter.times import Clocks
 
 
@@ -104,47 +104,3 @@ class Database(ABC):
             if message := self._explain(getattr(error, "orig", error)):
                 raise StoreError(message) from None
             raise
-
-
-def open_database(text: str, clocks: Clocks | None = None) -> Database:
-    """The copy at this URL, created or migrated if need be."""
-    from adapter.store.migrate import migrate
-
-    database = _database_at(_parse(text), clocks or Clocks())
-    try:
-        migrate(database)
-    except BaseException:
-        database.close()
-        raise
-    return database
-
-
-def _parse(text: str) -> URL:
-    try:
-        url = make_url(text)
-        # An @ left in the host is the tail of a password, which must not reach a message.
-        if (
-            "@" not in f"{url.host}{url.database if url.host else ''}"
-            and url.get_backend_name() in ("sqlite", "postgresql", "postgres")
-        ):
-            return url
-    except (ArgumentError, ValueError):
-        pass
-    raise InputError(
-        "ADAPTER_DATABASE_URL must look like sqlite:///sierra-adapter.db or "
-        "postgresql://USER:PASSWORD@HOST/DATABASE. In a password, write @ as %40 and / as %2F."
-    )
-
-
-def _database_at(url: URL, clocks: Clocks) -> Database:
-    if url.get_backend_name() == "sqlite":
-        from adapter.store.sqlite import Sqlite
-
-        return Sqlite(url, clocks)
-    try:
-        from adapter.store.postgres import Postgres
-    except ImportError:
-        raise InputError(
-            "PostgreSQL needs a driver. Install sierra-adapter again with the extra [postgres]."
-        ) from None
-    return Postgres(url, clocks)

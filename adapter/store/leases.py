@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, bindparam, delete, select, update
 
 from adapter.errors import StoreError
+from adapter.process.tasks import Tasks
 from adapter.store import bulk
 from adapter.store.database import Database
 from adapter.store.schema import leases, walks
-from adapter.tasks import Tasks
 
 LEASE_SECONDS = 10
 HEARTBEAT_SECONDS = 2

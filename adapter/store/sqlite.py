@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import filelock
 from sqlalchemy import URL, Connection, Engine, create_engine, event
 
 from adapter.errors import InputError
@@ -106,7 +107,6 @@ class Sqlite(Database):
 @contextmanager
 def service_lock(path: Path, wait: float = 1) -> Iterator[None]:
     """The system drops this lock when its process dies, so a restart never has to wait."""
-    import filelock
 
     try:
         held = filelock.FileLock(f"{path}.lock").acquire(timeout=wait)

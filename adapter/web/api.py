@@ -6,20 +6,19 @@ from fastapi import APIRouter, HTTPException, Path, Query, Response
 from msgspec import Raw
 from sqlalchemy import Connection
 
+from adapter.catalogue.feed import changes_after
+from adapter.catalogue.links import feed_entry, link_counts, linked_ids
+from adapter.catalogue.lookup import Meant, identified_json, meanings
+from adapter.catalogue.transformables import get_records
 from adapter.harvest.coverage import list_windows
-from adapter.model import BIBS, RECORD_TYPES
-from adapter.publish.feed import changes_after
-from adapter.publish.lookup import Meant, identified_json
-from adapter.publish.transformables import get_records
+from adapter.model import BIBS, RECORD_TYPES, TypeName
 from adapter.status.shapes import Status
-from adapter.web import shapes
-from adapter.web.finding import TypeName, feed_entry, link_counts, linked_ids, meanings
-from adapter.web.pace import metered
+from adapter.web import openapi
+from adapter.web.openapi import shape
 from adapter.web.replies import json_reply
-from adapter.web.shapes import shape
 from adapter.web.source import Copy, Source
 
-routes = APIRouter(prefix="/api", tags=["api"], responses=shapes.FAILURES)
+routes = APIRouter(prefix="/api", tags=["api"], responses=openapi.FAILURES)
 
 ChildName = Literal["items", "holdings", "orders"]
 State = Literal["pending", "running", "complete", "failed"]
@@ -29,14 +28,12 @@ Limit = Annotated[int, Query(ge=1, le=1000, description="The most entries in a p
 
 
 @routes.get("/status", responses={200: shape(Status, "Healthy or not.")})
-@metered
 def status(copy: Copy) -> Response:
     """Coverage, gaps, lag, counts and problems, as `status --json` prints them."""
-    return json_reply(copy.look().status)
+    return json_reply(copy.snapshot().status)
 
 
-@routes.get("/windows", responses={200: shape(shapes.Windows, "A page of windows.")})
-@metered
+@routes.get("/windows", responses={200: shape(openapi.Windows, "A page of windows.")})
 def windows(
     copy: Copy,
     type: Annotated[list[TypeName] | None, Query()] = None,
@@ -48,19 +45,17 @@ def windows(
     with copy.database.read() as connection:
         found = list_windows(connection, type or (), state or ())  # folding keeps them few
     rest = sorted((window for window in found if window.id > after), key=lambda window: window.id)
-    return json_reply(shapes.Windows(rest[:limit], rest[limit - 1].id if rest[limit:] else None))
+    return json_reply(openapi.Windows(rest[:limit], rest[limit - 1].id if rest[limit:] else None))
 
 
-@routes.get("/changes", responses={200: shape(shapes.Changes, "A page of the change feed.")})
-@metered
+@routes.get("/changes", responses={200: shape(openapi.Changes, "A page of the change feed.")})
 def changes(copy: Copy, after: After = 0, limit: Limit = 100) -> Response:
     """The bibs that have changed since a position in the feed, in order."""
     with copy.database.read() as connection:
-        return json_reply(shapes.Changes(list(changes_after(connection, after, limit))))
+        return json_reply(openapi.Changes(list(changes_after(connection, after, limit))))
 
 
-@routes.get("/bibs/{id}/{type}", responses={200: shape(shapes.LinkedRecords, "A page of them.")})
-@metered
+@routes.get("/bibs/{id}/{type}", responses={200: shape(openapi.LinkedRecords, "A page of them.")})
 def attached(copy: Copy, id: Id, type: ChildName, after: After = 0, limit: Limit = 100) -> Response:
     """A bib's items, holdings or orders by number, for a bib that is too large to take whole."""
     with copy.database.read() as connection:
@@ -75,15 +70,13 @@ def attached(copy: Copy, id: Id, type: ChildName, after: After = 0, limit: Limit
     return json_reply({"records": records, "total": total, "next": following})
 
 
-@routes.get("/bibs/{id:path}", responses={200: shape(shapes.Transformable, "The whole bib.")})
-@metered
+@routes.get("/bibs/{id:path}", responses={200: shape(openapi.Transformable, "The whole bib.")})
 def bib(copy: Copy, id: Id) -> Response:
     """A bib with all its items, holdings and orders, and its identifiers."""
     return _identified(copy, BIBS.name, id)
 
 
-@routes.get("/{type}/{id:path}", responses={200: shape(shapes.IdentifiedRecord, "The record.")})
-@metered
+@routes.get("/{type}/{id:path}", responses={200: shape(openapi.IdentifiedRecord, "The record.")})
 def record(copy: Copy, type: ChildName, id: Id) -> Response:
     """An item, holdings record or order, with its current and ended links."""
     return _identified(copy, type, id)

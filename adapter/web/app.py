@@ -1,6 +1,5 @@
 """Wires the routes together, and turns each expected failure into a status and a reason."""
 
-import threading
 from importlib.metadata import version
 from pathlib import Path
 
@@ -14,9 +13,9 @@ from adapter.settings import Settings
 from adapter.store.database import Database
 from adapter.web import api, monitoring, pages
 from adapter.web.guard import Guard
-from adapter.web.pace import Pace, SierraTraffic
+from adapter.web.limit import Limit
+from adapter.web.openapi import add_shapes
 from adapter.web.replies import refusal
-from adapter.web.shapes import add_shapes
 from adapter.web.source import Source
 
 _ASSETS = {"style.css": "text/css", "refresh.js": "text/javascript", "icon.svg": "image/svg+xml"}
@@ -26,7 +25,7 @@ _PLAIN_REASONS = {
 }
 
 
-def make_app(database: Database, settings: Settings, stop: threading.Event) -> ASGIApp:
+def make_app(database: Database, settings: Settings) -> ASGIApp:
     app = FastAPI(
         title="sierra-adapter",
         summary="A read-only view of a copy of a Sierra catalogue.",
@@ -44,7 +43,7 @@ def make_app(database: Database, settings: Settings, stop: threading.Event) -> A
     for kind in (HTTPException, RequestValidationError, InputError, StoreError):
         app.add_exception_handler(kind, _explain)
     add_shapes(app, secured=bool(settings.http_token))
-    return Guard(Pace(app, SierraTraffic().is_recent, stop), settings.http_token)
+    return Guard(Limit(app), settings.http_token)
 
 
 def _add_asset(app: FastAPI, name: str, media_type: str) -> None:

@@ -11,7 +11,7 @@ from pydantic import SecretStr
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from adapter.settings import is_loopback
+from adapter.settings.values import is_loopback
 from adapter.web.replies import json_reply
 
 _HEADERS = {
@@ -42,7 +42,9 @@ class Guard:
                     headers.setdefault(name, value)
             await send(message)
 
-        if scope["method"] == "HEAD":  # in a copy: the server goes by its own, and drops the body
+        if (
+            scope["method"] == "HEAD"
+        ):  # the server still sees HEAD in its own scope, and drops the body
             scope = {**scope, "method": "GET"}
         if refused := self._refusal(Request(scope)):
             await asyncio.sleep(_REFUSAL_SECONDS)

@@ -9,14 +9,13 @@ from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from adapter import meters
 from adapter.errors import StoreError
 from adapter.harvest.coverage import UNFINISHED
+from adapter.process.metrics import REGISTRY
 from adapter.status.shapes import TypeStatus
-from adapter.web.pace import metered
+from adapter.web.openapi import FAILURES, Health, shape
 from adapter.web.replies import json_reply
-from adapter.web.shapes import FAILURES, Health, shape
-from adapter.web.source import Copy, Look
+from adapter.web.source import Copy, Snapshot
 
 routes = APIRouter(tags=["monitoring"])
 
@@ -60,11 +59,10 @@ _BY_TYPE: dict[str, tuple[str, Callable[[TypeStatus], float | None]]] = {
     responses={200: shape(Health, "Healthy."), 503: shape(Health, "Unhealthy.")},
     openapi_extra={"security": []},
 )
-@metered
 def health(request: Request, copy: Copy) -> Response:
     """Whether harvesting keeps up, and why not. Needs no token."""
     try:
-        status = copy.look().status
+        status = copy.snapshot().status
     except StoreError as error:
         # The full reason names the database, which is no business of a caller with no token.
         reason = str(error) if request.state.trusted else "The database is unavailable."
@@ -75,19 +73,18 @@ def health(request: Request, copy: Copy) -> Response:
 
 
 @routes.get("/metrics", response_class=PlainTextResponse, responses=FAILURES)
-@metered
 def metrics(copy: Copy) -> Response:
     """Gauges about the copy, and counters about this process, for Prometheus."""
-    text = generate_latest(_Gauges(copy.look())) + generate_latest(meters.REGISTRY)
+    text = generate_latest(_Gauges(copy.snapshot())) + generate_latest(REGISTRY)
     return Response(text, media_type="text/plain; version=0.0.4")
 
 
 class _Gauges(Collector):
-    def __init__(self, look: Look) -> None:
-        self._look = look
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        status, windows = self._look.status, self._look.windows
+        status, windows = self._snapshot.status, self._snapshot.windows
         yield _gauge("healthy", "1 when /healthz gives 200.", status.healthy)
         yield _gauge("complete", "1 when all is covered, verified and equal.", status.complete)
         yield _gauge("lag_limit_seconds", "The most lag that is healthy.", status.lag_limit_seconds)

@@ -6,14 +6,12 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import RedirectResponse
 from sqlalchemy import Connection
 
+from adapter.catalogue.lookup import Meant, candidates, meanings
 from adapter.errors import InputError
-from adapter.model import BIBS
-from adapter.publish.lookup import Meant, candidates
+from adapter.model import BIBS, TypeName
 from adapter.status.shapes import Problem
 from adapter.times import BEGINNING
-from adapter.web.finding import TypeName, meanings
-from adapter.web.pace import metered
-from adapter.web.record import entries, namesakes, view_record
+from adapter.web.record import entries, view_record, with_same_number
 from adapter.web.replies import page
 from adapter.web.source import Copy
 from adapter.web.timeline import timelines
@@ -25,9 +23,8 @@ _PRESSING = {"failed": 3, "running": 2, "pending": 1}  # listed first, however o
 
 
 @routes.get("/")
-@metered
 def status_page(request: Request, copy: Copy) -> Response:
-    status, windows, latest = copy.look()
+    status, windows, latest = copy.snapshot()
     newest = sorted(windows, key=lambda w: (_PRESSING.get(w.state, 0), w.end, w.id), reverse=True)
     remedies: dict[str, list[Problem]] = {}
     for problem in status.problems:
@@ -46,7 +43,6 @@ def status_page(request: Request, copy: Copy) -> Response:
 
 
 @routes.get("/search")
-@metered
 def search(request: Request, copy: Copy, q: str = "") -> Response:
     if not q.strip():
         raise InputError("Type a record's id in the search box, like b12345672 or 1234567.")
@@ -59,18 +55,17 @@ def search(request: Request, copy: Copy, q: str = "") -> Response:
 
 
 @routes.get("/records/{id:path}")
-@metered
 def record_page(
     request: Request,
     copy: Copy,
     id: str,
     type: TypeName = "bibs",
-    turned: Annotated[str, Query(alias="list")] = "items",
+    open_list: Annotated[str, Query(alias="list")] = "items",
     at: Annotated[int, Query(alias="page", ge=1)] = 1,
 ) -> Response:
     with copy.database.read() as connection:
         found = meanings(connection, id, type, copy.settings.id_digits)
-        if len(found) == 1 and (view := view_record(connection, found[0], turned, at)):
+        if len(found) == 1 and (view := view_record(connection, found[0], open_list, at)):
             return page(request, "record.html", view=view)
         return _choice(request, connection, found)
 
@@ -80,5 +75,5 @@ def _choice(request: Request, connection: Connection, found: list[Meant]) -> Res
     if len(found) > 1:
         choices = [entries(connection, kind, [number])[0] for kind, number in found]
         return page(request, "choice.html", absent=None, choices=choices)
-    choices = namesakes(connection, found[0])
+    choices = with_same_number(connection, found[0])
     return page(request, "choice.html", 404, absent=found[0], choices=choices)

@@ -7,13 +7,14 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
+from adapter.catalogue import fields
+from adapter.catalogue.links import feed_entry, link_counts, linked_ids
+from adapter.catalogue.lookup import Meant
+from adapter.catalogue.transformables import get_records
 from adapter.model import BIBS, CHILD_TYPES, RECORD_TYPES, RecordType
-from adapter.publish.lookup import Meant
-from adapter.publish.transformables import get_records
 from adapter.store import bulk
 from adapter.store.schema import records
-from adapter.web import fields
-from adapter.web.finding import feed_entry, link_counts, linked_ids
+from adapter.web.summary import summary
 
 ROWS_A_PAGE = 50
 
@@ -33,7 +34,7 @@ class Entry:
 
     @property
     def summary(self) -> dict[str, str]:
-        found = fields.summary(self.meant.type.name, self.data)
+        found = summary(self.meant.type.name, self.data)
         return found | {"Title": self.title} if self.title else found
 
 
@@ -57,11 +58,13 @@ class RecordView:
     feed: Row[*tuple[Any, ...]] | None  # a bib's version and position
     listings: list[Listing]
     var_fields: list[fields.VarField]
-    fixed_fields: list[fields.FixedField]
+    fixed_fields: dict[int, fields.FixedField]
 
 
-def view_record(connection: Connection, meant: Meant, turned: str, page: int) -> RecordView | None:
-    """The listing named `turned` is opened at `page`, and the others at their first."""
+def view_record(
+    connection: Connection, meant: Meant, open_list: str, page: int
+) -> RecordView | None:
+    """The listing named `open_list` is opened at `page`, and the others at their first."""
     [entry] = entries(connection, meant.type, [meant.number])
     feed = feed_entry(connection, meant.number) if meant.type is BIBS else None
     if not (entry.modified or feed):
@@ -73,18 +76,21 @@ def view_record(connection: Connection, meant: Meant, turned: str, page: int) ->
             if not total:
                 continue
             pages = math.ceil(total / ROWS_A_PAGE)
-            at = min(page, pages) if name == turned else 1
+            at = min(page, pages) if name == open_list else 1
             skip = (at - 1) * ROWS_A_PAGE
             ids = linked_ids(
                 connection, meant, kind.name, ended=ended, skip=skip, limit=ROWS_A_PAGE
             )
             shown = entries(connection, kind, ids)
             listings.append(Listing(name, kind, ended, total, at, pages, skip + 1, shown))
-    data = entry.data
-    return RecordView(entry, feed, listings, fields.var_fields(data), fields.fixed_fields(data))
+    variable = fields.var_fields(entry.data)
+    for leader in (field for field in variable if field.field_tag == "_" and not field.marc_tag):
+        leader.marc_tag = "LDR"
+    variable.sort(key=lambda field: field.marc_tag != "LDR")  # Sierra often sends it last
+    return RecordView(entry, feed, listings, variable, fields.fixed_fields(entry.data))
 
 
-def namesakes(connection: Connection, meant: Meant) -> list[Entry]:
+def with_same_number(connection: Connection, meant: Meant) -> list[Entry]:
     """Records of other types with the same number, since each type counts for itself."""
     others = (kind for kind in RECORD_TYPES.values() if kind is not meant.type)
     found = (entries(connection, kind, [meant.number])[0] for kind in others)
@@ -101,7 +107,7 @@ def entries(connection: Connection, kind: RecordType, ids: list[int]) -> list[En
 
     def entry(id: int) -> Entry:
         if record := held.get(id):
-            data = record.data
+            data = fields.clean_data(record.text, keep_controls=True)  # shown as symbols
             mark = "deleted" if record.deleted else "suppressed" * (data.get("suppressed") is True)
             return Entry(Meant(kind, id), data, record.modified_date, mark)
         mark = "vanished" if id in vanished else "not harvested"

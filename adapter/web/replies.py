@@ -10,6 +10,7 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
 from msgspec.json import encode
 
+from adapter.catalogue.fields import as_text
 from adapter.model import RECORD_TYPES
 from adapter.times import describe, iso
 
@@ -30,6 +31,7 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
 )
 _templates.filters.update(number="{:,}".format, duration=describe, iso=iso, moment=_moment)
+_templates.filters.update(text=lambda value: as_text(value) or "")
 _templates.globals.update(kinds=RECORD_TYPES)
 
 

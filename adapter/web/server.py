@@ -7,9 +7,13 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import uvicorn
+
 from adapter.errors import InputError
-from adapter.settings import Settings, is_loopback
+from adapter.settings import Settings
+from adapter.settings.values import is_loopback
 from adapter.store.database import Database
+from adapter.web.app import make_app
 
 _ADDRESS = re.compile(r"(?P<host>[A-Za-z0-9._-]{1,253}|\[[0-9A-Fa-f:.]+\]):(?P<port>[0-9]{1,5})")
 _EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}  # and how a browser here reaches it
@@ -71,13 +75,9 @@ def _bind(host: str, port: int) -> socket.socket:
 
 @contextmanager
 def _answering(listener: socket.socket, database: Database, settings: Settings) -> Iterator[None]:
-    import uvicorn
 
-    from adapter.web.app import make_app
-
-    stop = threading.Event()
     config = uvicorn.Config(
-        make_app(database, settings, stop),
+        make_app(database, settings),
         log_config=None,
         access_log=False,
         lifespan="off",
@@ -93,6 +93,5 @@ def _answering(listener: socket.socket, database: Database, settings: Settings) 
     try:
         yield
     finally:
-        stop.set()
         server.should_exit = True
         thread.join(_STOPPING_SECONDS + 1)

@@ -1,4 +1,4 @@
-"""What the routes read from: the database, and a recent look at its status that they share."""
+"""What the routes read from: the database, and a recent snapshot of its status that they share."""
 
 import math
 import threading
@@ -8,9 +8,9 @@ from typing import Annotated, NamedTuple
 
 from fastapi import Depends, Request
 
+from adapter.catalogue.feed import Change, changes_after, last_position
 from adapter.errors import StoreError
 from adapter.harvest.coverage import Window, list_windows
-from adapter.publish.feed import Change, changes_after, last_position
 from adapter.settings import Settings
 from adapter.status.read import status_in
 from adapter.status.shapes import Status
@@ -19,10 +19,9 @@ from adapter.store.database import Database
 FRESH_SECONDS = 1.0
 PATIENCE_SECONDS = 8.0  # less than Prometheus waits for a scrape
 _LATEST = 5
-_REST = 30  # times as long as a look cost, so that a costly one is taken less often
 
 
-class Look(NamedTuple):
+class Snapshot(NamedTuple):
     """From one snapshot."""
 
     status: Status
@@ -35,35 +34,39 @@ class Source:
         self.database = database
         self.settings = settings
         self._lock = threading.Lock()
-        self._look = Future[Look]()
+        self._snapshot = Future[Snapshot]()
         self._asked_at = self._fresh_until = -math.inf
 
-    def look(self) -> Look:
+    def snapshot(self) -> Snapshot:
         """However many ask, the database is asked once. One that hangs is reported as down."""
         with self._lock:
             if time.monotonic() >= self._fresh_until:
-                self._look, self._asked_at, self._fresh_until = Future(), time.monotonic(), math.inf
-                threading.Thread(target=self._read, args=(self._look,), daemon=True).start()
-            look, deadline = self._look, self._asked_at + PATIENCE_SECONDS
+                self._snapshot, self._asked_at, self._fresh_until = (
+                    Future(),
+                    time.monotonic(),
+                    math.inf,
+                )
+                threading.Thread(target=self._read, args=(self._snapshot,), daemon=True).start()
+            snapshot, deadline = self._snapshot, self._asked_at + PATIENCE_SECONDS
         try:
-            return look.result(max(0, deadline - time.monotonic()))
+            return snapshot.result(max(0, deadline - time.monotonic()))
         except TimeoutError:
             raise StoreError(
                 f"{self.database.name} has not answered for {PATIENCE_SECONDS:g}s. "
                 "Check that it is running, and its disk and network."
             ) from None
 
-    def _read(self, look: Future[Look]) -> None:
+    def _read(self, snapshot: Future[Snapshot]) -> None:
         try:
             with self.database.read() as connection:
                 status = status_in(self.database, connection, self.settings)
                 windows = list_windows(connection, self.settings.record_types)
                 latest = changes_after(connection, last_position(connection) - _LATEST, _LATEST)
-            look.set_result(Look(status, windows, latest))
+            snapshot.set_result(Snapshot(status, windows, latest))
         except Exception as error:
-            look.set_exception(error)
+            snapshot.set_exception(error)
         finally:
-            self._fresh_until = time.monotonic() + max(FRESH_SECONDS, _REST * time.thread_time())
+            self._fresh_until = time.monotonic() + FRESH_SECONDS
 
 
 async def _source(request: Request) -> Source:

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from adapter.harvest.coverage import Window
 from adapter.status.shapes import Status
-from adapter.times import BEGINNING
-from adapter.windows import Span, union
+from adapter.times import BEGINNING, Span, union
 
 NARROWEST = 1.2  # a minute's gap in a quarter of a century must still be seen
-_ROOM_A_LETTER = 5.6  # on a phone, with its share of the "now" that a late label would run into
+_ROOM_A_LETTER = 5.6  # per cent of the line on a phone, so that no label runs into "now"
 
 
 class Stretch(NamedTuple):
@@ -35,7 +34,7 @@ def timelines(status: Status, name: str, windows: Iterable[Window]) -> list[Time
     """The whole of time, and the last day close up."""
     found, now = status.types[name], status.now
     spans = {"covered": found.covered, "gap": list(found.gaps)}
-    if (found.lag_seconds or 0) > status.lag_limit_seconds:  # no longer just the next window's
+    if (found.lag_seconds or 0) > status.lag_limit_seconds:  # more than the next window will cover
         spans["gap"] = union([*found.gaps, Span(found.covered[-1].end, now)])
     its = [window for window in windows if window.type == name]
     for state in ("running", "failed"):

@@ -1,7 +1,7 @@
 import json
 from datetime import UTC, datetime, timedelta
 
-from adapter.publish.feed import changes_after
+from adapter.catalogue.feed import changes_after
 from tests.pages import exported
 
 THEN = datetime(2010, 5, 5, tzinfo=UTC)

@@ -3,8 +3,8 @@ from datetime import UTC, datetime
 
 import pytest
 
+from adapter.catalogue.lookup import resolve
 from adapter.errors import InputError
-from adapter.publish.lookup import resolve
 from tests.pages import live, merge
 
 FORMS = ["1234567", "b1234567", ".b12345672", " B1234567a", "420908029575", "v6/bibs/1234567"]

@@ -11,7 +11,7 @@ from adapter.harvest.importer import import_files
 from adapter.harvest.merger import Merger
 from adapter.model import RECORD_TYPES
 from adapter.service import patience
-from adapter.store.database import open_database
+from adapter.store.opening import open_database
 from tests.pages import content
 
 

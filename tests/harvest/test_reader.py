@@ -5,10 +5,10 @@ from itertools import pairwise
 import pytest
 
 from adapter.errors import AdapterError
+from adapter.process.tasks import Tasks
 from adapter.service import patience
 from adapter.service.forever import run_service
 from adapter.service.once import harvest_range
-from adapter.tasks import Tasks
 from adapter.times import BEGINNING
 from tests.rig import wait_for
 

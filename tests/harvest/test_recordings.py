@@ -9,7 +9,7 @@ import respx
 
 from adapter.service.once import harvest_range
 from adapter.simulator import Catalogue
-from adapter.store.database import open_database
+from adapter.store.opening import open_database
 from tests.pages import content
 
 

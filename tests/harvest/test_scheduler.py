@@ -4,11 +4,11 @@ import pytest
 from sqlalchemy import delete, text, update
 
 from adapter.errors import AdapterError, InputError
-from adapter.harvest import scheduler
+from adapter.harvest import coverage
 from adapter.harvest.coverage import list_windows
 from adapter.service.once import harvest_range, run_once
 from adapter.store.schema import windows
-from adapter.windows import Span, gaps, union
+from adapter.times import Span, gaps, union
 
 MINUTE = timedelta(minutes=1)
 SLACK = timedelta(seconds=20)
@@ -207,7 +207,7 @@ def test_time_whose_window_was_deleted_is_read_again(lite):
 
 
 def test_old_windows_are_folded_without_changing_coverage_or_totals(rig, monkeypatch):
-    monkeypatch.setattr(scheduler, "UNFOLDED_WINDOWS", 2)
+    monkeypatch.setattr(coverage, "UNFOLDED_WINDOWS", 2)
     rig.catalogue.add("bibs")
     for _ in range(6):
         rig.once()

@@ -13,7 +13,7 @@ from adapter.errors import AdapterError, StoreError
 from adapter.service import patience
 from adapter.service.once import run_once
 from adapter.store import leases, postgres, sqlite, state
-from adapter.store.database import open_database
+from adapter.store.opening import open_database
 from adapter.times import BEGINNING
 from tests.pages import A, B, exported, live, merge
 from tests.rig import Rig, wait_for

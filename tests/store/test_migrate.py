@@ -8,10 +8,9 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import inspect, text
 
-import adapter.store.reporting  # noqa: F401  (its tables join the metadata)
 from adapter.errors import InputError
-from adapter.store.database import open_database
 from adapter.store.migrate import MIGRATIONS
+from adapter.store.opening import open_database
 from adapter.store.schema import REVISION, metadata
 
 

@@ -3,7 +3,6 @@ from contextlib import ExitStack, contextmanager
 import httpx
 import pytest
 
-from adapter.web import pace
 from adapter.web.server import serving
 from tests.rig import Rig
 
@@ -18,12 +17,6 @@ def _client(rig, **options):
         ) as client,
     ):
         yield client
-
-
-@pytest.fixture(autouse=True)
-def _roomy_burst(monkeypatch):
-    """Tests harvest in the server's process, which would make the next ones wait their share."""
-    monkeypatch.setattr(pace, "BURST_SECONDS", 60)
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import re
 import msgspec
 import pytest
 
-from adapter.web import shapes
+from adapter.web import openapi
 
 
 def walk(site, path, name, **parameters):
@@ -100,7 +100,7 @@ def test_every_real_reply_has_exactly_the_shape_that_is_described(site):
     assert set(re.findall(r'"#/components/schemas/(\w+)"', described.text)) <= set(schemas)
     for path in paths.keys() - {"/metrics"}:
         content = paths[path]["get"]["responses"]["200"]["content"]["application/json"]
-        shape = getattr(shapes, content["schema"]["$ref"].rpartition("/")[2])
+        shape = getattr(openapi, content["schema"]["$ref"].rpartition("/")[2])
         reply = site.get(path.format(type="items", id=1234567 if "bibs" in path else 2000002))
         decoded = msgspec.json.decode(reply.content, type=shape)
         assert msgspec.json.decode(msgspec.json.encode(decoded)) == reply.json(), path

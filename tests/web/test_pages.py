@@ -7,9 +7,9 @@ import pytest
 
 from adapter.harvest.merger import Merger
 from adapter.model import BIBS, ITEMS, Page, Record
+from adapter.process.tasks import Tasks
 from adapter.service.forever import run_service
 from adapter.store import state
-from adapter.tasks import Tasks
 from adapter.times import BEGINNING
 from adapter.web import record
 from tests.rig import wait_for

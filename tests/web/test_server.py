@@ -14,15 +14,9 @@ from adapter.settings import Settings
 from adapter.web.server import PortInUse, listen_address, serving
 
 
-def test_off_serves_nothing_and_imports_no_framework():
-    script = """
-import sys
-from adapter.settings import Settings
-from adapter.web.server import serving
-with serving(None, Settings(listen="off")) as url:
-    print(url, {"fastapi", "uvicorn", "jinja2"} & set(sys.modules))
-"""
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "None set()\n"
+def test_off_serves_nothing():
+    with serving(None, Settings(listen="off")) as url:
+        assert url is None
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,8 @@ from datetime import UTC, datetime, timedelta
 
 from adapter.harvest.coverage import Window
 from adapter.status.shapes import Status, TypeStatus
-from adapter.times import BEGINNING
+from adapter.times import BEGINNING, Span
 from adapter.web.timeline import NARROWEST, timelines
-from adapter.windows import Span
 
 NOW = datetime(2026, 3, 1, 12, tzinfo=UTC)
 

@@ -1,0 +1,1 @@
+"""Reads the copy: transformables, their fields, the change feed and the Python API."""

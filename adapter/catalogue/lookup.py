@@ -1,0 +1,104 @@
+"""Works out which record a person means, by trying each reading of their id against the copy."""
+
+import re
+from typing import NamedTuple
+
+from msgspec.json import encode
+from sqlalchemy import Connection, select
+
+from adapter import ids
+from adapter.catalogue.transformables import get_records, get_transformable
+from adapter.errors import InputError
+from adapter.model import BIBS, RECORD_TYPES, RecordType
+from adapter.store.schema import records, transformables
+
+
+class Meant(NamedTuple):
+    type: RecordType
+    number: int
+
+    @property
+    def id(self) -> ids.RecordId:
+        return ids.RecordId(type=self.type.name, number=self.number)
+
+    def __str__(self) -> str:
+        return f"{self.type.singular} {self.number}"
+
+
+class _AnyCampus:
+    """No virtual record is in the copy, so its campus need not be looked up."""
+
+    def number_of(self, code: str) -> int:
+        return 1
+
+    def code_of(self, number: int) -> str:
+        return "any"
+
+
+def candidates(
+    connection: Connection, text: str, *, type: str | None = None, digits: int | None = None
+) -> tuple[list[Meant], list[Meant]]:
+    """Every record that the text could mean, likeliest first, and those that the copy knows."""
+    if re.fullmatch("[0-9]{1,12}", text) and (type or BIBS.name) in RECORD_TYPES:
+        # Not checked as an id, so that a record can be found however odd its number.
+        plain = Meant(RECORD_TYPES[type or BIBS.name], int(text))
+        if _known(connection, plain):
+            return [plain], [plain]
+    readings = ids.readings(text, type=type, digits=digits, campuses=_AnyCampus())
+    possible = [
+        Meant(RECORD_TYPES[name], reading.number)
+        for reading in readings
+        if (name := reading.type or BIBS.name) in RECORD_TYPES and not reading.campus
+    ]
+    if not possible:
+        what = "a virtual record" if readings[0].campus else f"one of Sierra's {readings[0].type}"
+        raise InputError(
+            f"That id is {what}. The copy holds only local bibs, items, holdings and orders."
+        )
+    known = [meant for meant in possible if _known(connection, meant)]
+    if not known:
+        # Raises for a mistyped check digit, which would otherwise pass as a longer number.
+        ids.parse(text, type=type, digits=digits)
+    return possible, known
+
+
+def meanings(connection: Connection, id: str, type: str, digits: int | None) -> list[Meant]:
+    """The readings that the copy knows, or else the likeliest."""
+    possible, known = candidates(connection, id, type=type, digits=digits)
+    return known or possible[:1]
+
+
+def resolve(
+    connection: Connection, text: str, *, type: str | None = None, digits: int | None = None
+) -> Meant:
+    """The one record meant: the reading that the copy knows, or else the likeliest."""
+    possible, known = candidates(connection, text, type=type, digits=digits)
+    if len(known) > 1:
+        listed = " or ".join(f"{meant} ({meant.id.strong_key})" for meant in known)
+        raise InputError(
+            f"{text.strip()} could be {listed}; the copy holds each. "
+            "Give the bare number with --type, or the length of your numbers with --digits."
+        )
+    return (known or possible)[0]
+
+
+def identified_json(connection: Connection, meant: Meant) -> bytes | None:
+    """A bib's transformable, or another record with its links, with its `identifiers` block."""
+    found = (
+        get_transformable(connection, meant.number)
+        if meant.type is BIBS
+        else get_records(connection, meant.type, [meant.number]).get(meant.number)
+    )
+    if found is None:
+        return None
+    return b'%s,"identifiers":%s}' % (found.to_json()[:-1], encode(meant.id.identifiers))
+
+
+def _known(connection: Connection, meant: Meant) -> bool:
+    if meant.type is BIBS:  # a transformable exists as soon as anything names the bib
+        query = select(transformables.c.bib_id).where(transformables.c.bib_id == meant.number)
+    else:
+        query = select(records.c.id).where(
+            records.c.record_type == meant.type.name, records.c.id == meant.number
+        )
+    return connection.scalar(query) is not None

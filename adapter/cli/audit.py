@@ -1,0 +1,65 @@
+"""`audit`: compares the copy with Sierra now."""
+
+from typing import Annotated
+
+import typer
+
+from adapter.audit.findings import AuditReport
+from adapter.cli.options import AsJson, Types
+from adapter.cli.output import print_json, print_table, say
+from adapter.cli.progress import progress_bars
+from adapter.cli.sierra import adapter_for
+from adapter.status.read import read_status
+
+commands = typer.Typer()
+
+
+@commands.command()
+def audit(
+    context: typer.Context,
+    deep: Annotated[bool, typer.Option("--deep", help="Compare content too. Slow.")] = False,
+    repair: Annotated[bool, typer.Option("--repair", help="Make the copy equal Sierra.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Let a repair remove more than 1% of a type.")
+    ] = False,
+    types: Types = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare the copy with Sierra: ids, dates, flags and links. Exits 1 if differences remain.
+
+    Example: `sierra-adapter audit --repair`
+    """
+    with adapter_for(context, record_types=types or None) as adapter:
+        adapter.connect()
+        held = read_status(adapter.database, adapter.settings).types.values()
+        with progress_bars() as bars:
+            task = bars.add_task("audit", total=sum(kind.records for kind in held), note="")
+            report = adapter.auditor.run(
+                deep=deep, repair=repair, force=force, progress=lambda n: bars.advance(task, n)
+            )
+    if as_json:
+        print_json(report)
+    else:
+        _print_audit(report)
+    for name, found in report.types.items():
+        if found.refused:
+            say(
+                f"Did not remove {found.gone:,} {name}, which is too large a share of them. Check "
+                "that this is the right Sierra and that it is well, then add --force."
+            )
+    if report.remaining and not repair:
+        say(f"To mend them: sierra-adapter audit{' --deep' * deep} --repair")
+    raise typer.Exit(bool(report.remaining))
+
+
+def _print_audit(report: AuditReport) -> None:
+    columns = ["checked", "stale", "mislinked", "gone", "missing", "unreadable", "awaited"]
+    columns += ["repaired"] * report.repair
+    rows = ([name, *(getattr(found, c) for c in columns)] for name, found in report.types.items())
+    print_table(["type", *columns], rows)
+    print()
+    for name, found in report.types.items():
+        for difference, ids in found.examples.items():
+            more = " and more" if getattr(found, difference) > len(ids) else ""
+            print(f"{difference.capitalize()} {name}: {', '.join(ids)}{more}")
+    print(f"{report.summary}.")

@@ -1,0 +1,45 @@
+"""`demo`: the adapter against a practice Sierra."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adapter.cli.options import Listen, settings_for
+from adapter.cli.output import say
+from adapter.cli.progress import backfill_bars
+from adapter.process.logs import configure_logs
+from adapter.process.signals import stop_on_signal
+from adapter.service.demo import DATABASE, follow, one_round, open_demo
+
+commands = typer.Typer()
+
+
+@commands.command()
+def demo(
+    context: typer.Context,
+    once: Annotated[
+        bool, typer.Option("--once", help="End after a round of edits, and compare.")
+    ] = False,
+    listen: Listen = None,
+    recordings: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Practise on the responses saved here.")
+    ] = None,
+) -> None:
+    """Run the adapter against a practice Sierra. Needs no settings.
+
+    It backfills sierra-adapter-demo.db anew, verifies it, and follows edits until Ctrl-C.
+    """
+    stop = stop_on_signal()
+
+    settings = settings_for(context, listen=listen)
+    configure_logs(settings.log_format)
+    hint = f"sierra-adapter status --database-url sqlite:///{DATABASE}"
+    with open_demo(settings, stop, recordings) as (adapter, catalogue):
+        if once:
+            print(one_round(adapter, catalogue, say), flush=True)
+            say(f"Look at it with: {hint}")
+            return
+        say(f"Following a practice Sierra; Ctrl-C stops. In another terminal, try: {hint}")
+        with backfill_bars(adapter.database, adapter.settings):
+            follow(adapter, catalogue)

@@ -1,0 +1,125 @@
+"""The commands that feed other systems."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+from msgspec.json import encode
+
+from adapter.catalogue.feed import announce_again, each_change, follow_changes, last_position
+from adapter.cli.database import database_for
+from adapter.cli.options import settings_for
+from adapter.cli.output import counted, say
+from adapter.errors import InputError
+from adapter.outlets.export import export
+from adapter.process.logs import configure_logs
+from adapter.process.signals import stop_on_signal
+from adapter.store.database import Database
+
+commands = typer.Typer()
+
+
+class ExportFormat(StrEnum):
+    jsonl = "jsonl"
+    marc = "marc"
+    marcxml = "marcxml"
+
+
+def _in_range(number: int | None) -> int | None:
+    if number is not None and not 0 <= number < 2**63:
+        raise typer.BadParameter("give 0, or a position that export or changes printed.")
+    return number
+
+
+After = Annotated[
+    int | None,
+    typer.Option(metavar="N", callback=_in_range, help="Only what changed after this position."),
+]
+
+
+@commands.command("export")
+def export_(
+    context: typer.Context,
+    format: Annotated[ExportFormat, typer.Option(help="marc is ISO 2709.")] = ExportFormat.jsonl,
+    after: After = None,
+    data_as_string: Annotated[
+        bool, typer.Option("--data-as-string", help="Write each record's data as a JSON string.")
+    ] = False,
+) -> None:
+    """Write every transformable, by bib number, from one snapshot.
+
+    The last line on standard error gives the position to continue from.
+
+    Example: `sierra-adapter export --format marcxml > catalogue.xml`
+    """
+    if data_as_string and format is not ExportFormat.jsonl:
+        raise InputError(f"--data-as-string is for JSON. Leave it out with --format {format}.")
+
+    with database_for(settings_for(context)) as database:
+        _warn_if_beyond_the_end(database, after)
+        done = export(
+            database,
+            sys.stdout.buffer,
+            format,
+            after=after,
+            data_as_string=data_as_string,
+            warn=say,
+        )
+    say(f"Exported {counted(done.records, 'record')}.")
+    if done.too_large:
+        say(f"Left out {done.too_large:,} as too large. --format marcxml has no such limit.")
+    say(f"Continue with --after {done.position}")
+    raise typer.Exit(1 if done.too_large else 0)
+
+
+@commands.command()
+def changes(
+    context: typer.Context,
+    after: After = None,
+    follow: Annotated[
+        bool, typer.Option("--follow", "-f", help="Wait for more, until stopped.")
+    ] = False,
+) -> None:
+    """Print the change feed, one JSON object a line. Remember the last `sequence`.
+
+    Example: `sierra-adapter changes --after 41 --follow`
+    """
+    stop = stop_on_signal() if follow else None
+
+    settings, start = settings_for(context), after or 0
+    configure_logs(settings.log_format)
+    with database_for(settings) as database:
+        _warn_if_beyond_the_end(database, after)
+        for change in (
+            follow_changes(database, start, stop) if stop else each_change(database, start)
+        ):
+            sys.stdout.buffer.write(encode(change) + b"\n")
+            if follow:
+                sys.stdout.buffer.flush()
+
+
+@commands.command()
+def restored(context: typer.Context) -> None:
+    """After restoring a backup: announce every bib again, above all earlier positions.
+
+    Example: `sierra-adapter restored && sierra-adapter run`
+    """
+    with database_for(settings_for(context)) as database:
+        moved = announce_again(database)
+    if not moved:
+        raise InputError(
+            "The feed is empty, so there is nothing to move. Check ADAPTER_DATABASE_URL, or "
+            "harvest first and then run this again."
+        )
+    say(f"Moved {counted(moved, 'bib')} to new positions. Consumers will see everything again.")
+
+
+def _warn_if_beyond_the_end(database: Database, after: int | None) -> None:
+    with database.read() as connection:
+        end = last_position(connection)
+    if after and after > end:
+        say(
+            f"Warning: position {after} is beyond the end of this feed ({end}). If the database "
+            "came from a backup or was rebuilt, run `sierra-adapter restored`."
+        )

@@ -1,0 +1,37 @@
+"""`show`: prints one record."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from adapter.catalogue.lookup import identified_json, resolve
+from adapter.cli.database import database_for
+from adapter.cli.options import BareType, Digits, settings_for
+from adapter.errors import AdapterError
+from adapter.sierra.entries import indented
+
+commands = typer.Typer()
+
+
+@commands.command()
+def show(
+    context: typer.Context,
+    id: Annotated[str, typer.Argument(metavar="ID", help="In any form.")],
+    type: BareType = None,
+    digits: Digits = None,
+) -> None:
+    """Print a bib's transformable, or another record with its links, as JSON.
+
+    Example: `sierra-adapter show .b12345672`
+    """
+    settings = settings_for(context, id_digits=digits)
+    with database_for(settings) as database, database.read() as connection:
+        meant = resolve(connection, id, type=type, digits=settings.id_digits)
+        document = identified_json(connection, meant)
+    if document is None:
+        raise AdapterError(
+            f"The copy has no {meant}. To ask Sierra for it: "
+            f"sierra-adapter fetch {meant.number} --type {meant.type.name}"
+        )
+    sys.stdout.buffer.write(indented(document) + b"\n")

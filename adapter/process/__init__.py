@@ -1,0 +1,1 @@
+"""What a running process needs: threads, back-off, logs and metrics."""

@@ -1,1 +1,0 @@
-"""What downstream systems read: transformables, the feed, exports, the webhook and reports."""

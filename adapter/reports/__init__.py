@@ -1,0 +1,1 @@
+"""Hands the copy to people: reporting tables and reports."""

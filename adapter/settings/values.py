@@ -1,0 +1,195 @@
+"""Every setting, with its default and its rules."""
+
+import ipaddress
+import re
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
+
+from adapter.errors import InputError
+from adapter.files.textfile import read_small_file
+from adapter.times import describe, parse_duration
+
+TYPE_NAMES = ("bibs", "items", "holdings", "orders")
+EXAMPLE_URL = "https://sierra.example.edu/iii/sierra-api/v6"
+
+
+def variable(field: str) -> str:
+    """The environment variable for a field of Settings."""
+    return (field if field.startswith("sierra_") else f"adapter_{field}").upper()
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _duration(value: object) -> timedelta:
+    duration = value if isinstance(value, timedelta) else parse_duration(str(value))
+    if not timedelta(0) < duration <= timedelta(days=3650):
+        raise ValueError("it must be longer than zero, and ten years at most.")
+    return duration
+
+
+def _off(value: object) -> object:
+    return None if value is False or str(value).strip().lower() == "off" else value
+
+
+def _names(value: Any) -> Any:
+    return re.findall(r"[^\s,]+", value) if isinstance(value, str) else value
+
+
+def _pairs(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    pairs = [pair.split("=") for pair in value.replace(" ", "").split(",") if pair]
+    if any(len(pair) != 2 for pair in pairs):
+        raise ValueError("write codes with their numbers, like north=1,south=2.")
+    return dict(pairs)
+
+
+Duration = Annotated[timedelta, BeforeValidator(_duration)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Campuses = Annotated[dict[str, Annotated[int, Field(ge=1, le=32767)]], BeforeValidator(_pairs)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", hide_input_in_errors=True, coerce_numbers_to_str=True
+    )
+
+    sierra_api_url: str | None = None
+    sierra_api_host: str | None = None
+    sierra_api_key: SecretStr | None = None
+    sierra_api_key_file: Path | None = None
+    sierra_api_secret: SecretStr | None = None
+    sierra_api_secret_file: Path | None = None
+    sierra_ca_file: Path | None = None
+    sierra_database_url: SecretStr | None = None
+
+    database_url: SecretStr = SecretStr("sqlite:///sierra-adapter.db")
+    record_types: Names = TYPE_NAMES
+    bibs_fields: Names = ()
+    items_fields: Names = ()
+    holdings_fields: Names = ()
+    orders_fields: Names = ()
+    keep_borrowers: bool = False
+
+    window_length: Duration = timedelta(minutes=30)
+    window_interval: Duration = timedelta(minutes=15)
+    page_size: int = Field(default=1000, ge=1, le=2000)
+    concurrency: int = Field(default=4, ge=1, le=32)
+    request_timeout: Duration = timedelta(seconds=120)
+    retry_wait: Duration = timedelta(seconds=1)
+
+    archive_dir: Annotated[Path | None, BeforeValidator(_off)] = None
+    audit_interval: Annotated[Duration | None, BeforeValidator(_off)] = timedelta(days=7)
+    audit_repair: bool = True
+    reporting: bool = False
+    # A secret, since a receiver's URL often holds a token.
+    webhook_url: Annotated[SecretStr | None, BeforeValidator(_off)] = None
+    webhook_secret: SecretStr | None = None
+
+    listen: str = "127.0.0.1:8650"
+    http_token: SecretStr | None = None
+    log_format: Literal["text", "json"] = "text"
+
+    id_digits: int | None = Field(default=None, ge=6, le=8)
+    campuses: Campuses = {}
+
+    @field_validator("record_types")
+    @classmethod
+    def _known_types(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        wanted = {name.lower() for name in names}
+        if not wanted or not wanted <= set(TYPE_NAMES):
+            raise ValueError(f"choose from {', '.join(TYPE_NAMES)}, not {','.join(names)!r}.")
+        return tuple(name for name in TYPE_NAMES if name in wanted)
+
+    @field_validator("sierra_api_url")
+    @classmethod
+    def _safe_url(cls, url: str | None) -> str | None:
+        return None if url is None else _checked_url(url)
+
+    @field_validator("sierra_api_host")
+    @classmethod
+    def _bare_host(cls, host: str | None) -> str | None:
+        if host is None:
+            return None
+        parts = urlsplit(_checked_url(host if "://" in host else f"https://{host}"))
+        if parts.path or parts.scheme != "https":
+            raise ValueError("give only a host name here, or set SIERRA_API_URL instead.")
+        return parts.netloc
+
+    @model_validator(mode="after")
+    def _windows_overlap(self) -> Self:
+        if self.window_length <= self.window_interval:
+            raise ValueError(
+                f"ADAPTER_WINDOW_LENGTH ({describe(self.window_length.total_seconds())}) must "
+                "be longer than ADAPTER_WINDOW_INTERVAL "
+                f"({describe(self.window_interval.total_seconds())}), so that windows overlap "
+                "and late edits are read. Make the length twice the interval."
+            )
+        return self
+
+    @property
+    def overlap(self) -> timedelta:
+        return self.window_length - self.window_interval
+
+    @property
+    def base_url(self) -> str | None:
+        if self.sierra_api_url is None and self.sierra_api_host:
+            return f"https://{self.sierra_api_host}/iii/sierra-api/v6"
+        return self.sierra_api_url
+
+    def fields(self, type_name: str) -> tuple[str, ...]:
+        """The `fields` set for a type; empty for the defaults."""
+        chosen: tuple[str, ...] = getattr(self, f"{type_name}_fields")
+        return chosen
+
+    def sierra_access(self) -> tuple[str, str, str]:
+        """The base URL, key and secret. Only commands that talk to Sierra ask for them."""
+        url = self.base_url
+        key = _secret(self.sierra_api_key, self.sierra_api_key_file)
+        secret = _secret(self.sierra_api_secret, self.sierra_api_secret_file)
+        if url and key and secret:
+            return url, key, secret
+        given = {"SIERRA_API_URL": url, "SIERRA_API_KEY": key, "SIERRA_API_SECRET": secret}
+        missing = ", ".join(name for name, value in given.items() if not value)
+        raise InputError(
+            f"Not set: {missing}. Set each in the environment, in .env, or in the file that "
+            "--config names. To try the adapter without a Sierra, run `sierra-adapter demo`."
+        )
+
+
+def _secret(value: SecretStr | None, file: Path | None) -> str | None:
+    if value:
+        return value.get_secret_value()
+    return read_small_file(file).strip() if file else None
+
+
+def _checked_url(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or not parts.hostname or parts.query or re.search(r"[\s#\x00-\x1f]", url):
+        raise ValueError(f"it must look like {EXAMPLE_URL}.")
+    if "@" in parts.netloc:
+        raise ValueError("take the credentials out; they go in SIERRA_API_KEY and _SECRET.")
+    if parts.scheme == "http" and not is_loopback(parts.hostname):
+        raise ValueError("plain http would expose the secret. Use https.")
+    return url.rstrip("/")

@@ -1,0 +1,79 @@
+"""What comparisons with Sierra have shown about a type."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from sqlalchemy import Row
+
+from adapter.audit.findings import too_many_gone
+from adapter.audit.results import Census
+from adapter.harvest.doubts import CONTENT, GONE
+from adapter.status.shapes import CensusState, CensusStatus, Problem, TypeStatus
+from adapter.times import iso
+
+
+def census_status(
+    census: Census, plan: Row[Any], interval: timedelta | None, length: timedelta, now: datetime
+) -> CensusStatus:
+    last, error = census.result, census.error if interval else None
+    progress = census.progress if interval else None
+    # With the census off, an audit vouches for as long as a census would by default.
+    lifetime = interval or timedelta(days=7)
+    state: CensusState
+    if error := error or census.repair_error:
+        state = "failing"
+    elif not last or not census.follows_backfill(plan):
+        state = "running" if progress else "waiting" if interval else "off"
+    else:
+        # The next one needs time to start, and about as long as the last one took.
+        took = timedelta(seconds=last.ended_at - last.began_at if progress and last.began_at else 0)
+        late = abs(now - last.ended) > lifetime + min(2 * length, lifetime / 2) + took
+        state = "done" if not late else "overdue" if interval else "off"
+    due = census.due(plan, interval, length, now) if interval and plan.wanted_from else None
+    return CensusStatus(state, progress.findings.checked if progress else None, due, error)
+
+
+def census_note(status: TypeStatus) -> str:
+    """For people: when the type was verified, and what its census is doing."""
+    census, note = status.census, "not verified"
+    if last := status.verified:
+        left = _differences(last.differences) if last.differences else "no differences"
+        note = f"verified at {iso(last.at)}, {last.records:,} records, {left}"
+    if census.checked is not None:
+        return f"{note}; a census has checked {census.checked:,} so far"
+    if census.state == "waiting" and census.due and not status.gaps:
+        return f"{note}; a census is due at {iso(census.due)}"
+    return f"{note}; the census is off" if census.state == "off" else note
+
+
+def census_problems(name: str, status: TypeStatus) -> list[Problem]:
+    problems = difference_problems(name, status)
+    if status.census.error:
+        message = f"{name}: the census is failing. {status.census.error}"
+        problems.append(Problem(message, "sierra-adapter check"))
+    elif status.census.state == "overdue" and status.verified:
+        message = f"{name}: the census is overdue. The last was at {iso(status.verified.at)}."
+        problems.append(Problem(message, "sierra-adapter run"))
+    return problems
+
+
+def difference_problems(name: str, status: TypeStatus) -> list[Problem]:
+    found, problems = dict(status.differences), []
+    if content := found.pop(CONTENT, 0):
+        message = f"{name}: a deep audit left {_differences(content)} in content."
+        problems.append(Problem(message, "sierra-adapter audit --deep --repair"))
+    if found:
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in found.items())
+        message = (
+            f"{name}: the last census or audit left {_differences(sum(found.values()))} ({kinds})."
+        )
+        command = "sierra-adapter audit --repair"
+        if too_many_gone(found.get(GONE, 0), status.records):
+            message += " That is too many to remove unattended: check that Sierra is well."
+            command += " --force"
+        problems.append(Problem(message, command))
+    return problems
+
+
+def _differences(count: int) -> str:
+    return f"{count:,} difference{'s' * (count != 1)}"

@@ -1,0 +1,81 @@
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+
+from adapter.errors import InputError
+from adapter.settings import load_settings
+from adapter.times import describe, parse_when
+
+
+def test_a_flag_beats_the_environment_which_beats_dotenv_which_beats_the_file(monkeypatch):
+    Path("a.toml").write_text('page_size = 1\nconcurrency = 1\nretry_wait = "1m"\nlisten = "a"')
+    Path(".env").write_text("ADAPTER_CONFIG=a.toml\nADAPTER_CONCURRENCY=2\nADAPTER_RETRY_WAIT=2m")
+    monkeypatch.setenv("ADAPTER_RETRY_WAIT", "3m")
+    monkeypatch.setenv("ADAPTER_LISTEN", "c")
+    monkeypatch.setenv("ADAPTER_PAGE_SIZE", "")
+    found = load_settings(listen="d")
+    assert (found.page_size, found.concurrency, found.retry_wait.seconds) == (1, 2, 180)
+    assert found.listen == "d"
+
+
+def test_a_host_or_secret_file_in_a_stronger_source_replaces_its_twin(monkeypatch):
+    Path(".env").write_text(
+        "SIERRA_API_URL=https://old.example/v6\nSIERRA_API_KEY=k\nSIERRA_API_SECRET=old"
+    )
+    Path("secret").write_bytes("new\r\n".encode("utf-16"))
+    monkeypatch.setenv("SIERRA_API_HOST", "new.example")
+    monkeypatch.setenv("SIERRA_API_SECRET_FILE", "secret")
+    assert load_settings().sierra_access() == ("https://new.example/iii/sierra-api/v6", "k", "new")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_files_saved_on_windows_read_the_same(encoding):
+    Path(".env").write_bytes('export SIERRA_API_KEY = "clé${x}" # ours\r\n'.encode(encoding))
+    Path("a.toml").write_bytes('[sierra]\r\napi_secret = "é"\r\n'.encode(encoding))
+    assert load_settings("a.toml", sierra_api_host="h").sierra_access()[1:] == ("clé${x}", "é")
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "message"),
+    [
+        ("a.toml", "window_lenght = '1h'", "Did you mean window_length"),
+        ("a.toml", "page_size = ", "not valid TOML"),
+        ("a.toml", "a = " + "[" * 5000, "not valid TOML"),
+        ("a.toml", "#" * 2_000_000, "larger than 1 MB"),
+        ("a.toml", "retry_wait = 5", "ADAPTER_RETRY_WAIT, from a.toml: '5' is not a duration"),
+        (".env", "ADAPTER_PAGESIZE=5", "line 1: .* Did you mean ADAPTER_PAGE_SIZE"),
+        (".env", "SIERRA_API_SECRET='hunter2", "line 1: not readable"),
+        (".env", "ADAPTER_PAGE_SIZE=5000", "from .env: it must be less than or equal to 2000"),
+        (".env", "ADAPTER_WINDOW_LENGTH=15m", r"\(15m\) must be longer than .*INTERVAL \(15m\)"),
+        (".env", "ADAPTER_RECORD_TYPES=bibs,patrons", "choose from bibs, items"),
+        (".env", "SIERRA_API_URL=http://sierra.example.edu/v6", "Use https"),
+        (".env", "SIERRA_API_URL=sierra.example.edu", "must look like https://"),
+        (".env", "SIERRA_API_URL=https://key:hunter2@sierra.example.edu", "credentials out"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_wrong_setting_is_named_with_its_remedy_and_no_secret(file, content, message):
+    Path("a.toml").touch()
+    Path(file).write_text(content)
+    with pytest.raises(InputError, match=message) as raised:
+        load_settings("a.toml")
+    assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    "text", ["2024-03-01", "2024-03-01T00:00:00", "2024-03-01T02:00:00+02:00", "36h", "1.5d"]
+)
+def test_when_is_a_date_a_time_or_a_duration_back(text):
+    now = datetime(2024, 3, 2, 12, tzinfo=UTC)
+    assert parse_when(text, now) == now - timedelta(hours=36)
+
+
+@pytest.mark.parametrize("text", ["", "01/02/2024", "999999d", "0001-01-01"])
+def test_an_unclear_or_impossible_when_is_refused(text):
+    with pytest.raises(InputError):
+        parse_when(text, datetime(2024, 3, 2, tzinfo=UTC))
+
+
+def test_durations_are_described_in_their_two_largest_units():
+    assert [describe(n) for n in (0, 45, 900, 7530, 86401)] == ["0s", "45s", "15m", "2h 5m", "1d"]

@@ -1,0 +1,100 @@
+"""What a released version stored opens whole, and the harvest carries on."""
+
+import io
+import json
+import os
+import subprocess
+import tarfile
+from contextlib import closing
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+
+from adapter.store.opening import open_database
+from tests.pages import content
+from tests.rig import wait_for
+
+pytestmark = pytest.mark.slow
+
+RELEASES = ["cac4915f135815b13ad52d33ff6fb355144eb43c"]
+THEN = datetime(2010, 5, 5, tzinfo=UTC)
+COMPLETE = "The copy is complete and current."
+
+
+@pytest.fixture(scope="session", params=RELEASES, ids=lambda commit: commit[:7])
+def release(request, tmp_path_factory):
+    """Variables that make `python -m adapter` run the released code."""
+    archive = ["git", "archive", request.param, "adapter", "migrations"]
+    result = subprocess.run(archive, cwd=Path(__file__).parents[1], capture_output=True)
+    if result.returncode and not os.environ.get("CI"):
+        pytest.skip("this checkout lacks the released commit")
+    folder = tmp_path_factory.mktemp("release")
+    with tarfile.open(fileobj=io.BytesIO(result.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return {"PYTHONPATH": str(folder)}
+
+
+def full_records(rig):
+    full = (r for r in rig.sierra.requests if "varFields" in r.params.get("fields", ""))
+    return sum(request.entries for request in full)
+
+
+def test_a_backfilled_copy_and_its_archive_open_whole_and_get_a_census(rig, cli, release):
+    catalogue = rig.seed(200)
+    hidden, reworded = (catalogue.add("bibs", at=THEN) for _ in range(2))
+    rig.options["archive_dir"] = "archive"
+    old = rig.env() | release
+    assert cli("run", "--once", "--backfill", env=old).returncode == 0
+    catalogue.churn(50)
+    assert cli("run", "--once", env=old).returncode == 0
+    catalogue.edit("bibs", reworded, silently=True, title="Changed by Global Update")
+    assert cli("audit", "--deep", env=old).returncode == 1
+    assert "verified" not in cli("status", "--json", env=old).out
+    exported = cli("export", env=old).out
+
+    assert cli("export", env=rig.env()).out == exported
+    assert "complete" not in rig.status().summary
+    for name in rig.status().types:
+        rebuilding = rig.env(database_url="sqlite:///rebuilt.db")
+        assert cli("import", name, "archive", env=rebuilding).returncode == 0
+    with closing(open_database("sqlite:///rebuilt.db")) as rebuilt:
+        assert content(rebuilt) == content(rig.database)
+
+    catalogue.edit("bibs", hidden, silently=True, suppressed=True)
+    rig.once()
+    status = rig.status()
+    assert all(found.verified.records == found.records for found in status.types.values())
+    assert [found.stale for found in status.audit.types.values()] == [1, 0, 0, 0]
+    assert ["--deep" in problem.command for problem in status.problems] == [True]
+    assert cli("fetch", reworded, env=rig.env()).returncode == 0
+    assert (rig.in_step(), rig.status().summary) == (True, COMPLETE)
+
+
+def test_a_backfill_that_is_half_done_carries_on(rig, cli, release):
+    rig.seed(400).add("bibs", at=THEN.replace(year=1970))
+    rig.faults.latency = 0.05
+    service = rig.start("run", "--backfill", env=release, page_size=10)
+    wait_for(lambda: full_records(rig) > 150)
+    service.terminate()
+    service.wait()
+    status = json.loads(cli("status", "--json", env=rig.env()).out)
+    held = sum(found["records"] for found in status["types"].values())
+    assert 50 < held < 350
+
+    rig.faults.latency = 0
+    rig.sierra.requests.clear()
+    rig.once(page_size=10)
+    assert (rig.in_step(), rig.status().summary) == (True, COMPLETE)
+    assert full_records(rig) <= 401 - held + 30  # a little is read twice where walks divide
+
+
+def test_a_repair_that_a_fast_clock_stamped_no_longer_blocks_edits(lite, cli, release, wall_clock):
+    bib = lite.catalogue.add("bibs")
+    assert cli("run", "--once", env=lite.env() | release).returncode == 0
+    lite.catalogue.edit("bibs", bib, at=THEN)
+    wall_clock.shift(86400)
+    assert cli("audit", "--repair", env=lite.env() | release | wall_clock.env).returncode == 0
+    lite.catalogue.edit("bibs", bib)
+    lite.once()
+    assert lite.in_step()
