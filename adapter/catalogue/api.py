@@ -35,7 +35,7 @@ class Copy:
                 raise InputError(f"{id} is {meant}, not a bib. Use get_record() for it.")
             return get_transformable(connection, meant.number)
 
-    def get_record(self, id: str | int, *, type: str | None = None) -> SierraRecord | None:
+    def get_record(self, id: str | int, type: str | None = None) -> SierraRecord | None:
         """One record of any type, or None. `type`, such as "items", is for a bare number."""
         with self._database.read() as connection:
             meant = lookup.resolve(connection, str(id), type=type, digits=self._digits)
@@ -46,7 +46,7 @@ class Copy:
         return self._snapshot(_checked(after))
 
     def changes(
-        self, after: int = 0, *, follow: bool = False, stop: threading.Event | None = None
+        self, after: int = 0, follow: bool = False, stop: threading.Event | None = None
     ) -> Iterator[Change]:
         """The feed after a position, oldest first.
 
