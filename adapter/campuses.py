@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 from adapter.errors import AdapterError, InputError
+from adapter.ids.record import CAMPUS_CODE, CAMPUS_RULE
 from adapter.settings import Settings
 
 # Virtual records sort above all local ones, so the index on id spares reading the catalogue.
@@ -23,6 +24,9 @@ class Campuses:
     def __init__(self, numbers: Mapping[str, int], database_url: str | None = None) -> None:
         self._numbers = {code.lower(): number for code, number in numbers.items()}
         self._database_url = database_url
+        for code in numbers:
+            if not CAMPUS_CODE.fullmatch(code):
+                raise InputError(f"ADAPTER_CAMPUSES has {code!r}, but {CAMPUS_RULE}. Correct it.")
         if len(set(self._numbers.values())) < len(numbers):
             raise InputError("ADAPTER_CAMPUSES repeats a campus. Give each code its own number.")
 

@@ -76,3 +76,9 @@ def test_a_missing_driver_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "psycopg", None)
     with pytest.raises(InputError, match=r"sierra-adapter\[postgres\]"):
         Campuses({}, "postgresql:///iii").code_of(1)
+
+
+@pytest.mark.parametrize("code", ["rivers", "", "a-b"])
+def test_a_code_that_no_id_could_hold_is_refused_in_the_settings(code):
+    with pytest.raises(InputError, match=r"ADAPTER_CAMPUSES.*one to five"):
+        Campuses({code: 1})

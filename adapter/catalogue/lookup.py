@@ -1,5 +1,6 @@
 """Works out which record a person means, by trying each reading of their id against the copy."""
 
+import logging
 import re
 from typing import NamedTuple
 
@@ -11,6 +12,9 @@ from adapter.catalogue.transformables import get_records, get_transformable
 from adapter.errors import InputError
 from adapter.model import BIBS, RECORD_TYPES, RecordType
 from adapter.store.schema import records, transformables
+
+# Not structlog, which prints among the data on standard output until it is configured.
+log = logging.getLogger(__name__)
 
 
 class Meant(NamedTuple):
@@ -39,9 +43,10 @@ def candidates(
     connection: Connection, text: str, *, type: str | None = None, digits: int | None = None
 ) -> tuple[list[Meant], list[Meant]]:
     """Every record that the text could mean, likeliest first, and those that the copy knows."""
-    if re.fullmatch("[0-9]{1,12}", text) and (type or BIBS.name) in RECORD_TYPES:
+    type = ids.type_name(type) if type else BIBS.name
+    if re.fullmatch("[0-9]{1,12}", text) and type in RECORD_TYPES:
         # Not checked as an id, so that a record can be found however odd its number.
-        plain = Meant(RECORD_TYPES[type or BIBS.name], int(text))
+        plain = Meant(RECORD_TYPES[type], int(text))
         if _known(connection, plain):
             return [plain], [plain]
     readings = ids.readings(text, type=type, digits=digits, campuses=_AnyCampus())
@@ -79,7 +84,10 @@ def resolve(
             f"{text.strip()} could be {listed}; the copy holds each. "
             "Give the bare number with --type, or the length of your numbers with --digits."
         )
-    return (known or possible)[0]
+    meant = (known or possible)[0]
+    if warning := ids.type_warning(meant.id, type or None):
+        log.warning(warning)
+    return meant
 
 
 def identified_json(connection: Connection, meant: Meant) -> bytes | None:

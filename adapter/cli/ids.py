@@ -10,6 +10,7 @@ import typer
 from adapter import ids
 from adapter.campuses import Campuses
 from adapter.cli.options import settings_for
+from adapter.cli.output import say
 from adapter.errors import InputError
 from adapter.files.spreadsheet import only_cell
 from adapter.files.textfile import open_input, read_lines
@@ -28,8 +29,9 @@ def convert(
         typer.Argument(metavar="ID", help="Ids in any form; - reads a list, one a line."),
     ],
     type: Annotated[
-        str, typer.Option("--type", metavar="TYPE", help="The record type of bare numbers.")
-    ] = "bibs",
+        str | None,
+        typer.Option("--type", metavar="TYPE", help="The type of bare numbers; by default, bibs."),
+    ] = None,
     digits: Annotated[
         int | None,
         typer.Option(min=6, max=8, metavar="N", help="The length of your site's record numbers."),
@@ -54,24 +56,24 @@ def convert(
     """
     settings = settings_for(context, id_digits=digits)
     site = ids.Site(settings.base_url, Campuses.from_settings(settings))
-    type, digits = ids.type_name(type), settings.id_digits
+    bare_type, digits = "bibs" if type is None else ids.type_name(type), settings.id_digits
     render = _renderer(site, to, as_json)
     status = 0
 
     def complain(error: object, exit_status: int = 1) -> None:
         nonlocal status
         status = max(status, exit_status)
-        print(error, file=sys.stderr)
+        say(str(error))
 
     for line, value in _given(values, complain):
+        place = "" if line is None else f"standard input, line {line}: "
         try:
-            record = ids.parse(value, type=type, digits=digits, campuses=site.campuses)
+            record = ids.parse(value, type=bare_type, digits=digits, campuses=site.campuses)
+            if warning := ids.type_warning(record, type):
+                say(f"{place}warning: {warning}")
             sys.stdout.write(f"{render(value, record)}\n")
         except ids.IdError as error:
-            if line is None:
-                complain(error, error.exit_status)
-            else:
-                complain(f"standard input, line {line}: {error}")
+            complain(f"{place}{error}", error.exit_status if line is None else 1)
     raise typer.Exit(status)
 
 

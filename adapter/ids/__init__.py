@@ -4,7 +4,7 @@
 'b1234567'
 """
 
-from adapter.ids.reading import detect, parse, readings
+from adapter.ids.reading import detect, parse, readings, type_warning
 from adapter.ids.record import (
     LETTERS,
     CampusLookup,
@@ -31,4 +31,5 @@ __all__ = [
     "readings",
     "speller",
     "type_name",
+    "type_warning",
 ]

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 
+from adapter.ids.catalogue import key_in_address
 from adapter.ids.record import (
     API_LETTERS,
     CAMPUS_REMEDY,
@@ -76,8 +77,17 @@ def parse(
             if len(number["digits"]) >= 12 and not number["campus"]:
                 return _from_database_id(int(text), campuses)
             return _from_number(number, type, digits)
+        if key := _KEY.fullmatch(key_in_address(text) or ""):
+            # The catalogue's keys are weak, so eight digits do not end in a check digit.
+            length = len(key["digits"])
+            return _from_key(key, digits or (length if length in LENGTHS else None))
         if url := _URL.fullmatch(text):
             return _from_url(url)
+        if text.startswith(("http://", "https://")):
+            raise IdError(
+                "not the address of one record. Give its permanent link in the catalogue, "
+                "which holds record=b1234567 or C__Rb1234567, or its https URL in the API."
+            )
         if _ROUNDED.fullmatch(text):
             raise IdError(
                 "a spreadsheet has rounded this number. Format the column as text, "
@@ -87,7 +97,7 @@ def parse(
             raise IdError("holds more than one value. Give each id by itself, one a line.")
         raise IdError(
             "not a Sierra record id. Give a key like b12345672, a number like 1234567, "
-            "a database id or an API URL."
+            "a database id, an API URL or the record's address in the catalogue."
         )
     except IdError as error:
         shown = typed.strip()
@@ -107,10 +117,21 @@ def readings(
     `b12345672` is bib 1234567 with its check digit, or bib 12345672 without one.
     """
     found = []
-    for length in (digits,) if digits is not None else (None, *LENGTHS):
+    settled = digits is not None or "/" in str(text)  # an address or URL has only one reading
+    for length in (digits,) if settled else (None, *LENGTHS):
         with suppress(IdError):
             found.append(parse(text, type=type, digits=length, campuses=campuses))
     return list(dict.fromkeys(found)) or [parse(text, type=type, digits=digits, campuses=campuses)]
+
+
+def type_warning(record: RecordId, type: str | None) -> str | None:
+    """What to tell someone who gave a type, and then an id that says another."""
+    if type is None or record.type in (None, wanted := type_name(type)):
+        return None
+    return (
+        f"{record.weak_key} is one of the {record.type}, not the {wanted}, and is read as such. "
+        "The type is only for bare numbers: check the id, or leave the type out."
+    )
 
 
 def _tidy(typed: str) -> str:

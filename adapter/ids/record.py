@@ -1,5 +1,6 @@
 """What an id says about a record, whichever form it came in."""
 
+import re
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
@@ -30,6 +31,8 @@ _TYPE_WORDS = (
     | {word: name for name in LETTERS for word in (name, name.removesuffix("s"))}
     | {"authority": "authorities", "license": "licences", "licenses": "licences"}
 )
+CAMPUS_CODE = re.compile("[A-Za-z0-9]{1,5}")
+CAMPUS_RULE = "a campus code has one to five letters or digits"
 CAMPUS_REMEDY = "Set ADAPTER_CAMPUSES, like north=1,south=2, or set SIERRA_DATABASE_URL."
 
 
@@ -81,6 +84,10 @@ class RecordId:
     number: int
     campus: str | None = None  # only a virtual record has one
     form: Form | None = field(default=None, compare=False, repr=False)  # what it was read from
+
+    def __post_init__(self) -> None:
+        if self.campus and not CAMPUS_CODE.fullmatch(self.campus):
+            raise IdError(f"{CAMPUS_RULE}. Check what follows the @.")
 
     def __str__(self) -> str:
         return self.strong_key if self.type else self.record_number

@@ -71,3 +71,18 @@ def test_the_documented_example_runs(lite, capsys):
 def test_importing_the_package_loads_no_database_or_http_library():
     code = "import adapter, sys; assert not {'sqlalchemy', 'httpx'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_arguments_can_be_given_in_the_documented_order(copy):
+    assert copy.get_record(3696836, "items").bib_ids == ["1234567"]
+    assert list(copy.changes(0, False, None)) == list(copy.changes())
+
+
+def test_the_type_follows_the_rules_of_the_id_command(copy, database, caplog):
+    merge(database, "items", live("42", bibIds=["1234567"]))
+    assert copy.get_record(42, "Item").bib_ids == ["1234567"]
+    assert not caplog.text
+    assert copy.get_record("i3696836", "orders").bib_ids == ["1234567"]
+    assert "not the orders" in caplog.text
+    with pytest.raises(adapter.InputError, match="not a record type"):
+        copy.get_record("i3696836", "books")

@@ -71,3 +71,17 @@ def test_commands_that_need_no_server_load_none_of_its_libraries(cli, arguments)
     assert result.returncode == 0
     assert "typer" in loaded
     assert not loaded & {"sqlalchemy", "httpx", "alembic", "fastapi", "psycopg"}
+
+
+@pytest.mark.parametrize("id", ["b1234567", "420908029575", "v6/bibs/1234567"])
+def test_an_id_that_contradicts_the_type_keeps_its_own_with_a_warning(cli, id):
+    options = "--to", "weak-key", "--type", "items"
+    result = cli("id", id, "-", *options, stdin=f"i3696836\n3696837\n{id}\n".encode())
+    assert (result.returncode, result.out) == (0, "b1234567\ni3696836\ni3696837\nb1234567\n")
+    given, listed = result.err.splitlines()
+    assert given.startswith("warning: b1234567 is one of the bibs, not the items")
+    assert listed == f"standard input, line 3: {given}"
+
+
+def test_nothing_is_said_of_the_type_unless_one_is_given(cli):
+    assert cli("id", "i3696836").err == ""

@@ -54,3 +54,13 @@ def test_fetch_reads_any_records_again_and_names_those_that_sierra_lacks(lite, c
     result = cli("fetch", ".b12345672", "i36968365", "o1000001", env=lite.env())
     assert (result.returncode, "Sierra has no order 1000001." in result.err) == (1, True)
     assert lite.in_step()
+
+
+@pytest.mark.parametrize("command", ["show", "fetch"])
+def test_an_id_that_contradicts_the_type_gets_a_warning(lite, cli, command):
+    lite.catalogue.add("bibs", 1234567, at=datetime(2010, 5, 5, tzinfo=UTC))
+    merge(lite.database, "bibs", live("1234567"))
+    address = "https://opac.example/record=b1234567~S1"
+    result = cli(command, address, "--type", "items", env=lite.env())
+    assert result.returncode == 0
+    assert "b1234567 is one of the bibs, not the items" in result.err

@@ -207,3 +207,47 @@ def test_any_text_gives_ids_or_an_id_error(text):
     ids.detect(text)
     with suppress(IdError):
         assert ids.readings(text)
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "https://opac.example/record=b1234567",
+        "http://opac.example:2082/record=b1234567~S12*spi",
+        "opac.example/record=B1234567a/",
+        "https://proxy.example/login?url=https%3A%2F%2Fopac.example%2Frecord%3Db1234567%7ES5",
+        "https://find.example/iii/encore/record/C__Rb1234567",
+        "https://find.example/iii/encore/record/C__Rb1234567__Stide%20tables__P0%2C3?lang=eng",
+        "https://find.example/iii/encore/record/C%7CRb1234567%7CSv6/tides;jsessionid=A1",
+    ],
+)
+def test_an_address_in_the_public_catalogue_names_its_record(address):
+    assert ids.parse(address) == BIB
+
+
+def test_the_key_in_an_address_has_no_check_digit_unless_the_sites_length_shows_one():
+    address = "https://opac.example/record=b12345672~S1"
+    assert ids.readings(address) == [RecordId("bibs", 12345672)]
+    assert ids.parse(address, digits=7) == BIB
+    assert ids.readings("https://opac.example/record=i5876345") == [RecordId("items", 5876345)]
+
+
+@pytest.mark.parametrize(
+    ("address", "says"),
+    [
+        ("https://opac.example/record=b12345", "6 to 8 digits, not 5"),
+        ("https://opac.example/search~S1?/tides", "permanent link"),
+        ("https://opac.example/record=b1234567~S1,b7654321", "permanent link"),
+        ("https://e.example/record/C__Rb1234567__S https://e.example/record=b7654321", "than one"),
+    ],
+)
+def test_an_address_that_is_not_one_records_is_refused(address, says):
+    with pytest.raises(IdError, match=says):
+        ids.parse(address)
+
+
+@pytest.mark.parametrize("start", ["587634", "i587634", "i587634a", "v6/items/587634"])
+def test_a_campus_code_has_at_most_five_characters_in_every_form(start):
+    assert ids.parse(f"{start}@river").campus == "river"
+    with pytest.raises(IdError, match="one to five"):
+        ids.readings(f"{start}@rivers")
