@@ -12,6 +12,9 @@ from typing import BinaryIO, cast
 from adapter.errors import InputError
 
 SMALL_FILE_LIMIT = 1024 * 1024
+SPARE_BLANK_LINES = 1024 * 1024  # Excel can save every row of a sheet, however empty
+_BLANKS_A_LINE = 10
+_BLANK = " \t\xa0,;|\"'"  # or a row of empty cells
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -75,6 +78,7 @@ def read_lines(
     """Stream numbered lines without their endings. A line that is not UTF-8 is Windows-1252.
 
     A line that is too long or is not text ends the reading, unless `on_bad_line` takes its error.
+    A flood of blank lines always does, so that reading time follows the content.
     """
     buffered = stream if isinstance(stream, io.BufferedReader) else io.BufferedReader(stream)  # type: ignore[type-var]
     head = buffered.peek(64)
@@ -82,7 +86,7 @@ def read_lines(
     encoding = encoding_of(head)
     errors = "surrogateescape" if encoding == "utf-8-sig" else "adapter.mark"
     text = io.TextIOWrapper(buffered, encoding, errors)
-    number = 0
+    number, spare = 0, SPARE_BLANK_LINES
     try:
         while raw := text.readline(longest + 1):
             number += 1
@@ -96,6 +100,12 @@ def read_lines(
                 while raw and not raw.endswith("\n"):
                     raw = text.readline(longest + 1)
             else:
+                spare += _BLANKS_A_LINE if line.strip(_BLANK).strip() else -1
+                if spare < 0:
+                    raise InputError(
+                        f"{name}, line {number}: far more blank lines than filled ones. "
+                        "Take them out, or check that this is the right file."
+                    )
                 yield number, line
     finally:
         if not buffered.closed:

@@ -19,7 +19,13 @@ from adapter.model import BIBS, Page, RecordType, load_data
 from adapter.sierra.entries import NOT_FOUND, hide_surrogates, read_entries
 
 LARGEST_DOCUMENT = 128 * 1024 * 1024  # characters in one JSON value; JSON Lines have no limit
+# Gzip packs a million blank lines into a kilobyte, so reading has a budget that only records
+# refill. A line or an entry costs its overhead as well as its characters.
+SPARE_CHARACTERS = 200_000_000
+_OVERHEAD = 1000
+_CHARACTERS_A_RECORD = 100_000
 _BATCH = 1000
+_LARGEST_PAGE = 10_000
 _MOST_COMPLAINTS = 20
 _NEAR = 1000  # how far from its neighbour an entry with no id is looked for in Sierra
 _TYPE_CODES = {"b": "bibs", "i": "items", "c": "holdings", "o": "orders", "p": "patrons"}
@@ -37,11 +43,16 @@ class _Saved(msgspec.Struct):
     vanished: list[int] = []
 
 
+class _PaddingError(InputError):
+    """A file has used up its budget."""
+
+
 class SavedFile:
     def __init__(self, kind: RecordType, path: str, *, keep_borrowers: bool) -> None:
         self._kind = kind
         self._path = path
         self._keep_borrowers = keep_borrowers
+        self._budget = SPARE_CHARACTERS
 
     def pages(self, complain: Callable[[str], None]) -> Iterator[tuple[Page, bool]]:
         """Each page, and whether it is from the archive. A bad line of many is only a complaint."""
@@ -52,11 +63,15 @@ class SavedFile:
                 for saved in _unpack(Raw(hide_surrogates(text.encode()))):
                     if isinstance(saved, Raw):
                         loose.append(saved)
-                    else:
-                        yield self._whole_page(saved), saved.fetchedAt is not UNSET
+                    elif saved.entries or saved.vanished:
+                        yield self._refill(self._whole_page(saved)), saved.fetchedAt is not UNSET
                     if len(loose) >= _BATCH:
-                        yield self._page(loose), False
+                        yield self._refill(self._page(loose)), False
                         loose = []
+                    self._spend(line, entries=len(getattr(saved, "entries", None) or [saved]))
+            except _PaddingError as error:
+                complain(str(error))
+                break
             except (msgspec.MsgspecError, RecursionError) as error:
                 complain(f"{self._path}, line {line}: {_reason(error)}")
                 if (complaints := complaints + 1) == _MOST_COMPLAINTS:
@@ -64,6 +79,20 @@ class SavedFile:
                     break
         if loose:
             yield self._page(loose), False
+
+    def _refill(self, page: Page) -> Page:
+        found = len(page.records) + len(page.unreadable) + len(page.vanished)
+        self._budget += found * _CHARACTERS_A_RECORD
+        return page
+
+    def _spend(self, line: int, text: str = "", *, entries: int = 1) -> None:
+        self._budget -= len(text) + entries * _OVERHEAD
+        if self._budget < 0:
+            raise _PaddingError(
+                f"{self._path}, line {line}: far more blank lines, spaces or empty values than "
+                "records, so the rest was not read. Take them out, or check that this is the "
+                "right file."
+            )
 
     def _whole_page(self, saved: _Saved) -> Page:
         if saved.recordType not in (None, self._kind.name):
@@ -117,6 +146,7 @@ class SavedFile:
         number, by_line = 0, False
         while line := file.readline(LARGEST_DOCUMENT + 1):
             number += 1
+            self._spend(number, line)
             if not (text := self._within_limit(line).strip(" \t\n\x1a\ufeff")):
                 continue
             if by_line := by_line or _is_whole(text):
@@ -137,6 +167,7 @@ class SavedFile:
         end = counted = 0
         while (start := _SPACE.match(text, end).end()) < len(text):  # type: ignore[union-attr]
             line, counted = line + text.count("\n", counted, start), start
+            self._spend(line)
             try:
                 _, end = json.JSONDecoder().raw_decode(text, start)
             except (ValueError, RecursionError) as error:
@@ -164,10 +195,15 @@ def _unpack(value: Raw, *, in_array: bool = False) -> Iterator[_Saved | Raw]:
             raise msgspec.ValidationError("this is not a page or a record")
         yield value
     elif saved.entries is not None:
-        yield saved
+        # In parts, so that millions of entries that are not records are found out early.
+        for start in range(0, len(saved.entries) or 1, _LARGEST_PAGE):
+            part = saved.entries[start : start + _LARGEST_PAGE]
+            yield msgspec.structs.replace(saved, entries=part)
     elif saved.code is None or saved.id is not None:
         yield value
-    elif saved.code != NOT_FOUND:
+    elif saved.code == NOT_FOUND:
+        yield _Saved()
+    else:
         raise msgspec.ValidationError("this is an error that Sierra sent, not a page")
 
 

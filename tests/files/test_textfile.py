@@ -4,6 +4,7 @@ import io
 import pytest
 
 from adapter.errors import InputError
+from adapter.files import textfile
 from adapter.files.textfile import looks_garbled, open_input, read_lines, read_small_file
 
 
@@ -86,3 +87,11 @@ def test_a_small_file_is_read_whole_and_a_large_one_refused(tmp_path):
     path.write_bytes(b"a\n" * 600_000)
     with pytest.raises(InputError, match="larger than 1 MB"):
         read_small_file(path)
+
+
+@pytest.mark.parametrize("blank", [b"\n", b" \r\n", b",,,\n", b'"";""\n'])
+def test_reading_stops_where_blank_lines_far_outnumber_the_others(monkeypatch, blank):
+    monkeypatch.setattr(textfile, "SPARE_BLANK_LINES", 100)
+    assert len(lines_of((b"ok\n" + blank * 5) * 100)) == 600
+    with pytest.raises(InputError, match=r"line 112: far more blank lines"):
+        lines_of(b"ok\n" + blank * 1000, on_bad_line=print)

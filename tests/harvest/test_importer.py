@@ -97,3 +97,38 @@ def test_the_command_needs_no_credentials_and_exits_2_on_a_missing_file(cli):
     assert (piped.returncode, piped.err) == (0, "Read 2: 2 new.\n")
     missing = cli("import", "bibs", "nowhere.json")
     assert (missing.returncode, "Cannot read nowhere.json" in missing.err) == (2, True)
+
+
+PADDING = {
+    "blank lines": "\n" * 3000,
+    "long blank lines": (" " * 100_000 + "\n") * 30,
+    "empty arrays": "[]\n" * 3000,
+    "empty pages": '{"entries":[]}\n' * 3000,
+    "an array of errors": f"[{','.join([NOT_FOUND] * 3000)}]\n",
+}
+
+
+@pytest.mark.parametrize("padding", PADDING)
+def test_a_file_that_is_nearly_all_padding_is_refused_and_keeps_what_came_before(
+    lite, monkeypatch, padding
+):
+    monkeypatch.setattr(saved, "SPARE_CHARACTERS", 1_000_000)
+    later = json.dumps(live("1000009"))
+    found, (complaint,) = run(lite, gzip.compress((LINES + PADDING[padding] + later).encode()))
+    assert found == BIBS
+    assert "far more blank lines" in complaint
+
+
+def test_millions_of_blank_lines_are_refused_near_their_start(lite):
+    _, (complaint,) = run(lite, gzip.compress(b"\n" * 3_000_000))
+    assert complaint.startswith("0.json, line 1998")
+
+
+def test_blank_lines_between_records_are_no_padding_however_long_the_file(lite, monkeypatch):
+    monkeypatch.setattr(saved, "SPARE_CHARACTERS", 10_000_000)
+    assert run(lite, LINES.replace("\n", "\n\n\n\n") * 3000) == (BIBS, [])
+
+
+def test_a_huge_page_is_given_up_once_it_stops_holding_records(lite):
+    found, (complaint,) = run(lite, json.dumps({"entries": [*BIBS, *[0] * 30_000]}))
+    assert (found, "no record with an id" in complaint) == (BIBS, True)
