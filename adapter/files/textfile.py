@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from adapter.errors import InputError
+
+log = logging.getLogger(__name__)  # settings are read before structlog is configured
 
 SMALL_FILE_LIMIT = 1024 * 1024
 SPARE_BLANK_LINES = 1024 * 1024  # Excel can save every row of a sheet, however empty
@@ -34,6 +37,7 @@ _GARBLED = re.compile(
     r"|[a-z][‚ƒ„ˆ‰ŠŒŽŸ]|[A-Za-z][†‡‹›˜¡¢£¤¥¦§¨¬¯±³¹¼¾¿][a-z]"  # Mac, DOS or Central European
     r"|[¡-ÿ]{4}"  # Cyrillic, Greek, Hebrew or East Asian
 )
+_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{4}")  # no Western word has so many accents in a row
 
 
 @contextmanager
@@ -118,13 +122,37 @@ def looks_garbled(text: str) -> bool:
 
 
 def read_small_file(path: str | Path) -> str:
-    """The whole text of a settings or secret file."""
+    """The whole text of a file that is one value, such as a secret."""
+    text, guessed = read_settings_file(path)
+    if guessed:
+        check_guess(text, str(path))
+    return text
+
+
+def read_settings_file(path: str | Path) -> tuple[str, bool]:
+    """The whole text, and whether its code page is a guess. Comments are no worse for that."""
     with open_input(path) as stream:
         data = stream.read(SMALL_FILE_LIMIT + 1)
     if len(data) > SMALL_FILE_LIMIT:
         raise InputError(f"{path} is larger than 1 MB. Check that this is the right file.")
     lines = read_lines(io.BytesIO(data), str(path), longest=SMALL_FILE_LIMIT)
-    return "".join(f"{line}\n" for _, line in lines)
+    text = "".join(f"{line}\n" for _, line in lines)
+    is_utf8 = data.decode(errors="ignore").encode() == data
+    return text, not is_utf8 and encoding_of(data) == "utf-8-sig"
+
+
+def check_guess(value: str, where: str) -> None:
+    """Refuse or warn of a value from a file that is not Unicode. It may be a secret."""
+    if _OTHER_SCRIPT.search(value):
+        raise InputError(
+            f"{where} is not in UTF-8, and seems to be in a code page such as GBK, which would "
+            "be misread. Save the file again as UTF-8."
+        )
+    if not value.isascii():
+        log.warning(
+            f"{where} is not in UTF-8, so it is read as Windows-1252, which may be wrong. "
+            "Save the file again as UTF-8."
+        )
 
 
 def _refuse_other_formats(head: bytes, name: str) -> None:

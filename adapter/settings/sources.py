@@ -12,7 +12,7 @@ from dotenv.parser import parse_stream
 from pydantic import ValidationError
 
 from adapter.errors import InputError
-from adapter.files.textfile import read_small_file
+from adapter.files.textfile import check_guess, read_settings_file
 from adapter.settings.values import Settings, variable
 
 _FIELDS = {variable(field): field for field in Settings.model_fields}
@@ -56,7 +56,8 @@ def _read_dotenv(path: Path) -> dict[str, str]:
     if not path.is_file():
         return {}
     variables = {}
-    for binding in parse_stream(io.StringIO(read_small_file(path))):
+    text, guessed = read_settings_file(path)
+    for binding in parse_stream(io.StringIO(text)):
         where = f"{path}, line {binding.original.line}"
         if binding.error:
             raise InputError(f"{where}: not readable. Write NAME=value, and close any quotes.")
@@ -66,12 +67,15 @@ def _read_dotenv(path: Path) -> dict[str, str]:
             for close in difflib.get_close_matches(name, _FIELDS, n=1, cutoff=0.9):
                 raise InputError(f"{where}: {name} is not a setting. Did you mean {close}?")
         variables[name] = binding.value or ""
+        if guessed and (name in _FIELDS or name == "ADAPTER_CONFIG"):
+            check_guess(variables[name], f"{path}: {name}")
     return variables
 
 
 def _read_toml(path: str | Path) -> dict[str, Any]:
+    text, guessed = read_settings_file(path)
     try:
-        document = tomllib.loads(read_small_file(path))
+        document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. Write each setting as name = "value".'
@@ -83,6 +87,8 @@ def _read_toml(path: str | Path) -> dict[str, Any]:
             close = difflib.get_close_matches(field, Settings.model_fields, n=1)
             hint = f"Did you mean {close[0]}?" if close else "See docs/settings.md for the list."
             raise InputError(f"{path}: {key} is not a setting. {hint}")
+        if guessed:
+            check_guess(str(value), f"{path}: {key}")
         values[field] = value
     return values
 

@@ -36,6 +36,47 @@ def test_files_saved_on_windows_read_the_same(encoding):
     assert load_settings("a.toml", sierra_api_host="h").sierra_access()[1:] == ("clé${x}", "é")
 
 
+FILES = {
+    "a.toml": 'sierra_api_secret = "hunter2{}"',
+    ".env": "SIERRA_API_SECRET=hunter2{}",
+    "secret": "hunter2{}",
+}
+
+
+def secret_from(file, text, encoding):
+    Path("a.toml").touch()
+    Path(file).write_bytes(FILES[file].format(text).encode(encoding))
+    flags = {"sierra_api_secret_file": file} if file == "secret" else {}
+    settings = load_settings("a.toml", sierra_api_host="h", sierra_api_key="k", **flags)
+    return settings.sierra_access()[2]
+
+
+@pytest.mark.parametrize("file", FILES)
+@pytest.mark.parametrize(("text", "encoding"), [("档案", "gbk"), ("архив", "cp1251")])
+def test_a_value_in_another_script_and_code_page_is_refused(file, text, encoding):
+    with pytest.raises(InputError, match=f"{file}.*as UTF-8") as raised:
+        secret_from(file, text, encoding)
+    assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize("file", FILES)
+@pytest.mark.parametrize(("text", "encoding"), [("书", "gbk"), ("ř", "cp1250"), ("é", "cp1252")])
+def test_a_value_whose_code_page_is_a_guess_gets_a_warning(caplog, file, text, encoding):
+    assert secret_from(file, text, "utf-8") == f"hunter2{text}"
+    assert not caplog.text
+    secret_from(file, text, encoding)
+    assert file in caplog.text
+    assert "as UTF-8" in caplog.text
+    assert "hunter2" not in caplog.text
+
+
+def test_the_code_page_of_comments_and_of_other_programs_variables_does_not_matter(caplog):
+    Path(".env").write_bytes("# 档案\nOTHER=档案\nADAPTER_PAGE_SIZE=5".encode("gbk"))
+    Path("a.toml").write_bytes("concurrency = 2 # 档案".encode("gbk"))
+    found = load_settings("a.toml")
+    assert (found.page_size, found.concurrency, caplog.text) == (5, 2, "")
+
+
 @pytest.mark.parametrize(
     ("file", "content", "message"),
     [
