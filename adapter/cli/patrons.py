@@ -22,6 +22,18 @@ commands.add_typer(group, name="patrons")
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="The file, or - for standard input.")]
 DayFirst = Annotated[bool, typer.Option("--day-first", help="Read dates as day, month, year.")]
+UniqueIdFrom = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KEY",
+        help="The field to use where a patron has no unique_id (u line): barcode, if your site "
+        "matches patrons by barcode.",
+    ),
+]
+EsidFrom = Annotated[
+    str | None,
+    typer.Option(metavar="KEY", help="The field to use where a patron has no esid (e line)."),
+]
 
 
 @group.command()
@@ -30,10 +42,8 @@ def parse(
     format: Annotated[
         Literal["jsonl", "csv"], typer.Option(case_sensitive=False, help="What to print.")
     ] = "jsonl",
-    esid_from: Annotated[
-        str | None,
-        typer.Option(metavar="KEY", help="The field to use where a patron has no e line."),
-    ] = None,
+    unique_id_from: UniqueIdFrom = None,
+    esid_from: EsidFrom = None,
     day_first: DayFirst = False,
 ) -> None:
     """Read a patron file, and print its patrons as JSON Lines or CSV.
@@ -45,13 +55,23 @@ def parse(
     write_all = patrons.write_csv if format == "csv" else patrons.write_jsonl
     with _converting(file) as (stream, name, report):
         found = patrons.read_text(
-            stream, report, name=name, esid_from=esid_from, day_first=day_first
+            stream,
+            report,
+            name=name,
+            unique_id_from=unique_id_from,
+            esid_from=esid_from,
+            day_first=day_first,
         )
         write_all(sys.stdout.buffer, found)
 
 
 @group.command()
-def write(file: File, day_first: DayFirst = False) -> None:
+def write(
+    file: File,
+    unique_id_from: UniqueIdFrom = None,
+    esid_from: EsidFrom = None,
+    day_first: DayFirst = False,
+) -> None:
     """Read patrons from JSON Lines or CSV, and print them as a patron file.
 
     A patron who would not read back the same is skipped, and the exit status is 1.
@@ -59,7 +79,14 @@ def write(file: File, day_first: DayFirst = False) -> None:
     Example: `sierra-adapter patrons write students.csv > students.txt`
     """
     with _converting(file) as (stream, name, report):
-        found = patrons.read_data(stream, report, name=name, day_first=day_first)
+        found = patrons.read_data(
+            stream,
+            report,
+            name=name,
+            unique_id_from=unique_id_from,
+            esid_from=esid_from,
+            day_first=day_first,
+        )
         patrons.write_text(sys.stdout.buffer, found)
 
 

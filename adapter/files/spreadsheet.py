@@ -19,8 +19,17 @@ _AT_START = rf"(?=['\s]*{_SIGN}|'*[\t\r])"
 _INSIDE = rf"(?=['\"]*{_SIGN})"
 _ARMED = re.compile(rf"^{_AT_START}|(?<=[;\t]){_INSIDE}")
 _DISARMED = re.compile(rf"^'{_AT_START}|(?<=[;\t])'{_INSIDE}")
-_ROUNDED = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+", re.IGNORECASE)
-_DRESSED_NUMBER = re.compile(r"([0-9]{1,3}(?:([,.' \xa0\u202f])[0-9]{3})+|[0-9]+)(?:[.,]00?)?")
+_ROUNDED = re.compile(r"([0-9])(?:[.,]([0-9]+)E\+?|E\+)([0-9]{1,3})", re.IGNORECASE)
+_ERROR = re.compile(
+    r"#(?:N/[ABD]|NV|SAKNAS!|GETTING_DATA|[¡¿]?(?:DIV/0|NAME|NOM|NOMBRE|NOME|NAAM|NULL?|NULO|NUM"
+    r"|ZAHL|REF|RIF|BEZUG|VERW|VALUE|VALEUR|VALORE?|WERT|WAARDE|SPILL|CALC|FIELD|ERROR)[!?])"
+    r"|#{3,}|Err:[0-9]{3}"  # a column too narrow, and LibreOffice
+)
+_KEPT_AS_TEXT = re.compile(r"'([0-9]+)|=\"([0-9]+)\"")
+_PRECISION = 15  # a spreadsheet turns any further digits into zeros
+_DRESSED_NUMBER = re.compile(
+    r"([0-9]{1,3}([,.'’ \xa0\u202f])[0-9]{3}(?:\2[0-9]{3})*|[0-9]+)(?:\.0+|,00?)?"
+)
 
 
 def write_csv(stream: BinaryIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
@@ -66,6 +75,21 @@ def is_rounded(cell: str) -> bool:
     return _ROUNDED.fullmatch(cell.strip()) is not None
 
 
+def is_lost(cell: str) -> bool:
+    """Whether a value has been rounded, or has given way to an error such as #N/A."""
+    return is_rounded(cell) or _ERROR.fullmatch(cell.strip()) is not None
+
+
+def undressed(cell: str) -> str:
+    """The digits of a formatted number, if they are all there. Anything else stays as it is."""
+    if text := _KEPT_AS_TEXT.fullmatch(cell):
+        return text[1] or text[2]
+    digits = plain_number(cell)
+    if (number := _ROUNDED.fullmatch(cell)) and len(number[2] or "") == int(number[3]):
+        digits = number[1] + (number[2] or "")
+    return digits if len(digits) <= _PRECISION else cell
+
+
 def plain_number(cell: str) -> str:
     """A whole number without its display format: `1,234,567.00` gives `1234567`."""
     if number := _DRESSED_NUMBER.fullmatch(cell):
@@ -84,11 +108,21 @@ def only_cell(line: str) -> str:
 def _find_header(
     lines: Iterator[str], name: str, required: Collection[str]
 ) -> tuple[int, str, str]:
-    rows = (line for line in lines if not re.match('"?sep=', line))  # Excel hides that line
-    for number, line in enumerate(islice(rows, TITLE_ROWS), start=1):
+    opening = islice(lines, TITLE_ROWS + 1)
+    rows = (line for line in opening if not re.match('"?sep=', line))  # Excel hides that line
+    nearest, fewest = 0, list(required)
+    for number, line in enumerate(rows, start=1):
         for separator in _SEPARATORS:
-            if set(required) <= set(_column_names(line, separator)):
+            names = _column_names(line, separator)
+            if not (missing := [column for column in required if column not in names]):
                 return number, separator, line
+            if len(missing) < len(fewest):
+                nearest, fewest = number, missing
+    if nearest:
+        raise InputError(
+            f"{name}, row {nearest}: the header has no column for {' or '.join(fewest)}. "
+            "Add what is missing, or correct its heading."
+        )
     raise InputError(
         f"{name} has no header row with the columns {', '.join(required)}. "
         "Check that this is the right file, and that its first row names them."

@@ -40,13 +40,14 @@ class Block:
             )
 
 
-def checked_start(lines: Iterable[Line], name: str) -> Iterator[Line]:
+def checked_start(lines: Iterable[Line], name: str, id_tags: set[str]) -> Iterator[Line]:
     """The filled lines of a file, once its opening shows it to be a patron file."""
     filled = (line for line in lines if line[1].strip())
     opening = list(islice(filled, _OPENING_LINES))
     texts = [text.strip() for _, text in opening]
     zero_lines = [text for text in texts if text.startswith("0")]
-    tagged = {"0", "n", "u"} <= {text[0] for text in texts}
+    tags = {text[0] for text in texts}
+    tagged = "0" in tags and _is_someone(tags, id_tags)
     if texts and not tagged and not any(map(zeroline.is_certain, zero_lines)):
         raise InputError(
             f"{name} is not a Sierra patron file: no patron starts at line {opening[0][0]} or soon "
@@ -56,10 +57,11 @@ def checked_start(lines: Iterable[Line], name: str) -> Iterator[Line]:
     return chain(opening, filled)
 
 
-def blocks_of(lines: Iterable[Line], name: str) -> Iterator[Block]:
+def blocks_of(lines: Iterable[Line], name: str, id_tags: set[str]) -> Iterator[Block]:
+    """`id_tags` are those that can give a patron's unique id."""
     current = None
     for piece in _pieces(lines, name):
-        if current and _continues(current, piece):
+        if current and _continues(current, piece, id_tags):
             for number, text in piece.lines:
                 current.add(number, text, name)
         else:
@@ -94,13 +96,19 @@ def _pieces(lines: Iterable[Line], name: str) -> Iterator[Block]:
         yield piece
 
 
-def _continues(block: Block, piece: Block) -> bool:
+def _is_someone(tags: set[str], id_tags: set[str]) -> bool:
+    return "n" in tags and not tags.isdisjoint(id_tags)
+
+
+def _continues(block: Block, piece: Block, id_tags: set[str]) -> bool:
     number, first = piece.lines[0]
-    repeated = {"n", "u"} & block.tags & piece.tags
+    is_someone = _is_someone(piece.tags, id_tags)
     if not first.startswith("0"):
-        return len(repeated) < 2  # a second name and id belong to someone who lost their zero line
+        # A second name and id belong to someone who lost their zero line.
+        return not (is_someone and _is_someone(block.tags, id_tags))
+    repeated = {"n", "u"} & block.tags & piece.tags
     if repeated or not block.lines[0][1].startswith("0") or zeroline.is_certain(first):
         return False
     last_number, last = block.lines[-1]
     could_be_wrapped = number == last_number + 1 or last[0] in ADDRESS_TAGS
-    return could_be_wrapped and (zeroline.is_postcode(first) or not {"n", "u"} <= piece.tags)
+    return could_be_wrapped and (zeroline.is_postcode(first) or not is_someone)

@@ -18,6 +18,7 @@ _WORDED = re.compile(
     r"(?:[a-z]+day,? )?(?:(?P<early>[0-9]{1,2})(?:st|nd|rd|th)?[-/. ]+)?(?P<month>[a-z]{3,9})"
     r"[-/., ]+(?(early)|(?P<late>[0-9]{1,2})(?:st|nd|rd|th)?[-/., ]+)(?P<year>[0-9]{2,4})"
 )
+SHORT_YEARS = range(1970, 2070)  # those that two digits can stand for
 _SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
 
 
@@ -44,15 +45,10 @@ def read_cell_date(text: str, *, day_first: bool = False) -> date | None:
     return read_date(text, day_first=day_first)
 
 
-def write_date(day: date, *, full_year: bool = False) -> str:
-    short = 1970 <= day.year <= 2069 and not full_year
-    return f"{day:%m-%d-%y}" if short else f"{day.month:02}-{day.day:02}-{day.year:04}"
-
-
 def _date(year: str, month: str, day: str) -> date | None:
     if len(year) not in (2, 4):
         return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    century = 0 if len(year) == 4 else 2000 if 2000 + int(year) in SHORT_YEARS else 1900
     try:
         return date(century + int(year), int(month), int(day))
     except ValueError:

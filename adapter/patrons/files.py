@@ -11,10 +11,12 @@ from adapter.errors import InputError
 from adapter.files import spreadsheet
 from adapter.files.textfile import read_lines
 from adapter.patrons import blocks, jsonl, table, zeroline
+from adapter.patrons.dateorder import DateOrder
 from adapter.patrons.duplicates import without_duplicates
-from adapter.patrons.parser import parse_lines
+from adapter.patrons.parser import id_tags, parse_lines
 from adapter.patrons.patron import TAGS, Patron, PatronError, doubts_about
 from adapter.patrons.report import Report
+from adapter.patrons.standins import stand_ins
 from adapter.patrons.writer import format_patron
 
 _LONGEST_DATA_LINE = 8 * blocks.MOST_CHARACTERS  # a whole patron, with JSON's escapes
@@ -26,19 +28,33 @@ def read_text(
     report: Report,
     *,
     name: str = "the file",
+    unique_id_from: str | None = None,
     esid_from: str | None = None,
     day_first: bool = False,
 ) -> Iterator[Patron]:
-    """The patrons of a Sierra patron file. `esid_from` names a field to use where `e` is absent."""
-    lines = blocks.checked_start(read_lines(stream, name, longest=blocks.LONGEST_LINE), name)
-    numbered = parse_lines(lines, name, report, esid_from=esid_from, day_first=day_first)
+    """The patrons of a Sierra patron file.
+
+    `unique_id_from` and `esid_from` name a field to use where `u` or `e` is absent.
+    """
+    sources = stand_ins(unique_id_from=unique_id_from, esid_from=esid_from)
+    lines = read_lines(stream, name, longest=blocks.LONGEST_LINE)
+    lines = blocks.checked_start(lines, name, id_tags(sources))
+    numbered = parse_lines(lines, name, report, sources, day_first=day_first)
     return without_duplicates(numbered, report)
 
 
 def read_data(
-    stream: BinaryIO, report: Report, *, name: str = "the file", day_first: bool = False
+    stream: BinaryIO,
+    report: Report,
+    *,
+    name: str = "the file",
+    unique_id_from: str | None = None,
+    esid_from: str | None = None,
+    day_first: bool = False,
 ) -> Iterator[Patron]:
     """The patrons of JSON Lines or CSV that a patron file can hold. The content shows which."""
+    sources = stand_ins(unique_id_from=unique_id_from, esid_from=esid_from)
+    order = DateOrder(name, report, day_first=day_first)
     lines = read_lines(stream, name, longest=_LONGEST_DATA_LINE)
     opening = list(islice(lines, spreadsheet.TITLE_ROWS))
     filled = [text.strip() for _, text in opening if text.strip()]
@@ -51,10 +67,10 @@ def read_data(
     if filled and filled[0].startswith("0") and zeroline.is_certain(filled[0][:100]):
         raise InputError(f"{name} is already a patron file. To read it, use `patrons parse`.")
     if not filled or any(_JSON_OBJECT.match(text) for text in filled):
-        numbered = jsonl.read_objects(lines, report)
+        numbered = jsonl.read_objects(lines, report, order, sources)
     else:
         report.unit = "row"
-        numbered = table.read_rows((text for _, text in lines), name, report, day_first=day_first)
+        numbered = table.read_rows((text for _, text in lines), name, report, order, sources)
     return without_duplicates(_writable(numbered, report), report)
 
 
@@ -80,6 +96,8 @@ def _writable(
             report.skip(number, error.field, error.reason)
             continue
         for line in lines:
+            if line == f"u{patron.barcode}":  # a stand-in, which has no suffix
+                continue
             for doubt in doubts_about(line[0], line[1:]):
                 report.warn(number, TAGS.get(line[0], "extra"), doubt)
         yield number, patron

@@ -3,15 +3,18 @@
 import difflib
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import msgspec
 
 from adapter.files.spreadsheet import plain_number
 from adapter.patrons.blocks import Line
-from adapter.patrons.dates import read_cell_date
+from adapter.patrons.damage import undamaged
+from adapter.patrons.dateorder import DATE, DateOrder, readings_of
 from adapter.patrons.patron import FIELDS, Patron, PatronError
 from adapter.patrons.report import Report
+from adapter.patrons.standins import StandIns, fill
 
 KEYS = (*FIELDS, "fingerprint")
 _FIELD_TYPES = msgspec.structs.fields(Patron)
@@ -24,7 +27,9 @@ _EXPECTED = {
 }
 
 
-def read_objects(lines: Iterable[Line], report: Report) -> Iterator[tuple[int, Patron]]:
+def read_objects(
+    lines: Iterable[Line], report: Report, order: DateOrder, sources: StandIns
+) -> Iterator[tuple[int, Patron]]:
     for number, line in lines:
         if not line.strip():
             continue
@@ -32,7 +37,10 @@ def read_objects(lines: Iterable[Line], report: Report) -> Iterator[tuple[int, P
             values = decode(line.strip(), "JSON")
             if not isinstance(values, dict):
                 raise PatronError("JSON", "not an object. Give one patron a line.")
-            yield number, build_patron(values)
+            if isinstance(text := values.get(DATE), str):
+                values[DATE] = order.choose(number, text, readings_of(text), guess=False)
+            patron = build_patron(fill(values, sources))
+            yield number, undamaged(patron, values.get("fingerprint"), partial(report.warn, number))
         except PatronError as error:
             report.skip(number, error.field, error.reason)
 
@@ -64,13 +72,10 @@ def build_patron(values: dict[str, Any]) -> Patron:
 
 
 def _plain(key: str, value: Any) -> Any:
-    """Other programs write 42 as "42" or 42.0, and a date in any way that has only one reading."""
+    """Other programs write 42 as "42" or 42.0."""
     if key == "patron_type" and isinstance(value, str | float):
         digits = plain_number(str(value).strip())
         return int(digits) if re.fullmatch("[0-9]{1,3}", digits) else value
-    if key == "patron_expiration_date" and isinstance(value, str):
-        days = {read_cell_date(value), read_cell_date(value, day_first=True)} - {None}
-        return days.pop() if len(days) == 1 else value
     return value
 
 

@@ -1,15 +1,16 @@
 """Turns the lines of a patron file into patrons."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from string import ascii_letters
 from typing import Any
 
-from adapter.errors import InputError
 from adapter.patrons import markup, zeroline
 from adapter.patrons.blocks import Block, Line, blocks_of
 from adapter.patrons.patron import (
     ADDRESS_TAGS,
+    EVERY_TAG,
+    PIN_TAG,
     REQUIRED_TAGS,
     TAGS,
     TEXT_TAGS,
@@ -18,30 +19,41 @@ from adapter.patrons.patron import (
     doubts_about,
 )
 from adapter.patrons.report import Report
+from adapter.patrons.standins import StandIns, fill
+
+# Sierra has other signs for tags too, and their values must not end up in an address.
+_ADDRESS_GOES_ON = re.compile(r"""[^\W_]|[$#(,.\-/&'"‘“]""")
+_WITHOUT = {
+    "n": "Add one.",
+    "u": "Add one, or if your site matches patrons by barcode, use --unique-id-from barcode.",
+    "e": "Files made for Sierra itself have none: use --esid-from unique_id.",
+}
+
+
+def id_tags(sources: StandIns) -> set[str]:
+    return {"u", *(tag for tag, key in TEXT_TAGS.items() if key == sources.get("unique_id"))}
 
 
 def parse_lines(
     lines: Iterable[Line],
     name: str,
     report: Report,
+    sources: StandIns,
     *,
-    esid_from: str | None = None,
     day_first: bool = False,
 ) -> Iterator[tuple[int, Patron]]:
     """Each readable patron, with the number of its zero line."""
-    if esid_from is not None and esid_from not in TEXT_TAGS.values():
-        sources = ", ".join(key for key in TEXT_TAGS.values() if key != "esid")
-        raise InputError(f"--esid-from takes one of {sources}, not {esid_from!r}.")
-    for block in blocks_of(lines, name):
+    ids = id_tags(sources)
+    for block in blocks_of(lines, name, ids):
         number, first = block.lines[0]
-        if not first.startswith("0") and not {"u", "e"} & block.tags:
+        if not first.startswith("0") and not {*ids, "e"} & block.tags:
             report.warn(number, "title", "text before the first patron is ignored. Remove it.")
             continue
         try:
             fields = zeroline.read(first, partial(report.warn, number), day_first=day_first)
             for line, tag, value in _tagged_values(block, report):
                 _store(fields, tag, value, partial(report.warn, line, TAGS.get(tag, "extra")))
-            yield number, _complete(fields, esid_from)
+            yield number, _complete(fields, sources)
         except PatronError as error:
             report.skip(number, error.field, error.reason)
 
@@ -50,9 +62,11 @@ def _tagged_values(block: Block, report: Report) -> list[tuple[int, str, str]]:
     """The lines after the zero line, with wrapped addresses made whole."""
     values: list[tuple[int, str, str]] = []
     for number, text in block.lines[1:]:
-        if text[0] in ascii_letters:
+        if text[0] in EVERY_TAG:
             values.append((number, text[0], text[1:]))
-        elif values and values[-1][1] in ADDRESS_TAGS:
+        elif text.lstrip().startswith(PIN_TAG):
+            values.append((number, PIN_TAG, text.lstrip()[1:]))
+        elif values and values[-1][1] in ADDRESS_TAGS and _ADDRESS_GOES_ON.match(text.lstrip()):
             start, tag, address = values.pop()
             space = " " if address and "$" not in (address[-1], text[0]) else ""
             values.append((start, tag, address + space + text.lstrip()))
@@ -97,15 +111,12 @@ def _store(fields: dict[str, Any], tag: str, value: str, warn: Callable[[str], N
             warn("its tag is a capital letter. If it is the rest of the line above, join the two.")
 
 
-def _complete(fields: dict[str, Any], esid_from: str | None) -> Patron:
-    if "esid" not in fields and esid_from in fields:
-        fields["esid"] = fields[esid_from]
+def _complete(fields: dict[str, Any], sources: StandIns) -> Patron:
+    fields = fill(fields, sources)
     for tag in REQUIRED_TAGS:
-        if TAGS[tag] not in fields:
-            remedy = "Add one."
-            if tag == "e" and esid_from:
-                remedy = f"There is no {esid_from} to take it from either. Add one of them."
-            elif tag == "e":
-                remedy = "Files made for Sierra itself have none: use --esid-from unique_id."
-            raise PatronError(TAGS[tag], f"no line with the tag {tag} gives it. {remedy}")
+        if (key := TAGS[tag]) not in fields:
+            remedy = _WITHOUT[tag]
+            if key in sources:
+                remedy = f"There is no {sources[key]} to take it from either. Add one of them."
+            raise PatronError(key, f"no line with the tag {tag} gives it. {remedy}")
     return Patron(**fields)

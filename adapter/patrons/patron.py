@@ -4,11 +4,12 @@ import hashlib
 import re
 from collections.abc import Iterator
 from datetime import date
+from string import ascii_letters
 
 import msgspec
 
 from adapter.errors import InputError
-from adapter.files.spreadsheet import is_rounded
+from adapter.files.spreadsheet import is_lost, plain_number
 from adapter.files.textfile import looks_garbled
 
 TEXT_TAGS = {
@@ -24,8 +25,12 @@ TEXT_TAGS = {
 ADDRESS_TAGS = {"a": "address", "h": "address2"}
 TAGS = TEXT_TAGS | ADDRESS_TAGS | {"d": "department", "x": "notes", "c": "custom_fields"}
 REQUIRED_TAGS = "nue"
+ID_TAGS = {tag: TEXT_TAGS[tag] for tag in "ueb"}
+PIN_TAG = "="
+EVERY_TAG = frozenset(ascii_letters + PIN_TAG)
 
 _UNIQUE_ID = re.compile("[0-9]+[A-Z]+")
+_ODD_BARCODE = re.compile("[#$£€].*|[0-9]+[.,][0-9.,]+")
 _CANONICAL = msgspec.json.Encoder(order="deterministic")
 
 
@@ -81,8 +86,9 @@ def doubts_about(tag: str, value: str) -> Iterator[str]:
     """Why a value that the format allows is still likely to be a mistake."""
     if tag == "u" and not _UNIQUE_ID.fullmatch(value):
         yield "not digits and then a suffix in capitals, with no spaces. Check it."
-    if is_rounded(value):
-        yield "looks like a number that a spreadsheet has rounded. Export it again as text."
+    formatted = tag in ID_TAGS and plain_number(value) != value
+    if formatted or is_lost(value) or (tag == "b" and _ODD_BARCODE.fullmatch(value)):
+        yield "looks like a value that a spreadsheet has changed. Export it again as text."
     if not (value.isascii() and value.isprintable()) and looks_garbled(value):
         yield (
             "has characters that suggest an encoding other than UTF-8 or Windows-1252. "

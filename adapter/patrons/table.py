@@ -1,23 +1,29 @@
 """Patrons as the rows of a spreadsheet, which may have respelt them since."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date
+from functools import partial
 from itertools import chain, zip_longest
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from adapter.errors import InputError
 from adapter.files import spreadsheet
 from adapter.patrons import jsonl
-from adapter.patrons.dates import read_cell_date
+from adapter.patrons.damage import mended, undamaged
+from adapter.patrons.dateorder import DATE, DateOrder, Readings, is_ambiguous, readings_of
 from adapter.patrons.patron import ADDRESS_TAGS, Patron, PatronError
 from adapter.patrons.report import Report
+from adapter.patrons.standins import StandIns, fill
 
-_DATE = "patron_expiration_date"
+MOST_HELD = 32 * 1024 * 1024  # bytes of memory: patrons are never put on disk to wait
 _LISTS = ("address", "address2", "department", "notes")
 _MAPS = ("custom_fields", "extra")
+
+Row = tuple[int, list[str]]
 
 
 def row_of(patron: Patron) -> list[object]:
@@ -31,9 +37,10 @@ def row_of(patron: Patron) -> list[object]:
 
 
 def read_rows(
-    lines: Iterable[str], name: str, report: Report, *, day_first: bool
+    lines: Iterable[str], name: str, report: Report, order: DateOrder, sources: StandIns
 ) -> Iterator[tuple[int, Patron]]:
-    rows = spreadsheet.read_csv(lines, name, required=jsonl.REQUIRED)
+    required = [key for key in jsonl.REQUIRED if key not in sources]
+    rows = spreadsheet.read_csv(lines, name, required=required)
     number, header = next(rows)
     for column, key in enumerate(header, start=1):
         if key in jsonl.KEYS and header.count(key) > 1:
@@ -42,8 +49,10 @@ def read_rows(
             report.warn(
                 number, f"column {column}", f"not known, so it is left out. {jsonl.advice(key)}"
             )
-    reader = _RowReader(header, report, day_first, order_is_known=day_first)
-    for number, cells in rows:
+    while not header[-1]:  # a sheet can have thousands of empty columns
+        header.pop()
+    reader = _RowReader(header, report, order, sources)
+    for number, cells in reader.once_order_is_known(rows):
         try:
             yield number, reader.read(number, cells)
         except PatronError as error:
@@ -52,83 +61,90 @@ def read_rows(
 
 @dataclass
 class _RowReader:
-    """Uses the fingerprint to tell what a row meant, and remembers the order of its dates."""
+    """Uses the fingerprint to tell what a row meant."""
 
     header: list[str]
     report: Report
-    day_first: bool
-    order_is_known: bool
+    order: DateOrder
+    sources: StandIns
+
+    def once_order_is_known(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """Holds rows back from the first ambiguous date, until one shows how to read it."""
+        held: list[Row] = []
+        size = 0
+        while self.order.day_first is None and size < MOST_HELD and (row := next(rows, None)):
+            number, cells = row
+            days = self._readings(cells)
+            self.order.learn(number, days)
+            if held or is_ambiguous(days):
+                held.append(row)
+                size += sum(map(sys.getsizeof, (cells, *cells)))
+            else:
+                yield row
+        yield from chain(held, rows)
 
     def read(self, number: int, row: list[str]) -> Patron:
-        cells = self._named(number, row)
-        fingerprint = cells.pop("fingerprint", "").strip().lower()
-        days = self._dates(cells.pop(_DATE, "").strip())
-        trimmed = {key: cell.strip() for key, cell in cells.items()}
-        orders = [order for order in (self.day_first, not self.day_first) if days[order]]
-        readings = (
-            (order, _patron(spelling, days[order]))
-            for spelling in (trimmed, cells)
-            for order in orders or [self.day_first]
-        )
-        likeliest = next(readings)
-        if fingerprint:
-            for order, patron in chain([likeliest], readings):
-                if patron.fingerprint == fingerprint:
-                    if days[False] != days[True]:
-                        self.day_first, self.order_is_known = order, True
-                    return patron
-            self.report.warn(
-                number,
-                "fingerprint",
-                "the row has changed since it was exported. Unless that was meant, check its "
-                "barcode, ids and telephones: a spreadsheet drops leading zeros.",
-            )
-        self._settle_order(number, days)
-        return likeliest[1]
+        warn = partial(self.report.warn, number)
+        cells = self._named(row)
+        if len(row) < len(self.header):
+            warn("columns", "the row ends early. Check that it is whole.")
+        fingerprint, when = _fingerprint(cells), cells.get(DATE, "").strip()
+        days = readings_of(when)
+        if exported := self._as_exported(cells, days):
+            patron, days = exported
+        else:
+            patron = self._patron(_trimmed(cells))
+            if fingerprint:
+                warn(
+                    "fingerprint",
+                    "the row has changed since it was exported. Unless that was meant, check its "
+                    "barcode, ids and telephones: a spreadsheet drops leading zeros.",
+                )
+        day = self.order.choose(number, when, days, guess=True)
+        return undamaged(replace(patron, patron_expiration_date=day), fingerprint, warn)
 
-    def _named(self, number: int, row: list[str]) -> dict[str, str]:
-        pairs = zip_longest(self.header, row, fillvalue="")
+    def _readings(self, row: list[str]) -> Readings:
+        try:
+            cells = self._named(row)
+            days = readings_of(cells.get(DATE, "").strip())
+            exported = is_ambiguous(days) and self._as_exported(cells, days)
+        except PatronError:
+            return {}  # it is reported in its turn
+        return exported[1] if exported else days
+
+    def _as_exported(self, cells: dict[str, str], days: Readings) -> tuple[Patron, Readings] | None:
+        """The spelling of the row, and the readings of its date, that have its fingerprint."""
+        if not (fingerprint := _fingerprint(cells)):
+            return None
+        for spelling in (_trimmed(cells), cells):
+            patron = self._patron(spelling)
+            for day in {*days.values()} if days else [None]:
+                dated = replace(patron, patron_expiration_date=day)
+                if fingerprint == dated.fingerprint or fingerprint == mended(dated).fingerprint:
+                    return patron, {order: days[order] for order in days if days[order] == day}
+        return None
+
+    def _named(self, row: list[str]) -> dict[str, str]:
+        pairs = zip_longest(self.header[: len(row)], row, fillvalue="")
         cells = {key: cell for key, cell in pairs if cell.strip()}
         if "" in cells:
             raise PatronError(
                 "columns", "a value lies under no heading. Quote any cell that holds the separator."
             )
-        if any(self.header[len(row) :]):
-            self.report.warn(number, "columns", "the row ends early. Check that it is whole.")
-        for key in jsonl.KEYS:
-            if spreadsheet.is_rounded(cells.get(key, "")):
-                raise PatronError(
-                    key,
-                    "a spreadsheet has rounded this number, and its digits are lost. "
-                    "Import the original CSV again with this column as text.",
-                )
         return {key: cell for key, cell in cells.items() if key in jsonl.KEYS}
 
-    def _dates(self, cell: str) -> tuple[date | None, date | None]:
-        """The cell read month first, and day first."""
-        days = read_cell_date(cell), read_cell_date(cell, day_first=True)
-        if cell.strip("-") and not any(days):
-            raise PatronError(_DATE, "not readable as a date. Write it as YYYY-MM-DD.")
-        return days
-
-    def _settle_order(self, number: int, days: tuple[date | None, date | None]) -> None:
-        if days[False] == days[True]:
-            return
-        if not all(days):
-            self.day_first, self.order_is_known = bool(days[True]), True
-        elif not self.order_is_known:
-            self.report.warn(
-                number,
-                _DATE,
-                "day and month could be either way round, and the month is taken to be first. "
-                "Write it as YYYY-MM-DD, or use --day-first.",
-            )
+    def _patron(self, cells: dict[str, str]) -> Patron:
+        """All but the date, which depends on other rows."""
+        values = {key: _value(key, cell) for key, cell in cells.items() if key != DATE}
+        return jsonl.build_patron(fill(values, self.sources))
 
 
-def _patron(cells: dict[str, str], day: date | None) -> Patron:
-    return jsonl.build_patron(
-        {key: _value(key, cell) for key, cell in cells.items()} | {_DATE: day}
-    )
+def _fingerprint(cells: dict[str, str]) -> str:
+    return cells.get("fingerprint", "").strip().lower()
+
+
+def _trimmed(cells: dict[str, str]) -> dict[str, str]:
+    return {key: cell.strip() for key, cell in cells.items()}
 
 
 def _value(key: str, cell: str) -> Any:

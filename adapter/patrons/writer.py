@@ -1,7 +1,6 @@
 """Turns a patron into the lines of a patron file, and proves that they read back."""
 
 from collections.abc import Iterator
-from string import ascii_letters
 
 from adapter.errors import InputError
 from adapter.patrons import markup, zeroline
@@ -9,6 +8,7 @@ from adapter.patrons.blocks import LONGEST_LINE
 from adapter.patrons.parser import parse_lines
 from adapter.patrons.patron import (
     ADDRESS_TAGS,
+    EVERY_TAG,
     FIELDS,
     REQUIRED_TAGS,
     TAGS,
@@ -36,7 +36,7 @@ def format_patron(patron: Patron) -> str:
             raise PatronError(TAGS[tag], "required, but empty. Fill it in.")
     lines = [zeroline.write(patron), *(_checked(*entry) for entry in _tagged_values(patron))]
     try:
-        [(_, copy)] = parse_lines(enumerate(lines), "patron", Report())
+        [(_, copy)] = parse_lines(enumerate(lines), "patron", Report(), {})
     except InputError:
         raise PatronError("patron", "too large for a patron file. Remove some values.") from None
     if copy != patron:
@@ -63,8 +63,8 @@ def _tagged_values(patron: Patron) -> Iterator[tuple[str, str, str]]:
             texts = value if tag == "x" else [value]
         yield from ((key, tag, text) for text in texts)
     for tag, texts in patron.extra.items():
-        if len(tag) != 1 or tag not in ascii_letters:
-            raise PatronError("extra", "has a tag that is not one letter. Correct it.")
+        if tag not in EVERY_TAG:
+            raise PatronError("extra", "has a tag that is not one letter or =. Correct it.")
         yield from (("extra", tag, text) for text in texts)
 
 

@@ -18,6 +18,7 @@ Warn = Callable[[str, str], None]
 _DATE_COLUMN = 16
 _WIDTH = 24
 _DATE = re.compile(rf"(?:{dates.SHAPE})$")
+_EXACT = re.compile(r".{9}[\w ]{5}[0-9]{2}(?:0[1-9]|1[0-2])-[0-9]{2}-[0-9]{2}")
 _PCODE3 = re.compile("[0-9]{3}|[- ]{3}")
 _LIBRARY = re.compile(r"\w+ *|[- ]+")
 _POSTCODE = re.compile(r"0[0-9]{4}(?:-[0-9]{4})?(?:[\s,$]|$)")
@@ -48,7 +49,8 @@ def read(line: str, warn: Warn, *, day_first: bool) -> dict[str, Any]:
     if not _is_number(line[1:4]) or int(line[1:4]) > 255:
         raise PatronError("patron_type", "not a number from 000 to 255. Correct the zero line.")
 
-    found = _DATE.search(line, 9)
+    # In a line of the right width, codes 2 and 0 before 06-30-28 are not the year 2006.
+    found = _DATE.search(line, _DATE_COLUMN if _EXACT.fullmatch(line) else 9)
     start = found.start() if found else _DATE_COLUMN
     codes, when = line[:start], line[start:].strip()
     if not (_fits_before_date(line, start) if found else _fits_without_date(line)):
@@ -85,8 +87,13 @@ def write(patron: Patron) -> str:
         codes += code.ljust(width)
     if not (day := patron.patron_expiration_date):
         return codes.ljust(_WIDTH)
-    # Codes 2 and 0 before 06-30-28 would read as 2006-30-28, but not before 06-30-2028.
-    return codes + dates.write_date(day, full_year=codes[-2:].isdigit())
+    if day.year not in dates.SHORT_YEARS:
+        raise PatronError(
+            "patron_expiration_date",
+            "the zero line has two digits for the year, so it would read back in another century. "
+            "Give a date from 1970 to 2069, or none.",
+        )
+    return f"{codes}{day:%m-%d-%y}"
 
 
 def _fits_before_date(line: str, start: int) -> bool:

@@ -53,3 +53,12 @@ def test_a_refusal_part_way_says_that_the_output_is_incomplete(cli):
     assert result.returncode == 2
     assert "line 151: longer than 32,000" in result.err
     assert "The output is incomplete" in result.err
+
+
+def test_both_commands_can_take_the_ids_from_the_barcode(cli):
+    options = "-", "--unique-id-from", "barcode", "--esid-from", "barcode"
+    parsed = cli("patrons", "parse", *options, stdin=NO_ESID.replace("u7100002XY", "b72").encode())
+    assert json.loads(parsed.out)["unique_id"] == "72"
+    result = cli("patrons", "write", *options, stdin=b"patron_type,name,barcode\n1,An,72\n")
+    assert "\r\nu72\r\nb72\r\ne72\r\n" in result.out
+    assert "arning" not in parsed.err + result.err

@@ -37,13 +37,13 @@ any_patron = st.builds(
     patron_type=st.integers(0, 255),
     pcode3=st.none() | st.integers(0, 255).map("{:03}".format),
     home_library=st.none() | st.text(string.ascii_lowercase + "012", min_size=1, max_size=5),
-    patron_expiration_date=st.none() | st.dates() | st.dates(date(1960, 1, 1), date(2080, 1, 1)),
+    patron_expiration_date=st.none() | st.dates(date(1970, 1, 1), date(2069, 12, 31)),
     address=addresses,
     address2=addresses,
     department=st.lists(words.filter(bool), max_size=3),
     notes=st.lists(texts, max_size=3),
     custom_fields=st.dictionaries(words, st.lists(words, max_size=2), max_size=2),
-    extra=st.dictionaries(st.sampled_from("nuqyZ"), st.lists(texts, min_size=1, max_size=2)),
+    extra=st.dictionaries(st.sampled_from("nuqyZ="), st.lists(texts, min_size=1, max_size=2)),
     **dict.fromkeys(["pcode1", "pcode2", "patron_message_code", "patron_block_code"], codes),
     **dict.fromkeys(["name", "unique_id", "esid"], texts),
     **dict.fromkeys(
@@ -79,8 +79,10 @@ def test_writing_and_then_reading_returns_the_same_patrons(parse, load, people):
     assert load(written(patrons.write_csv, *people))[0] == people
 
 
-def test_codes_that_look_like_a_century_survive(parse):
-    patron = replace(ILSE, patron_message_code="2", patron_block_code="0")
+@pytest.mark.parametrize("codes", ["19", "20", "34"])
+def test_codes_that_look_like_a_century_survive_in_a_line_of_24(parse, codes):
+    patron = replace(ILSE, patron_message_code=codes[0], patron_block_code=codes[1])
+    assert patrons.format_patron(patron).index("\r") == 24
     assert parse(patrons.format_patron(patron)) == ([patron], [])
 
 
@@ -96,6 +98,8 @@ def test_codes_that_look_like_a_century_survive(parse):
         ("notes", ["Secret" * 6000]),
         ("address", ["Secret$5"]),
         ("patron_type", 256),
+        ("patron_expiration_date", date(2070, 1, 1)),
+        ("patron_expiration_date", date(1969, 12, 31)),
         ("pcode1", "-"),
         ("pcode3", "4"),
         ("home_library", "secrets"),
@@ -152,6 +156,13 @@ def test_lost_leading_zeros_get_a_warning(load):
     [
         ("barcode", "2.1171E+12"),
         ("esid", "2,1171e+12"),
+        ("barcode", "2.1171E12"),
+        ("barcode", "7,100,001,000,012,340"),
+        *(("barcode", error) for error in ("#N/A", "#REF!", "#NV", "#¡VALOR!", "Err:502", "####")),
+        ("home_library", "#N/A"),
+        ("telephone", "#NAME?"),
+        ("address", "1 Mill Row$#VALUE!"),
+        ("patron_expiration_date", "2099-12-31"),
         ("patron_expiration_date", "########"),
         ("patron_type", "staff"),
         ("name", ""),
@@ -179,6 +190,8 @@ def test_an_unquoted_separator_never_moves_values_into_other_columns(load):
     ("line", "field"),
     [
         ({"barcode": 71}, "barcode"),
+        ({"barcode": "#N/A"}, "barcode"),
+        ({"barcode": "2.1171E+12"}, "barcode"),
         ({"Secret": 1}, "key"),
         ({"patron_type": True}, "patron_type"),
         ({"patron_expiration_date": "04/11/2031"}, "patron_expiration_date"),
@@ -206,10 +219,54 @@ def test_json_from_other_programs_may_spell_the_type_and_date_its_own_way(load):
         ('[{"name": "x"}]', "one patron a line"),
         (patrons.format_patron(TAM), "already a patron file"),
         ("title,author\n", "no header row"),
+        ("Name list\nname;patron type;unique_id\n", "row 2: the header has no column for esid\\."),
         ("patron_type,name,name,unique_id,esid\n", "two columns are named name"),
     ],
-    ids=["array", "text", "other-csv", "repeated-column"],
+    ids=["array", "text", "other-csv", "missing-column", "repeated-column"],
 )
 def test_the_wrong_kind_of_file_is_refused(load, text, says):
     with pytest.raises(InputError, match=says):
         load(text)
+
+
+@pytest.mark.parametrize(
+    ("field", "cell"),
+    [
+        ("barcode", "0071000010000.0"),
+        ("barcode", "0,071,000,010,000"),
+        ("barcode", "0071000010000.000"),
+        ("barcode", "0,071,000,010,000.000"),
+        ("barcode", "0’071’000’010’000"),
+        ("barcode", "'0071000010000"),
+        ("barcode", '="0071000010000"'),
+        ("esid", "7.100.001,00"),
+        ("esid", "7.100001E+06"),
+    ],
+)
+def test_a_number_with_all_its_digits_is_mended_and_said_unless_proved(load, field, cell):
+    assert load(saved_again(ILSE, **{field: cell})) == ([ILSE], [])
+    as_json = json.dumps(ILSE.as_dict() | {field: cell, "fingerprint": None}, default=str)
+    for data in (saved_again(ILSE, fingerprint="", **{field: cell}), as_json):
+        found, [problem] = load(data)
+        assert (found, problem.field, problem.skipped) == ([ILSE], field, False)
+        assert "100" not in problem.reason
+
+
+def test_a_telephone_loses_a_decimal_point_but_keeps_its_own_grouping(load):
+    data = saved_again(ILSE, fingerprint="", telephone="5550100.0", telephone2="555 010 100")
+    [patron], _ = load(data)
+    assert (patron.telephone, patron.telephone2) == ("5550100", "555 010 100")
+
+
+def test_an_id_that_was_exported_with_separators_keeps_them(load):
+    patron = replace(ILSE, esid="7.100.001")
+    for write in (patrons.write_csv, patrons.write_jsonl):
+        found, [problem] = load(written(write, patron))
+        assert (found, problem.field) == ([patron], "esid")
+
+
+def test_a_sheet_with_no_ids_can_take_them_from_the_barcode(load):
+    sheet = "patron_type,name,barcode\n1,An,0071.0\n1,Bo,\n"
+    [patron], problems = load(sheet, unique_id_from="barcode", esid_from="unique_id")
+    assert (patron.barcode, patron.unique_id, patron.esid) == ("0071",) * 3
+    assert places(problems)[-1] == ("row", 3, "unique_id", True)

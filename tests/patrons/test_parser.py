@@ -5,6 +5,7 @@ from contextlib import suppress
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from adapter import patrons
 from adapter.errors import InputError
@@ -184,3 +185,41 @@ def test_a_damaged_file_gives_patrons_or_a_refusal(parse, at, cut, junk):
     with suppress(InputError):
         found, _ = parse(data[:at] + junk + data[at + cut :])
         assert all(patron.name and patron.unique_id and patron.esid for patron in found)
+
+
+@pytest.mark.parametrize("above", ["a1 Mill Row", "hHall 2", "t555-0100"])
+@pytest.mark.parametrize("indent", ["", "  "])
+def test_a_pin_is_a_field_of_its_own(parse, above, indent):
+    [patron], problems = parse(f"{ILSE}{above}\n{indent}=8052\n")
+    [without], _ = parse(f"{ILSE}{above}\n")
+    assert (patron, problems) == (replace(without, extra={"=": ["8052"]}), [])
+    assert "\r\n=8052\r\n" in patrons.format_patron(patron)
+
+
+@pytest.mark.parametrize("line", ["!8052", "*8052", "＝8052"])
+def test_a_line_that_starts_with_another_sign_is_not_joined_to_an_address(parse, line):
+    [patron], problems = parse(f"{ILSE}a1 Mill Row\n{line}\n")
+    assert (patron.address, places(problems)) == (["1 Mill Row"], [(6, "tag", False)])
+
+
+@pytest.mark.parametrize("barcode", ["71000010000.0", "71,00,00,10,000", "$71.50", "#Н/Д"])
+def test_a_barcode_that_came_through_a_spreadsheet_gets_a_warning(parse, barcode):
+    [patron], problems = parse(f"{ILSE}b{barcode}\n")
+    assert (patron.barcode, places(problems)) == (barcode, [(5, "barcode", False)])
+
+
+BY_BARCODE = {"unique_id_from": "barcode", "esid_from": "barcode"}
+
+
+def test_a_site_that_matches_by_barcode_needs_no_unique_id(parse):
+    text = f"{ZERO}nMarrowby, Tam\nb0072\n"
+    assert "--unique-id-from barcode" in parse(text)[1][0].reason
+    found, problems = parse(text + ILSE, **BY_BARCODE)
+    assert ([patron.unique_id for patron in found], problems) == (["0072", "7100001XY"], [])
+
+
+def test_a_barcode_shows_where_a_patron_has_lost_their_zero_line(parse):
+    text = f"nAn\nb0071\n\n{ZERO}nBo\nb0072\n\nnCy\nb0073\n"
+    [patron], problems = parse(text, **BY_BARCODE)
+    assert (patron.name, patron.extra) == ("Bo", {})
+    assert places(problems) == [(1, "zero line", True), (8, "zero line", True)]
