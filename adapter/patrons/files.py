@@ -20,6 +20,7 @@ from adapter.patrons.standins import stand_ins
 from adapter.patrons.writer import format_patron
 
 _LONGEST_DATA_LINE = 8 * blocks.MOST_CHARACTERS  # a whole patron, with JSON's escapes
+_PLAIN_CODE = re.compile("[A-Za-z0-9]*")
 _JSON_OBJECT = re.compile(r'\{\s*"[^"]')  # in a CSV cell, the quotation mark would be doubled
 
 
@@ -95,6 +96,8 @@ def _writable(
         except PatronError as error:
             report.skip(number, error.field, error.reason)
             continue
+        if not _PLAIN_CODE.fullmatch(patron.home_library or ""):
+            report.warn(number, "home_library", "not just plain letters and digits. Check it.")
         for line in lines:
             if line == f"u{patron.barcode}":  # a stand-in, which has no suffix
                 continue

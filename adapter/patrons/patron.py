@@ -89,6 +89,8 @@ def doubts_about(tag: str, value: str) -> Iterator[str]:
     formatted = tag in ID_TAGS and plain_number(value) != value
     if formatted or is_lost(value) or (tag == "b" and _ODD_BARCODE.fullmatch(value)):
         yield "looks like a value that a spreadsheet has changed. Export it again as text."
+    elif tag == "b" and not value.isascii():
+        yield "has a character outside ASCII, which may be invisible. Type it again."
     if not (value.isascii() and value.isprintable()) and looks_garbled(value):
         yield (
             "has characters that suggest an encoding other than UTF-8 or Windows-1252. "

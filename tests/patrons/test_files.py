@@ -270,3 +270,17 @@ def test_a_sheet_with_no_ids_can_take_them_from_the_barcode(load):
     [patron], problems = load(sheet, unique_id_from="barcode", esid_from="unique_id")
     assert (patron.barcode, patron.unique_id, patron.esid) == ("0071",) * 3
     assert places(problems)[-1] == ("row", 3, "unique_id", True)
+
+
+@pytest.mark.parametrize(
+    ("field", "cell"),
+    [
+        ("home_library", "sci."),
+        ("home_library", "ｓｃｉ"),
+        ("barcode", "７１０００"),
+        ("barcode", "\u200b71000"),
+    ],
+)
+def test_a_code_or_barcode_that_only_looks_right_gets_a_warning(load, field, cell):
+    [_], problems = load(saved_again(ILSE, fingerprint="", **{field: cell}))
+    assert places(problems) == [("row", 2, field, False)]
