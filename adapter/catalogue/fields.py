@@ -1,16 +1,21 @@
 """A record's fields as text that any database, spreadsheet or XML parser accepts.
 
-Nothing here raises: a part of the wrong shape is read as text, or passed over.
+Nothing here raises: a part of the wrong shape is read as text, or passed over and noted.
 """
 
 import re
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from functools import cache, cached_property
 from typing import Annotated, Any
 
 import msgspec
 from msgspec.json import encode
 
+from adapter.catalogue.transformables import SierraRecord
 from adapter.model import load_data
 
+LEADER_GROUP = "_"
 REPLACEMENT = "\ufffd"
 # The JSON escapes of what XML forbids, which includes all that PostgreSQL refuses. The group
 # steps over an escaped backslash and a whole surrogate pair, whose halves would match alone.
@@ -18,14 +23,48 @@ _FORBIDDEN = re.compile(
     r"\\(?:(\\|ud[89ab]..\\ud[c-f]..)|[bf]|u000[0-8bcef]|u001.|ud[89a-f]..|ufff[ef])", re.I
 )
 _LONE_SURROGATE = re.compile(r"\\(?:(\\|ud[89ab]..\\ud[c-f]..)|ud[89a-f]..)", re.I)
+_MARK = re.compile(r" *\|([a-z0-9]) *")
+_AMOUNT = re.compile(r"-?[0-9]{1,15}(\.[0-9]{1,15})?")
+
+# The API's own fields that say the same as a fixed field.
+_DATES = {83: "createdDate", 84: "updatedDate"}
+_STAND_INS = {
+    "bibs": _DATES
+    | {24: "lang.code", 28: "catalogDate", 29: "bibLevel.code", 30: "materialType.code"}
+    | {89: "country.code"},
+    "items": _DATES | {58: "copyNo", 65: "status.duedate", 79: "location.code", 88: "status.code"},
+    "holdings": _DATES,
+    "orders": _DATES,
+}
+# For fixed fields that come with no numbers: the long and short labels that sites start with.
+_COMMON_LABELS = """80 Record Type, 80 REC TYPE, 81 Record Number, 81 RECORD #, 83 Created Date,
+    83 CREATED, 84 Updated Date, 84 UPDATED, 85 No. of Revisions, 85 REVISIONS, 86 Agency, 98 PDATE
+"""
+_LABELS = {
+    "bibs": """24 Language, 24 LANG, 25 Skip, 26 Location, 27 Copies, 28 Cat. Date, 29 Bib Level,
+        29 BIB LVL, 29 BCODE1, 30 Material Type, 30 MAT TYPE, 30 BCODE2, 31 Bib Code 3, 31 BCODE3,
+        89 Country, 107 MARC Type""",
+    "items": """57 Bib Hold, 58 Copy No., 58 COPY #, 59 Item Code 1, 59 ICODE1, 60 Item Code 2,
+        60 ICODE2, 61 Item Type, 61 I TYPE, 62 Price, 63 Checkout Date, 63 OUT DATE,
+        64 Checkout Location, 64 OUT LOC, 65 Due Date, 68 Last Checkin, 68 LCHKIN,
+        69 Inventory Date, 69 INVDA, 70 Checkin Location, 70 IN LOC, 71 No. of Renewals,
+        71 # RENEWALS, 72 No. of Overdues, 72 # OVERDUE, 74 Item Use 3, 74 IUSE3,
+        76 Total Checkouts, 76 TOT CHKOUT, 77 Total Renewals, 77 TOT RENEW, 78 Last Checkout Date,
+        78 LOUTDATE, 79 Location, 88 Status, 93 Internal Use, 93 INTL USE, 94 Copy Use,
+        97 Item Message, 97 IMESSAGE, 108 OPAC Message, 108 OPACMSG, 109 Year-to-Date Circ,
+        109 YTDCIRC, 110 Last Year Circ, 110 LYRCIRC, 127 Item Agency""",
+    "holdings": "35 Label Type, 38 Copies, 40 Location, 41 Receiving Location, 42 Vendor",
+}
+
+Report = Callable[[str], None]  # takes a few words on a part that could not be read
 
 
-class Subfield(msgspec.Struct, gc=False):
+class Subfield(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     tag: str = ""
     content: str = ""
 
 
-class VarField(msgspec.Struct, rename="camel", gc=False):
+class VarField(msgspec.Struct, rename="camel", gc=False, forbid_unknown_fields=True):
     field_tag: str | None = None
     marc_tag: str | None = None
     ind1: str | None = None
@@ -38,6 +77,11 @@ class VarField(msgspec.Struct, rename="camel", gc=False):
         """Its own content, or else that of its subfields with spaces between."""
         return self.content or " ".join([subfield.content for subfield in self.subfields or ()])
 
+    @property
+    def parts(self) -> list[Subfield]:
+        """Its subfields, whether they are stored as such or as marks in its text."""
+        return self.subfields or split_at_marks(self.content or "")
+
 
 class FixedField(msgspec.Struct, gc=False):
     label: str | None = None
@@ -45,8 +89,58 @@ class FixedField(msgspec.Struct, gc=False):
     display: str | None = None
 
 
+_OWN_KEYS = ("fieldTag", "marcTag", "ind1", "ind2", "content")
+_KNOWN_KEYS = {*_OWN_KEYS, "subfields", "subFields", "tag"}
 _VarFields = list[VarField]
 _FixedFields = dict[Annotated[int, msgspec.Meta(ge=0, le=999_999_999)], FixedField]
+
+
+class Fields:
+    """One record's fields. Each kind is read when it is first wanted."""
+
+    def __init__(self, record: SierraRecord) -> None:
+        self.record = record
+        self.data = clean_data(record.text)
+        self.unread: list[str] = []  # what has been passed over so far
+
+    @cached_property
+    def variable(self) -> list[VarField]:
+        return var_fields(self.data, self.unread.append)
+
+    @cached_property
+    def fixed(self) -> dict[int, FixedField]:
+        return fixed_fields(self.data, self.record.type, self.unread.append)
+
+    def group(self, letter: str) -> list[VarField]:
+        return [field for field in self.variable if field.field_tag == letter]
+
+    def named(self, path: str) -> str | None:
+        """One of the API's own fields, such as `barcode` or `location.code`."""
+        name, _, member = path.partition(".")
+        return as_text(part(self.data.get(name), member) if member else self.data.get(name))
+
+    def fixed_value(self, number: int) -> str | None:
+        """With its padding. If it was not fetched, the API's field for it stands in."""
+        if field := self.fixed.get(number):
+            return as_text(field.value)
+        path = _STAND_INS[self.record.type].get(number)
+        return self.named(path) if path else None
+
+    def locations(self) -> list[str]:
+        """A bib's location codes, unpadded."""
+        own = unpadded(self.fixed_value(26))
+        if own and own != "multi":
+            return [own]
+        listed = (unpadded(place.get("code")) for place in _objects(self.data.get("locations")))
+        return list(filter(None, listed)) or ([own] if own else [])
+
+    @cached_property
+    def call_number(self) -> tuple[str, str]:
+        """What comes before the cutter, and the rest. The first is all of it, if none is marked."""
+        for field in self.group("c"):
+            if any(halves := _halves(field.parts, "i" if field.marc_tag == "852" else "b")):
+                return halves
+        return _halves(split_at_marks(self.named("callNumber") or ""), "b")
 
 
 def clean_data(stored: str, *, keep_controls: bool = False) -> dict[str, Any]:
@@ -70,29 +164,58 @@ def unpadded(value: object) -> str | None:
     return value.rstrip(" ") if isinstance(value, str) else as_text(value)
 
 
-def var_fields(data: dict[str, Any]) -> list[VarField]:
-    given = data.get("varFields")
+def split_at_marks(text: str) -> list[Subfield]:
+    """`|aGC301|b.M37` as subfields. Text before the first mark is an `a`, as it is to Sierra."""
+    first, *rest = _MARK.split(text)
+    marked = list(map(Subfield, rest[::2], rest[1::2]))
+    return [Subfield("a", first), *marked] if first else marked
+
+
+def without_marks(text: str) -> str:
+    return _MARK.sub(" ", text).strip(" ") if "|" in text else text
+
+
+def item_price(value: str) -> Decimal | None:
+    """Fixed field 62 in whole units. It counts cents, unless a fraction shows that it cannot."""
+    if not _AMOUNT.fullmatch(value.strip()):
+        return None
+    amount = Decimal(value)
+    return amount if amount % 1 else amount / 100
+
+
+def var_fields(data: dict[str, Any], report: Report = lambda _: None) -> list[VarField]:
+    """From `varFields`, or else from the API's `marc`, which has no field groups."""
+    given = data.get("varFields") or list(_from_marc(data.get("marc"), report))
     try:
-        return msgspec.convert(given or [], _VarFields)
+        return msgspec.convert(given, _VarFields)
     except msgspec.ValidationError:
-        mended = [
-            _texts(field) | {"subfields": list(map(_texts, _objects(field.get("subfields"))))}
-            for field in _objects(given)
-        ]
-        return msgspec.convert(mended, _VarFields)
+        entries = _readable(given, "variable fields", report)
+        return [_mended(entry, report) for entry in entries]
 
 
-def fixed_fields(data: dict[str, Any]) -> dict[int, FixedField]:
+def fixed_fields(
+    data: dict[str, Any], type_name: str = "", report: Report = lambda _: None
+) -> dict[int, FixedField]:
+    """By number. A list has only labels, whose meaning depends on the type of record."""
     given = data.get("fixedFields")
     try:
         return msgspec.convert(given or {}, _FixedFields, str_keys=True)
     except msgspec.ValidationError:
-        mended = {
-            int(code): _texts(field)
-            for code, field in (given.items() if isinstance(given, dict) else ())
-            if isinstance(field, dict) and re.fullmatch("[0-9]{1,9}", code)
-        }
-        return msgspec.convert(mended, _FixedFields)
+        pass
+    if isinstance(given, dict):
+        entries = [(code, code, field) for code, field in given.items()]
+    else:
+        listed, numbers = _readable(given, "fixed fields", report), _numbers_by_label(type_name)
+        labels = [as_text(field.get("label")) or "" for field in listed]
+        codes = [numbers.get(_label_key(label), "") for label in labels]
+        entries = list(zip(labels, codes, listed, strict=True))
+    mended: dict[int, dict[str, Any]] = {}
+    for name, code, field in entries:
+        if isinstance(field, dict) and re.fullmatch("[0-9]{1,9}", code):
+            mended.setdefault(int(code), _texts(field))
+        else:
+            report(f"the fixed field {name[:40]!r}")
+    return msgspec.convert(mended, _FixedFields)
 
 
 def title(data: dict[str, Any]) -> str:
@@ -107,6 +230,66 @@ def title(data: dict[str, Any]) -> str:
 def part(value: object, name: str) -> Any:
     """A member of what ought to be an object: `part(item["location"], "code")`."""
     return value.get(name) if isinstance(value, dict) else None
+
+
+def _halves(parts: list[Subfield], cutter: str) -> tuple[str, str]:
+    halves: tuple[list[str], list[str]] = [], []
+    reached = False
+    for subfield in parts:
+        reached = reached or subfield.tag == cutter
+        # Numbered subfields are about the call number, like the edition of Dewey in $2.
+        if not subfield.tag.isdigit() and (text := without_marks(subfield.content).strip()):
+            halves[reached].append(text)
+    return " ".join(halves[0]), " ".join(halves[1])
+
+
+def _from_marc(marc: object, report: Report) -> Iterator[dict[str, Any]]:
+    """MARC-in-JSON, in which a field or subfield is an object whose one key is its tag."""
+    if not marc:
+        return
+    if leader := part(marc, "leader"):
+        yield {"fieldTag": LEADER_GROUP, "content": leader}
+    for field in _readable(part(marc, "fields") or marc, "`marc` field", report):
+        for tag, body in field.items():
+            if not isinstance(body, dict):
+                yield {"marcTag": tag, "content": body}
+                continue
+            subfields = [
+                {"tag": code, "content": text}
+                for subfield in _readable(body.get("subfields"), "`marc` field", report)
+                for code, text in subfield.items()
+            ]
+            yield body | {"marcTag": tag, "subfields": subfields}
+
+
+def _mended(entry: dict[str, Any], report: Report) -> VarField:
+    """Keys that Sierra does not use are harmless, unless the text is under one of them."""
+    name = f"field {(as_text(entry.get('marcTag') or entry.get('fieldTag')) or '?')[:20]}"
+    parts = _readable(entry.get("subfields") or entry.get("subFields"), name, report)
+    empty = [given for given in parts or [entry] if not as_text(given.get("content"))]
+    if any(value for given in empty for key, value in given.items() if key not in _KNOWN_KEYS):
+        report(f"some or all of its {name}")
+    group, tag, ind1, ind2, content = (as_text(entry.get(key)) for key in _OWN_KEYS)
+    texts = [[as_text(given.get(key)) or "" for key in ("tag", "content")] for given in parts]
+    return VarField(group, tag, ind1, ind2, content, [Subfield(*pair) for pair in texts])
+
+
+def _readable(value: object, name: str, report: Report) -> list[dict[str, Any]]:
+    """The objects in what ought to be a list of them."""
+    objects = _objects(value)
+    if value and not (isinstance(value, list) and len(value) == len(objects)):
+        report(f"some or all of its {name}")
+    return objects
+
+
+@cache
+def _numbers_by_label(type_name: str) -> dict[str, str]:
+    rows = f"{_COMMON_LABELS}, {_LABELS.get(type_name, '')}"
+    return {_label_key(label): number for number, label in re.findall(r"(\d+) ([^,]+)", rows)}
+
+
+def _label_key(label: str) -> str:
+    return re.sub("[^a-z0-9#]", "", label.lower())
 
 
 def _objects(value: object) -> list[dict[str, Any]]:
