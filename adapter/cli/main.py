@@ -34,6 +34,7 @@ COMMANDS = {
     },
     "Feed other systems": {
         "export": ("outlets", "Write the catalogue as JSON Lines or MARC."),
+        "marc-profile": ("outlets", "Print a built-in MARC profile, to edit."),
         "changes": ("outlets", "Print the change feed."),
         "restored": ("outlets", "After restoring a backup: announce every bib again."),
         "report": ("report", "List one field across all records."),

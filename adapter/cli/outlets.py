@@ -13,6 +13,8 @@ from adapter.cli.options import settings_for
 from adapter.cli.output import counted, say
 from adapter.errors import InputError
 from adapter.outlets.export import export
+from adapter.outlets.marc.profile import load_profile
+from adapter.outlets.marc.profile_file import built_in_text
 from adapter.process.logs import configure_logs
 from adapter.process.signals import stop_on_signal
 from adapter.store.database import Database
@@ -24,6 +26,11 @@ class ExportFormat(StrEnum):
     jsonl = "jsonl"
     marc = "marc"
     marcxml = "marcxml"
+
+
+class ExportType(StrEnum):
+    bibs = "bibs"
+    holdings = "holdings"
 
 
 def _in_range(number: int | None) -> int | None:
@@ -46,17 +53,27 @@ def export_(
     data_as_string: Annotated[
         bool, typer.Option("--data-as-string", help="Write each record's data as a JSON string.")
     ] = False,
+    profile: Annotated[
+        str | None,
+        typer.Option(metavar="NAME|FILE", help="The MARC layout: sierra, koha, basic or a file."),
+    ] = None,
+    type: Annotated[ExportType, typer.Option(help="Which MARC records.")] = ExportType.bibs,
 ) -> None:
     """Write every transformable, by bib number, from one snapshot.
 
     The last line on standard error gives the position to continue from.
 
-    Example: `sierra-adapter export --format marcxml > catalogue.xml`
+    Example: `sierra-adapter export --format marc --profile sierra > catalogue.mrc`
     """
     if data_as_string and format is not ExportFormat.jsonl:
         raise InputError(f"--data-as-string is for JSON. Leave it out with --format {format}.")
+    if format is ExportFormat.jsonl and (profile or type is not ExportType.bibs):
+        flag = "--profile" if profile else f"--type {type}"
+        raise InputError(f"{flag} is for MARC. Add --format marc or --format marcxml.")
 
-    with database_for(settings_for(context)) as database:
+    settings = settings_for(context, marc_profile=profile)
+    layout = None if format is ExportFormat.jsonl else load_profile(settings.marc_profile)
+    with database_for(settings) as database:
         _warn_if_beyond_the_end(database, after)
         done = export(
             database,
@@ -64,13 +81,30 @@ def export_(
             format,
             after=after,
             data_as_string=data_as_string,
+            profile=layout,
+            type=type,
             warn=say,
         )
     say(f"Exported {counted(done.records, 'record')}.")
     if done.too_large:
         say(f"Left out {done.too_large:,} as too large. --format marcxml has no such limit.")
+    if done.items_left_out:
+        items = counted(done.items_left_out, "item")
+        say(f"Left out {items} that did not fit. --format marcxml has no such limit.")
     say(f"Continue with --after {done.position}")
-    raise typer.Exit(1 if done.too_large else 0)
+    raise typer.Exit(1 if done.too_large or done.items_left_out else 0)
+
+
+@commands.command()
+def marc_profile(
+    name: Annotated[str, typer.Argument(help="sierra, koha or basic.")] = "sierra",
+) -> None:
+    """Print a built-in MARC profile, to edit and give to `export --profile`.
+
+    Example: `sierra-adapter marc-profile sierra > site.toml`
+    """
+
+    sys.stdout.write(built_in_text(name))
 
 
 @commands.command()

@@ -1,24 +1,27 @@
 """Streams the catalogue from one snapshot, as JSON Lines or MARC."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from sqlalchemy import Connection, select
-
 from adapter.catalogue.feed import last_position
-from adapter.catalogue.transformables import SierraTransformable, each_transformable
-from adapter.model import BIBS
-from adapter.outlets import marc
+from adapter.catalogue.transformables import each_transformable
+from adapter.model import BIBS, HOLDINGS
+from adapter.outlets.marc import iso2709, marcxml
+from adapter.outlets.marc.bibs import each_bib
+from adapter.outlets.marc.holdings import each_holdings
+from adapter.outlets.marc.profile import Profile, load_profile
+from adapter.outlets.marc.record import MarcRecord
 from adapter.store.database import Database
-from adapter.store.schema import records
 
 
 @dataclass
 class Exported:
     position: int  # the end of the feed in that snapshot
     records: int = 0
-    too_large: int = 0
+    too_large: int = 0  # records left out, since ISO 2709 cannot hold them even with no items
+    items_left_out: int = 0
 
 
 def export(
@@ -28,36 +31,49 @@ def export(
     *,
     after: int | None = None,
     data_as_string: bool = False,
+    profile: Profile | None = None,
+    type: str = BIBS.name,
     warn: Callable[[str], None],
 ) -> Exported:
     """With `after`, only what changed since that position, and in MARC the deletions too."""
 
-    def render(found: SierraTransformable) -> bytes | None:
+    def encoded() -> Generator[bytes, None, None]:
         if format == "jsonl":
-            return found.to_json(data_as_string=data_as_string) + b"\n"
-        # A bib that has yet to arrive is alive in Sierra: an index must not be told to drop it.
-        deletions = after is not None and bool(found.bib or _has_vanished(connection, found))
-        if (record := marc.marc_record(found, deletions=deletions, warn=warn)) is None:
-            return None
-        try:
-            return marc.as_xml(record) if format == "marcxml" else marc.as_iso2709(record)
-        except marc.TooLarge as reason:
-            exported.too_large += 1
-            warn(f"{record['907']['a']} (bib {found.sierra_id}) is too large for MARC: {reason}.")
-            return None
+            for found in each_transformable(connection, after or 0):
+                yield found.to_json(data_as_string=data_as_string) + b"\n"
+            return
+        each = each_holdings if type == HOLDINGS.name else each_bib
+        records = each(connection, profile or load_profile(), after, warn)
+        if format == "marcxml":
+            yield from map(marcxml.encode, records)
+        else:
+            yield from _as_iso2709(records, exported, warn)
 
-    with database.read() as connection:
+    # The generator must close before the connection does, even when the pipe breaks.
+    with database.read() as connection, closing(encoded()) as written:
         exported = Exported(last_position(connection))
-        stream.write(marc.XML_START if format == "marcxml" else b"")
-        for written in filter(None, map(render, each_transformable(connection, after or 0))):
-            stream.write(written)
+        stream.write(marcxml.START if format == "marcxml" else b"")
+        for record in written:
+            stream.write(record)
             exported.records += 1
     # Not written after a failure, so that half an export is not well-formed.
-    stream.write(marc.XML_END if format == "marcxml" else b"")
+    stream.write(marcxml.END if format == "marcxml" else b"")
     stream.flush()
     return exported
 
 
-def _has_vanished(connection: Connection, found: SierraTransformable) -> bool:
-    its = (records.c.record_type == BIBS.name) & (records.c.id == int(found.sierra_id))
-    return bool(connection.scalar(select(records.c.vanished).where(its)))
+def _as_iso2709(
+    records: Iterable[MarcRecord], exported: Exported, warn: Callable[[str], None]
+) -> Iterator[bytes]:
+    for record in records:
+        try:
+            written, left_out = iso2709.encode(record)
+        except iso2709.TooLarge as reason:
+            exported.too_large += 1
+            warn(f"{record.name} is too large for MARC: {reason}.")
+            continue
+        if left_out:
+            exported.items_left_out += left_out
+            items = f"{left_out:,} of its {len(record.items):,} items"
+            warn(f"{record.name} is too large for MARC: left out {items}.")
+        yield written

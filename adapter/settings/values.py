@@ -99,6 +99,7 @@ class Settings(BaseModel):
     audit_interval: Annotated[Duration | None, BeforeValidator(_off)] = timedelta(days=7)
     audit_repair: bool = True
     reporting: bool = False
+    marc_profile: str | None = None
     # A secret, since a receiver's URL often holds a token.
     webhook_url: Annotated[SecretStr | None, BeforeValidator(_off)] = None
     webhook_secret: SecretStr | None = None

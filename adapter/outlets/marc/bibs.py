@@ -1,0 +1,111 @@
+"""A transformable as a MARC bib: its stored fields, and those that the profile adds."""
+
+import re
+from collections.abc import Iterator
+
+from sqlalchemy import Connection, select
+
+from adapter.catalogue.fields import Fields, without_marks
+from adapter.catalogue.public import is_public
+from adapter.catalogue.transformables import SierraRecord, SierraTransformable, each_transformable
+from adapter.ids import RecordId
+from adapter.model import BIBS
+from adapter.outlets.marc.profile import Profile
+from adapter.outlets.marc.record import BLANKS, Field, MarcRecord, data_field
+from adapter.outlets.marc.stored import Warn, leader, tagged_fields, warn_of_unread
+from adapter.store.schema import records
+
+_USUAL_LEADER = "00000nam a2200000uu 4500"
+_LENGTH_OF_008 = 40
+_LEADER_IN_008 = re.compile("[a-z]{3}[ -~]{3}")
+_ISSN = re.compile(r"[0-9]{4}-?[0-9]{3}[0-9Xx](?![0-9Xx-])")
+
+
+def each_bib(
+    connection: Connection, profile: Profile, after: int | None, warn: Warn
+) -> Iterator[MarcRecord]:
+    """By bib number. With `after`, those that changed, and the deletions too."""
+    for found in each_transformable(connection, after or 0):
+        # A bib that has yet to arrive is alive in Sierra: an index must not be told to drop it.
+        deletions = after is not None and bool(found.bib or _has_vanished(connection, found))
+        if record := bib_record(found, profile, deletions=deletions, warn=warn):
+            yield record
+
+
+def bib_record(
+    found: SierraTransformable, profile: Profile, *, deletions: bool, warn: Warn
+) -> MarcRecord | None:
+    """None for a bib that the public may not see, unless `deletions` asks for word of it."""
+    stub = SierraRecord(BIBS.name, found.sierra_id, "{}", found.modified_time, deleted=True)
+    bib = Fields(found.bib or stub)
+    public = is_public(bib, profile.hidden_codes)
+    if not (public or deletions):
+        return None
+    own = tagged_fields(bib, _LENGTH_OF_008)
+    own += _brief_fields(bib, {tag for tag, _ in own})
+    if public and not bib.variable and not own:
+        bib.unread.append("a title or any variable field")
+    added = [field for rule in profile.bib_fields if (field := rule.field(bib, bib))]
+    fields = sorted(added + [field for field in own if field[0] not in profile.dropped], key=_place)
+    items = list(_item_fields(found, bib, profile, warn)) if public else []
+    warn_of_unread(bib, warn)
+    id = RecordId(BIBS.name, int(found.sierra_id))
+    return MarcRecord(id, leader(bib, _spare_leader(bib), deleted=not public), fields, items)
+
+
+def _place(field: Field) -> str:
+    """By tag, but notes, subjects and local fields keep their order, as in Sierra's exports."""
+    tag = field[0]
+    return tag[0] if tag[0] in "569" else tag
+
+
+def _spare_leader(bib: Fields) -> str:
+    """The API's 008 ends with positions 05, 06, 07, 17, 18 and 08 of the leader."""
+    for field in bib.variable:
+        if field.marc_tag == "008":
+            end = field.text[_LENGTH_OF_008:].ljust(6)
+            if _LEADER_IN_008.fullmatch(end):
+                return f"00000{end[:3]}{end[5]}a2200000{end[3:5]} 4500"
+    return _USUAL_LEADER
+
+
+def _brief_fields(bib: Fields, tags: set[str]) -> list[Field]:
+    """Tags for the author, title, imprint and numbers that a brief record has by group alone."""
+    fields = []
+    has_author = not tags.isdisjoint(("100", "110", "111", "130"))
+    has_title = "245" in tags
+    for field in bib.variable:
+        if field.marc_tag or not (text := without_marks(field.text).strip()):
+            continue
+        match field.field_tag:
+            case "a":
+                tag, indicators, has_author = "700" if has_author else "100", "1 ", True
+            case "t" if has_title:
+                tag, indicators = "246", "3 "
+            case "t":
+                tag, indicators, has_title = "245", "10" if has_author else "00", True
+            case "p":
+                tag, indicators = "260", BLANKS
+            case "i":
+                tag, indicators = "022" if _ISSN.match(text) else "020", BLANKS
+            case _:  # the rest are notes, which may be for staff
+                continue
+        fields.append(data_field(tag, indicators, [("a", text)]))
+    if not has_title and (title := bib.named("title")):
+        fields.append(data_field("245", "10" if has_author else "00", [("a", title)]))
+    return fields
+
+
+def _item_fields(
+    found: SierraTransformable, bib: Fields, profile: Profile, warn: Warn
+) -> Iterator[Field]:
+    for item in map(Fields, found.items.values()):
+        if is_public(item, profile.hidden_codes):
+            if field := profile.item_field.field(item, bib):
+                yield field
+            warn_of_unread(item, warn)
+
+
+def _has_vanished(connection: Connection, found: SierraTransformable) -> bool:
+    its = (records.c.record_type == BIBS.name) & (records.c.id == int(found.sierra_id))
+    return bool(connection.scalar(select(records.c.vanished).where(its)))

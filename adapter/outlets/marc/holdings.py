@@ -1,0 +1,109 @@
+"""Sierra's holdings records as MARC holdings (MFHD), linked to the bibs of the same export."""
+
+import re
+from collections.abc import Iterator
+from operator import itemgetter
+
+from sqlalchemy import Connection, Select, select
+
+from adapter.catalogue.fields import Fields, unpadded, without_marks
+from adapter.catalogue.public import is_public
+from adapter.catalogue.transformables import get_records
+from adapter.ids import RecordId
+from adapter.model import BIBS, HOLDINGS
+from adapter.outlets.marc.profile import Profile
+from adapter.outlets.marc.record import BLANKS, DELIMITER, Field, MarcRecord, data_field
+from adapter.outlets.marc.stored import Warn, leader, tagged_fields, warn_of_unread
+from adapter.store.schema import links, records, transformables
+
+_USUAL_LEADER = "00000ny  a2200000un 4500"
+_LENGTH_OF_008 = 32
+_LOCATION = 40
+_BATCH = 200
+_BEFORE_LOCATION = re.compile(f"..(?:{DELIMITER}[368a][^{DELIMITER}]*)*")  # in an 852
+
+
+def each_holdings(
+    connection: Connection, profile: Profile, after: int | None, warn: Warn
+) -> Iterator[MarcRecord]:
+    """By record number, each once. With `after`, those that may have changed, or gone."""
+    with connection.execute(_ids(after), execution_options={"yield_per": _BATCH}) as result:
+        for ids in result.scalars().partitions():
+            found = get_records(connection, HOLDINGS, ids)
+            bib_ids = {int(bib) for record in found.values() for bib in record.bib_ids}
+            bibs = get_records(connection, BIBS, bib_ids).values()
+            visible = {bib.id for bib in bibs if is_public(Fields(bib), profile.hidden_codes)}
+            for id in ids:
+                holdings = Fields(found[id]) if id in found else None  # or else it has vanished
+                shown = [bib for bib in _bibs(holdings) if bib in visible] if holdings else []
+                if holdings and shown and is_public(holdings, profile.hidden_codes):
+                    yield _holdings_record(holdings, shown, profile)
+                    warn_of_unread(holdings, warn)
+                elif after is not None:
+                    yield _record(id, None, _links(id, shown[:1], profile))
+
+
+def _ids(after: int | None) -> Select[int]:
+    if not after:
+        return (
+            select(records.c.id)
+            .where(records.c.record_type == HOLDINGS.name)
+            .order_by(records.c.id)
+        )
+    # Only bibs have positions. Ended links count, or a deleted record would never be found.
+    return (
+        select(links.c.record_id)
+        .distinct()
+        .join(transformables, transformables.c.bib_id == links.c.bib_id)
+        .where(links.c.record_type == HOLDINGS.name, transformables.c.sequence > after)
+        .order_by(links.c.record_id)
+    )
+
+
+def _bibs(holdings: Fields) -> list[str]:
+    """In Sierra's order, which the links do not keep."""
+    named = holdings.data.get("bibIds")
+    in_order = map(str, named) if isinstance(named, list) else ()
+    linked = holdings.record.bib_ids
+    return [bib for bib in dict.fromkeys([*in_order, *linked]) if bib in linked]
+
+
+def _holdings_record(holdings: Fields, bibs: list[str], profile: Profile) -> MarcRecord:
+    id, location = int(holdings.record.id), unpadded(holdings.fixed_value(_LOCATION))
+    fields = _links(id, bibs, profile)
+    for tag, text in tagged_fields(holdings, _LENGTH_OF_008):
+        if tag not in ("001", "004"):
+            fields.append((tag, _with_location(text, location) if tag == "852" else text))
+    if all(tag != "852" for tag, _ in fields):
+        call_number = " ".join(_untagged(holdings, "c"))
+        if subfields := [pair for pair in (("b", location or ""), ("h", call_number)) if pair[1]]:
+            fields.append(data_field("852", BLANKS, subfields))
+    fields += [data_field("866", " 0", [("a", text)]) for text in _untagged(holdings, "h")]
+    return _record(id, holdings, sorted(fields, key=itemgetter(0)))
+
+
+def _record(id: int, holdings: Fields | None, fields: list[Field]) -> MarcRecord:
+    """With no `holdings`, word that the record is gone."""
+    stored = leader(holdings, _USUAL_LEADER, deleted=holdings is None)
+    kind = stored[6] if stored[6] in "uvxy" else "y"
+    return MarcRecord(RecordId(HOLDINGS.name, id), f"{stored[:6]}{kind}  {stored[9:]}", fields)
+
+
+def _links(id: int, bibs: list[str], profile: Profile) -> list[Field]:
+    numbers = [profile.spelling.id(BIBS.name, int(bib)) for bib in bibs]
+    return [
+        ("001", profile.spelling.id(HOLDINGS.name, id)),
+        *(("004", number) for number in numbers[:1]),
+        *(data_field("014", "1 ", [("a", number)]) for number in numbers[1:]),
+    ]
+
+
+def _with_location(text: str, location: str | None) -> str:
+    if not location or f"{DELIMITER}b" in text:
+        return text
+    return _BEFORE_LOCATION.sub(lambda start: f"{start[0]}{DELIMITER}b{location}", text, count=1)
+
+
+def _untagged(holdings: Fields, group: str) -> list[str]:
+    texts = (without_marks(f.text).strip() for f in holdings.group(group) if not f.marc_tag)
+    return list(filter(None, texts))

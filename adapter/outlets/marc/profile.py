@@ -1,0 +1,124 @@
+"""A profile compiled for use, so that nothing is looked up or checked again for each record."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from zoneinfo import ZoneInfo
+
+from adapter.catalogue.fields import Fields
+from adapter.catalogue.public import HiddenCodes
+from adapter.errors import InputError
+from adapter.model import BIBS, ITEMS
+from adapter.outlets.marc.profile_file import (
+    ProfileFile,
+    Subfields,
+    SubfieldTable,
+    read_profile_file,
+)
+from adapter.outlets.marc.record import BLANKS, DELIMITER, Field
+from adapter.outlets.marc.sources import Source, source
+from adapter.outlets.marc.spelling import Spelling
+
+_ANY_CODE = "*"
+
+
+@dataclass(frozen=True)
+class FieldRule:
+    tag: str
+    subfields: Sequence[tuple[str, Source]]
+
+    def field(self, record: Fields, bib: Fields) -> Field | None:
+        """None when no subfield has a value."""
+        text = ""
+        for code, read in self.subfields:
+            for value in read(record, bib):
+                if value:
+                    text += f"{DELIMITER}{code}{value}"
+        return (self.tag, BLANKS + text) if text else None
+
+
+@dataclass(frozen=True)
+class Profile:
+    spelling: Spelling
+    hidden_codes: HiddenCodes
+    dropped: frozenset[str]  # the tags of stored fields that are left out of a bib
+    bib_fields: Sequence[FieldRule]
+    item_field: FieldRule
+
+
+def load_profile(name: str | None = None) -> Profile:
+    """A built-in profile by its name, or a file. No name, or `off`, is `basic`."""
+    name = "basic" if name is None or name == "off" else name
+    file = read_profile_file(name)
+    spelling = Spelling(
+        file.id_prefix, ZoneInfo(file.time_zone), file.date_format, file.price_format
+    )
+
+    def rule(tag: str, subfields: Subfields, type_name: str, key: str) -> FieldRule:
+        compiled = []
+        for code, table in subfields.items():
+            try:
+                compiled.append((code, _subfield(table, type_name, file, spelling)))
+            except ValueError as error:
+                raise InputError(f"{name}: {key}.{code}: {error}") from None
+        return FieldRule(tag, compiled)
+
+    bib_fields = [rule(tag, s, BIBS.name, f"bibs.{tag}") for tag, s in file.bibs.items() if s]
+    item_field = rule(file.items.tag, file.items.subfields, ITEMS.name, "items.subfields")
+    written = [rule.tag for rule in (*bib_fields, item_field) if rule.subfields]
+    if item_field.tag in written[: len(bib_fields)]:
+        raise InputError(
+            f"{name}: items.tag is {item_field.tag}, which the bib has too. Choose another tag, "
+            f"or add an empty [bibs.{item_field.tag}] to leave the bib's out."
+        )
+    hidden_codes = {
+        type_name: {int(n): {code.rstrip(" ") for code in codes} for n, codes in hiding.items()}
+        for type_name, hiding in file.hide
+    }
+    dropped = frozenset(file.drop + (written if file.replace_stored else []))
+    return Profile(spelling, hidden_codes, dropped, bib_fields, item_field)
+
+
+def _subfield(
+    table: SubfieldTable, type_name: str, file: ProfileFile, spelling: Spelling
+) -> Source:
+    spelling = replace(
+        spelling,
+        date_format=table.date_format or spelling.date_format,
+        price_format=table.price_format or spelling.price_format,
+    )
+    sources = [source(name, type_name, spelling) for name in table.sources]
+    read = sources[0] if len(sources) == 1 else _first_with_a_value(sources)
+    if table.codes is not None:
+        if table.codes not in file.codes:
+            raise ValueError(f"there is no table [codes.{table.codes}]. Add it, or mend the name.")
+        read = _translated(read, file.codes[table.codes])
+    if not file.keep_padding:
+        read = _unpadded(read)
+    return read if table.repeat else _once(read)
+
+
+def _first_with_a_value(sources: Sequence[Source]) -> Source:
+    def read(record: Fields, bib: Fields) -> Sequence[str]:
+        for one in sources:
+            if any(values := one(record, bib)):
+                return values
+        return ()
+
+    return read
+
+
+def _translated(read: Source, given: dict[str, str]) -> Source:
+    codes = {code.rstrip(" "): value for code, value in given.items()}
+    return lambda record, bib: [
+        codes.get(value.rstrip(" "), codes.get(_ANY_CODE, value))
+        for value in read(record, bib)
+        if value
+    ]
+
+
+def _unpadded(read: Source) -> Source:
+    return lambda record, bib: [value.rstrip(" ") for value in read(record, bib)]
+
+
+def _once(read: Source) -> Source:
+    return lambda record, bib: list(filter(None, read(record, bib)))[:1]

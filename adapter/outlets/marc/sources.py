@@ -1,0 +1,91 @@
+"""What a profile can put in a subfield: each source's name, and the function that reads it."""
+
+import re
+from collections.abc import Callable, Sequence
+from difflib import get_close_matches
+
+from adapter.catalogue.fields import Fields, without_marks
+from adapter.model import BIBS, ITEMS
+from adapter.outlets.marc.spelling import Spelling
+
+# From a record and its bib, a value for each subfield. An empty one makes no subfield.
+Source = Callable[[Fields, Fields], Sequence[str]]
+
+_PRICE = 62
+_BORROWERS = (66, 67)
+_STAFF_GROUPS = ("m", "n", "x")  # of an item
+_MARKED_GROUPS = ("c", "v")
+_API_FIELDS = {
+    BIBS.name: "title author publishYear createdDate updatedDate catalogDate lang.code lang.name "
+    "materialType.code materialType.value bibLevel.code bibLevel.value country.code country.name",
+    ITEMS.name: "barcode callNumber copyNo holdCount itemType createdDate updatedDate "
+    "location.code location.name status.code status.display status.duedate",
+}
+_PLAIN: dict[str, Source] = {
+    "call_number": lambda record, _: [" ".join(filter(None, record.call_number))],
+    "call_number_class": lambda record, _: record.call_number[:1],
+    "call_number_cutter": lambda record, _: record.call_number[1:],
+    "locations": lambda _, bib: bib.locations(),
+}
+
+
+def source(name: str, type_name: str, spelling: Spelling) -> Source:
+    """Raises ValueError, with the remedy, for a name that means nothing on this type of record."""
+    kind, _, detail = name.partition(":")
+    if name in _PLAIN:
+        return _PLAIN[name]
+    if name == "id":
+        return lambda record, _: [spelling.id(type_name, int(record.record.id))]
+    if kind == "fixed" and re.fullmatch("[1-9][0-9]{0,2}", detail):
+        return _fixed(int(detail), spelling)
+    if kind == "group" and re.fullmatch("[a-z0-9]", detail):
+        return _group(detail)
+    if kind == "marc" and re.fullmatch("00[1-9]|(?!00)[0-9]{3}[a-z0-9]?", detail):
+        return _marc(detail[:3], detail[3:], _STAFF_GROUPS if type_name == ITEMS.name else ())
+    if kind == "api" and detail in _API_FIELDS[type_name].split():
+        return _api(detail, spelling)
+    if kind == "text" and detail:
+        return lambda _, __: [detail]
+    if kind == "bib" and type_name == ITEMS.name:
+        of_bib = source(detail, BIBS.name, spelling)
+        return lambda _, bib: of_bib(bib, bib)
+    raise ValueError(f"{name!r} is not a source for {type_name}. {_remedy(name, type_name)}")
+
+
+def _fixed(number: int, spelling: Spelling) -> Source:
+    if number in _BORROWERS:
+        raise ValueError(f"fixed:{number} names a borrower, and is never exported. Take it out.")
+    spell = spelling.price if number == _PRICE else spelling.date
+    return lambda record, _: [spell(value)] if (value := record.fixed_value(number)) else ()
+
+
+def _group(letter: str) -> Source:
+    tidy = without_marks if letter in _MARKED_GROUPS else str
+    return lambda record, _: [tidy(field.text).rstrip(" ") for field in record.group(letter)]
+
+
+def _marc(tag: str, code: str, private: Sequence[str]) -> Source:
+    def read(record: Fields, _: Fields) -> list[str]:
+        # A tag does not name a group: an item's 500 can be a note for staff.
+        fields = [f for f in record.variable if f.marc_tag == tag and f.field_tag not in private]
+        if not code:
+            return [field.text for field in fields]
+        return [part.content for field in fields for part in field.parts if part.tag == code]
+
+    return read
+
+
+def _api(path: str, spelling: Spelling) -> Source:
+    spell: Callable[[str], str] = str
+    if path == "callNumber":
+        spell = without_marks
+    elif path.lower().endswith("date"):
+        spell = spelling.date
+    return lambda record, _: [spell(value)] if (value := record.named(path)) else ()
+
+
+def _remedy(name: str, type_name: str) -> str:
+    names = ["id", *_PLAIN, *(f"api:{path}" for path in _API_FIELDS[type_name].split())]
+    if close := get_close_matches(name, names, n=1, cutoff=0.7):
+        return f"Did you mean {close[0]!r}?"
+    return "Write one like id, call_number, fixed:79, group:b or marc:856u; see docs/marc.md."

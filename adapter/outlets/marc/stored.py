@@ -1,0 +1,53 @@
+"""The fields and leader that Sierra stores, as valid MARC."""
+
+import re
+from collections.abc import Callable
+
+from adapter.catalogue.fields import LEADER_GROUP, Fields
+from adapter.ids import RecordId
+from adapter.outlets.marc.record import DELIMITER, Field, is_control
+
+Warn = Callable[[str], None]
+
+TAGS = frozenset(f"{number:03}" for number in range(1, 1000))
+_SIGNS = frozenset(map(chr, range(0x21, 0x7F)))  # an indicator or a code is one byte
+_INDICATORS = _SIGNS - set("#|\\")  # these three are how people write a blank
+
+
+def tagged_fields(record: Fields, length_of_008: int) -> list[Field]:
+    """Those that have a MARC tag and something in them, in Sierra's order."""
+    fields = []
+    for field in record.variable:
+        if not field.marc_tag:  # the leader, or a field that is Sierra's alone
+            continue
+        if (tag := field.marc_tag.strip()) not in TAGS:
+            record.unread.append(f"a field with the malformed tag {field.marc_tag[:20]!r}")
+        elif not (field.content or field.subfields):
+            continue
+        elif tag == "008":
+            fields.append((tag, field.text[:length_of_008].ljust(length_of_008)))
+        elif is_control(tag):
+            fields.append((tag, field.text))
+        else:
+            text = field.ind1 if field.ind1 in _INDICATORS else " "
+            text += field.ind2 if field.ind2 in _INDICATORS else " "
+            for part in field.subfields or ():
+                text += f"{DELIMITER}{part.tag if part.tag in _SIGNS else 'a'}{part.content}"
+            fields.append((tag, text if field.subfields else f"{text}{DELIMITER}a{field.text}"))
+    return fields
+
+
+def leader(record: Fields | None, usual: str, *, deleted: bool) -> str:
+    """The stored one, completed from `usual`. Its lengths are left for the writer."""
+    stored = record.group(LEADER_GROUP) if record else ()
+    given = stored[0].text if stored and stored[0].text.strip() else ""
+    whole = re.sub("[^ -~]", " ", given) + usual[len(given) :]
+    # A live record can carry a "d" from its supplier, which would make an index drop it.
+    status = "d" if deleted else whole[5].replace("d", "c")
+    return f"00000{status}{whole[6:9]}a2200000{whole[17:20]}4500"
+
+
+def warn_of_unread(fields: Fields, warn: Warn) -> None:
+    for what in dict.fromkeys(fields.unread):
+        id = RecordId(fields.record.type, int(fields.record.id))
+        warn(f"{id}: could not read {what}.")
