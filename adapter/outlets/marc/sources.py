@@ -86,6 +86,6 @@ def _api(path: str, spelling: Spelling) -> Source:
 
 def _remedy(name: str, type_name: str) -> str:
     names = ["id", *_PLAIN, *(f"api:{path}" for path in _API_FIELDS[type_name].split())]
-    if close := get_close_matches(name, names, n=1, cutoff=0.7):
+    if close := get_close_matches(name.lower(), names, n=1, cutoff=0.7):
         return f"Did you mean {close[0]!r}?"
     return "Write one like id, call_number, fixed:79, group:b or marc:856u; see docs/marc.md."
