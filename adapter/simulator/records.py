@@ -37,7 +37,10 @@ FULL_FIELDS = {
     for type in TYPES
 }
 SLOW_FIELD = "isRequestable"
-KNOWN_FIELDS = FULL_FIELDS | {"bibs": FULL_FIELDS["bibs"] | {SLOW_FIELD}}
+KNOWN_FIELDS = FULL_FIELDS | {
+    "bibs": FULL_FIELDS["bibs"] | {SLOW_FIELD, "marc"},
+    "items": FULL_FIELDS["items"] | {"volumes"},
+}
 
 
 class Record(Struct, frozen=True, gc=False):

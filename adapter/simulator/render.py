@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from functools import lru_cache
 from operator import itemgetter
-from random import Random
 
 import msgspec
 
 from adapter.simulator import patterns
+from adapter.simulator.fields import FIRST_BIB, SLOT, as_marc
 from adapter.simulator.records import KNOWN_FIELDS, Json, Record
 from adapter.simulator.replies import encode
 
@@ -46,7 +46,9 @@ class Renderer:
             dates = record.deleted.decode(), record.updated.decode()
             document = patterns.stub(type, record.id, *dates)
         else:
-            fill = _filler(type, self._sizes[type], self._seed, fields)
+            # `marc` is made last, from the variable fields as they are after any overrides.
+            plain = fields - {"marc"} | {"varFields"} if "marc" in fields else fields
+            fill = _filler(type, self._sizes[type], self._seed, plain)
             document = json.loads(b"".join(fill(record)))
         if record.overrides:
             document |= json.loads(encode(record.overrides))  # a copy: callers may change it
@@ -65,10 +67,10 @@ def _filler(type: str, size: int, seed: int, fields: frozenset[str]) -> Callable
         number: int, links: int, on_loan: bool, suppressed: bool
     ) -> tuple[Pieces, Callable[[Pieces], Pieces]]:
         """The text between the slots, and a function that weaves it with a record's values."""
-        bibs = range(patterns.FIRST_BIB, patterns.FIRST_BIB + links)
-        pattern = patterns.invent(type, Random(f"{seed} {number}"), size, bibs, on_loan)
+        bibs = range(FIRST_BIB, FIRST_BIB + links)
+        pattern = patterns.invent(type, number, seed, size, bibs, on_loan)
         pattern["suppressed"] = suppressed
-        parts = patterns.SLOT.split(encode(_project(type, pattern, fields)))
+        parts = SLOT.split(encode(_project(type, pattern, fields)))
         text = tuple(parts[::2])
         order = [len(text) + int(part) if n % 2 else n // 2 for n, part in enumerate(parts)]
         return text, itemgetter(*order)
@@ -87,5 +89,7 @@ def _filler(type: str, size: int, seed: int, fields: frozenset[str]) -> Callable
 
 def _project(type: str, document: Json, fields: frozenset[str]) -> Json:
     """A key that no request could name, as recordings have, is always served."""
-    unwanted = KNOWN_FIELDS[type] - fields
+    if "marc" in fields and "marc" not in document and document.get("varFields"):
+        document = document | {"marc": as_marc(document["varFields"])}
+    unwanted = KNOWN_FIELDS[type] - fields - {"marc"}  # a recording's own `marc` is all it has
     return {name: value for name, value in document.items() if name not in unwanted}

@@ -1,5 +1,6 @@
 """The vocabulary from which titles, people and places are invented."""
 
+from random import Random
 from typing import NamedTuple
 
 
@@ -84,3 +85,7 @@ NOTES = (
     "A conservator's report is kept in the collection file.",
     "Earlier shelf marks are pencilled inside the front cover.",
 )
+
+
+def one_of(random: Random, alternatives: str) -> str:
+    return random.choice(alternatives.split("|"))
