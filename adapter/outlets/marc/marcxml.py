@@ -1,6 +1,6 @@
 """Writes a record as one line of MARCXML."""
 
-import re
+from functools import lru_cache
 from html import escape
 
 from adapter.outlets.marc.record import DELIMITER, MarcRecord, is_control
@@ -10,24 +10,31 @@ START = (
 )
 END = b"</collection>\n"
 
-_SPECIAL = re.compile('[&<>"]')
+_SUBFIELD_STARTS = {code: f'<subfield code="{escape(code)}">' for code in map(chr, range(128))}
 
 
 def encode(record: MarcRecord) -> bytes:
-    parts = [f"<record><leader>{escape(record.leader)}</leader>"]
+    parts = [f"<record><leader>{_escaped(record.leader)}</leader>"]
     for tag, text in (*record.fields, *record.items):
-        escaped = _escaped if _SPECIAL.search(text) else str  # few fields need it
         if is_control(tag):
-            parts.append(f'<controlfield tag="{tag}">{escaped(text)}</controlfield>')
+            parts.append(f'<controlfield tag="{tag}">{_escaped(text)}</controlfield>')
             continue
-        parts.append(f'<datafield tag="{tag}" ind1="{escaped(text[0])}" ind2="{escaped(text[1])}">')
-        for subfield in text.split(DELIMITER)[1:]:
-            code, value = escaped(subfield[0]), escaped(subfield[1:])
-            parts.append(f'<subfield code="{code}">{value}</subfield>')
+        indicators, *subfields = text.split(DELIMITER)
+        plain = _escaped(text) is text  # as most are, which saves a call for each subfield
+        parts.append(_field_start(tag, indicators))
+        for subfield in subfields:
+            value = subfield[1:] if plain else _escaped(subfield[1:])
+            parts += _SUBFIELD_STARTS[subfield[0]], value, "</subfield>"
         parts.append("</datafield>")
     parts.append("</record>")
     return "".join(parts).replace("\r", "&#13;").replace("\n", "&#10;").encode() + b"\n"
 
 
+@lru_cache(4096)
+def _field_start(tag: str, indicators: str) -> str:
+    ind1, ind2 = map(_escaped, indicators)
+    return f'<datafield tag="{tag}" ind1="{ind1}" ind2="{ind2}">'
+
+
 def _escaped(text: str) -> str:
-    return escape(text) if _SPECIAL.search(text) else text
+    return escape(text) if "&" in text or "<" in text or ">" in text or '"' in text else text

@@ -23,7 +23,7 @@ class Spelling:
 
     def date(self, text: str) -> str:
         """Text that is not a date stays as it is."""
-        if not _DATE.match(text):
+        if len(text) < 10 or not _DATE.match(text):  # most values are short codes
             return text
         try:
             moment = datetime.fromisoformat(text)
