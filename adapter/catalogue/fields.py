@@ -101,7 +101,8 @@ class Fields:
     def __init__(self, record: SierraRecord) -> None:
         self.record = record
         self.data = clean_data(record.text)
-        self.unread: list[str] = []  # what has been passed over so far
+        # What has been passed over so far.
+        self.unread = [] if self.data or record.deleted else ["its JSON"]
 
     @cached_property
     def variable(self) -> list[VarField]:

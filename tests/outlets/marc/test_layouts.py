@@ -1,7 +1,9 @@
 """What the built-in profiles add to a bib."""
 
 import pytest
+from sqlalchemy import func, update
 
+from adapter.store.schema import documents
 from tests.outlets.marc.records import LEADER, field, fixed, lines, untagged
 from tests.pages import A, live
 
@@ -139,6 +141,16 @@ def test_a_price_is_read_in_each_of_its_spellings(copy, stored, written):
     copy.add("bibs", live(A))
     copy.add("items", live(ITEM, bibIds=[A], fixedFields=fixed({62: stored})))
     assert copy.record("sierra")["945"].get("p") == written
+
+
+def test_an_item_whose_json_is_too_deep_to_parse_is_named(copy):
+    copy.add("bibs", live(A, title="Kelp"))
+    copy.add("items", live(ITEM, bibIds=[A], note="deep"))
+    deep = func.replace(documents.c.data, '"deep"', "[" * 50_000 + "]" * 50_000)
+    with copy.database.write() as connection:
+        connection.execute(update(documents).values(data=deep))
+    assert lines(copy.record(), "945") == ["945 __ $yi36968365"]
+    assert copy.warnings == ["i36968365: could not read its JSON."]
 
 
 def test_a_list_of_fixed_fields_is_read_by_label_or_else_named(copy):
