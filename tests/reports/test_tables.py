@@ -121,7 +121,7 @@ def test_the_service_keeps_the_tables_only_when_asked_and_report_works_beside_it
             rig.database, rig.settings(reporting=True), tasks.stop
         ):
             tasks.start(task)
-        result = cli("report", "varfields", "--tag", 245, "--format", "jsonl", env=rig.env())
+        result = cli("report", "varfields", "--tag", "t", "--format", "jsonl", env=rig.env())
         listed = [int(json.loads(line)["record_id"]) for line in result.out.splitlines()]
         assert listed == catalogue.ids("bibs", deleted=False)
         merge(rig.database, "bibs", live("7000001", title="Fresh"))
