@@ -44,7 +44,7 @@ ITEMS = RecordType(
     "item",
     "itemRecords",
     "bibIds",
-    "location status barcode callNumber itemType transitInfo copyNo holdCount",
+    "location status barcode callNumber itemType transitInfo copyNo holdCount volumes",
 )
 HOLDINGS = RecordType(
     "holdings",

@@ -112,7 +112,7 @@ def varfield_rows(type_name: str, id: int, data: dict[str, Any]) -> list[Row]:
 def fixedfield_rows(type_name: str, id: int, data: dict[str, Any]) -> list[Row]:
     return [
         (id, type_name, code, field.label, unpadded(field.value), field.display)
-        for code, field in fixed_fields(data).items()
+        for code, field in fixed_fields(data, type_name).items()
     ]
 
 

@@ -12,9 +12,9 @@ from adapter.process.backoff import Backoff
 from adapter.process.tasks import pause
 from adapter.settings import Settings
 from adapter.sierra.entries import read_entries
-from adapter.sierra.failures import BadReply, Refused, SierraError, TooMuch
+from adapter.sierra.failures import BadReply, BadRequest, Refused, SierraError, TooMuch
 from adapter.sierra.query import Query
-from adapter.sierra.session import Session
+from adapter.sierra.session import Answer, Session
 
 log = structlog.get_logger()
 
@@ -41,6 +41,7 @@ class Sierra:
         self._settings = settings
         self._backoff = backoff
         self._stop = stop
+        self._has_volumes = True  # until Sierra shows otherwise
 
     def sign_in(self, attempts: int = ATTEMPTS) -> None:
         """Always a new token: between replies the clock can be a second behind Sierra's."""
@@ -81,7 +82,7 @@ class Sierra:
         parameters = query.parameters() | {"limit": str(limit), "fields": ",".join(fields)}
         skipped, passed = 0, []
         for _ in range(_MOST_PAGES_WITHOUT_IDS):
-            answer = self.session.get(kind.name, parameters, quick=quick)
+            answer = self._get(kind, parameters, quick)
             entries = answer.document.entries or []
             read = read_entries(
                 kind,
@@ -114,6 +115,20 @@ class Sierra:
         rest = query.after(read.ids[-1]) if read.ids else None
         page = Page(kind, read.records, [*passed, *read.unreadable], answer.started)
         return Step(page, None if rest is None or rest.exhausted else rest)
+
+    def _get(self, kind: RecordType, parameters: dict[str, str], quick: bool) -> Answer:
+        """Older versions of Sierra lack `volumes`, and refuse any request that names it."""
+        fields = parameters["fields"].split(",")
+        if self._has_volumes:
+            try:
+                return self.session.get(kind.name, parameters, quick=quick)
+            except BadRequest:
+                if "volumes" not in fields:
+                    raise
+        others = ",".join(name for name in fields if name != "volumes")
+        answer = self.session.get(kind.name, parameters | {"fields": others}, quick=quick)
+        self._has_volumes = False
+        return answer
 
     def back_off(self, attempt: int) -> None:
         pause(self._stop, self._backoff.after(attempt))

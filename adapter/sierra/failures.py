@@ -34,6 +34,10 @@ class Refused(SierraError):
     exit_status = 2
 
 
+class BadRequest(Refused):
+    """Sierra does not accept a parameter, most likely the name of a field."""
+
+
 class WrongAddress(BadReply):
     """The reply is not Sierra's: a wrong base URL, or a proxy's page during an outage."""
 

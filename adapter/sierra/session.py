@@ -15,7 +15,7 @@ from adapter.settings.values import EXAMPLE_URL
 from adapter.sierra.clock import SierraClock
 from adapter.sierra.connection import Connection, Reply, tls_context
 from adapter.sierra.entries import NOT_FOUND, Document, read_document
-from adapter.sierra.failures import BadReply, Busy, Refused, SierraError, WrongAddress
+from adapter.sierra.failures import BadReply, BadRequest, Busy, Refused, SierraError, WrongAddress
 
 QUICK_SECONDS = 20  # the deadline for a request that returns no records
 LONGEST_RETRY_AFTER = 3600
@@ -161,7 +161,7 @@ class Session:
                     f"in Sierra, or take {path} out of ADAPTER_RECORD_TYPES."
                 )
             case 400 if from_sierra:
-                return Refused(
+                return BadRequest(
                     f"Sierra refused the request for {path}: {what}. "
                     f"Check that it knows every field in ADAPTER_{path.upper()}_FIELDS."
                 )

@@ -27,7 +27,7 @@ DEFAULT_FIELDS = {
 }
 _ON_REQUEST = {
     "bibs": "available,orders,normTitle,normAuthor,locations",
-    "items": "itemType,transitInfo,copyNo,holdCount",
+    "items": "itemType,transitInfo,copyNo,holdCount,volumes",
     "holdings": "labelCode,serialCode1,serialCode2,serialCode3,serialCode4,claimOnDate,"
     "receivingLocationCode,vendorCode,updateCount,pieceCount,eCheckInCode,mediaTypeCode",
     "orders": "chargedFunds,vendorTitles",
@@ -37,10 +37,7 @@ FULL_FIELDS = {
     for type in TYPES
 }
 SLOW_FIELD = "isRequestable"
-KNOWN_FIELDS = FULL_FIELDS | {
-    "bibs": FULL_FIELDS["bibs"] | {SLOW_FIELD, "marc"},
-    "items": FULL_FIELDS["items"] | {"volumes"},
-}
+KNOWN_FIELDS = FULL_FIELDS | {"bibs": FULL_FIELDS["bibs"] | {SLOW_FIELD, "marc"}}
 
 
 class Record(Struct, frozen=True, gc=False):

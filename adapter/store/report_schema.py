@@ -41,7 +41,7 @@ type_tables = {
     "items": _type_table(
         "items",
         "bib_ids barcode call_number item_type location_code location_name status_code "
-        "status_display transit_info",
+        "status_display transit_info volumes",
         status_duedate=UtcTime,
         copy_no=BigInteger,
         hold_count=BigInteger,

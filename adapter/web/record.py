@@ -87,7 +87,9 @@ def view_record(
     for leader in (field for field in variable if field.field_tag == "_" and not field.marc_tag):
         leader.marc_tag = "LDR"
     variable.sort(key=lambda field: field.marc_tag != "LDR")  # Sierra often sends it last
-    return RecordView(entry, feed, listings, variable, fields.fixed_fields(entry.data))
+    return RecordView(
+        entry, feed, listings, variable, fields.fixed_fields(entry.data, meant.type.name)
+    )
 
 
 def with_same_number(connection: Connection, meant: Meant) -> list[Entry]:

@@ -25,7 +25,7 @@ COLUMNS = {
 
 
 def summary(type: str, data: dict[str, Any]) -> dict[str, str]:
-    fixed = fixed_fields(data)
+    fixed = fixed_fields(data, type)
 
     def words(name: str) -> str:
         """Those for a coded value, such as {"code": "-", "display": "Available"}."""

@@ -27,6 +27,7 @@ def upgrade() -> None:
     op.add_column("record_types", sa.Column("census_asked_at", sa.Double))
     op.add_column("record_types", sa.Column("error", sa.Text))
     op.add_column("record_types", sa.Column("refused", sa.Boolean))
+    op.add_column("sierra_items", sa.Column("volumes", sa.Text))
     op.add_column("walks", sa.Column("filter", sa.Text))
     op.add_column("windows", sa.Column("request", sa.BigInteger))
     op.execute("UPDATE windows SET request = id WHERE kind = 'harvest'")

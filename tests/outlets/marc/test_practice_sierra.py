@@ -2,6 +2,7 @@
 
 import pytest
 
+from adapter.simulator.records import KNOWN_FIELDS
 from tests.outlets.marc.records import by_yaz, lines
 
 
@@ -37,7 +38,16 @@ def test_an_items_volume_comes_from_group_v_and_not_from_its_volume_record(lite,
     bib = lite.catalogue.add("bibs")
     links = ["https://sierra.example/iii/sierra-api/v6/volumes/1000007"]
     lite.catalogue.add("items", bibs=[bib], volumes=links, varFields=[])
-    lite.backfill(items_fields="varFields,volumes")
+    lite.backfill()
     [item] = lite.copy()[str(bib)]["items"].values()
     assert item["volumes"] == links
     assert "c" not in copy.record("sierra")["945"]
+
+
+def test_a_sierra_with_no_volumes_is_harvested_without_them(lite, monkeypatch):
+    monkeypatch.setitem(KNOWN_FIELDS, "items", KNOWN_FIELDS["items"] - {"volumes"})
+    item = lite.catalogue.add("items", bibs=[1000001])
+    lite.backfill(concurrency=1)
+    assert list(lite.copy()["1000001"]["items"]) == [str(item)]
+    asked = ["volumes" in r.params["fields"] for r in lite.sierra.requests if r.path == "items"]
+    assert 1 <= sum(asked) <= 2 < len(asked)  # two windows can start before either is answered
