@@ -18,7 +18,6 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from adapter.model import CHILD_TYPES
 from adapter.service.demo import joined_records
@@ -28,7 +27,7 @@ from adapter.status.read import read_status
 from adapter.status.shapes import TypeStatus
 from adapter.store.opening import open_database
 from benchmarks.harness import ADAPTER, environment, new_database, service
-from benchmarks.trouble import Trouble, WallClock
+from benchmarks.trouble import PostgresClock, Trouble, WallClock
 
 SETTINGS = {
     "ADAPTER_WINDOW_LENGTH": "6s",
@@ -100,7 +99,6 @@ def soak(
     edits: int,
     kills: int,
     seed: int = 0,
-    database_clock: WallClock | None = None,
     **settings: str,
 ) -> Result:
     """On PostgreSQL two replicas run, and either may be the one that is killed."""
@@ -111,7 +109,8 @@ def soak(
         sierra = stack.enter_context(PracticeSierra(catalogue, faults=faults))
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         host_clock = WallClock(Path(folder, "clock"))
-        trouble = Trouble(catalogue, faults, [*filter(None, (host_clock, database_clock))], seed)
+        database_clocks = [PostgresClock(url)] if url.startswith("postgres") else []
+        trouble = Trouble(catalogue, faults, [host_clock, *database_clocks], seed)
         env = environment(sierra.env | SETTINGS | settings | {"ADAPTER_DATABASE_URL": url})
         consumer, made = Consumer(env, folder), 0
 
@@ -212,13 +211,8 @@ def main() -> None:
     options = vars(parser.parse_args())
     passed = True
     for kind in options.pop("database"):
-        with ExitStack() as stack:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            folder.chmod(0o755)  # PostgreSQL may run as another user
-            clock = WallClock(folder / "clock")
-            with patch.dict(os.environ, clock.env):
-                url = stack.enter_context(new_database(kind))
-            result = soak(url, database_clock=clock, **options)
+        with new_database(kind) as url:
+            result = soak(url, **options)
         print(kind, "passed:" if result.passed else "FAILED:", result, flush=True)
         passed &= result.passed
     sys.exit(not passed)

@@ -5,6 +5,8 @@ from collections import Counter
 from datetime import timedelta
 from pathlib import Path
 
+import psycopg
+
 from adapter.simulator import Catalogue, Faults
 
 TYPES = ("bibs", "items", "holdings", "orders")
@@ -33,9 +35,29 @@ class WallClock:
         new.replace(self._file)
 
 
+class PostgresClock:
+    """What `clock_timestamp()` says in one database. libfaketime upsets the server's time-outs."""
+
+    def __init__(self, url: str) -> None:
+        self._url = url
+        self.shift(0)
+
+    def shift(self, seconds: int) -> None:
+        with psycopg.connect(self._url) as connection:
+            connection.execute(
+                f'ALTER DATABASE "{connection.info.dbname}" SET search_path = public, pg_catalog;'
+                "CREATE OR REPLACE FUNCTION public.clock_timestamp() RETURNS timestamptz "
+                f"RETURN pg_catalog.clock_timestamp() + interval '{seconds} seconds'"
+            )
+
+
 class Trouble:
     def __init__(
-        self, catalogue: Catalogue, faults: Faults, clocks: list[WallClock], seed: int
+        self,
+        catalogue: Catalogue,
+        faults: Faults,
+        clocks: list[WallClock | PostgresClock],
+        seed: int,
     ) -> None:
         self._catalogue, self._faults, self._clocks = catalogue, faults, clocks
         self._dice = random.Random(seed)

@@ -1,7 +1,6 @@
 """The comparison that a person asks for. It can be deep, and its repairs do not wait."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 from adapter.audit.comparison import Comparison, Listing
@@ -10,11 +9,11 @@ from adapter.audit.refetch import Refetcher
 from adapter.audit.repair import Repairer, schedule_removals
 from adapter.audit.results import Progress
 from adapter.harvest.coverage import UNFINISHED, list_windows
+from adapter.harvest.merger import disbelieve_emptiness
 from adapter.model import RECORD_TYPES, RecordType
 from adapter.sierra.failures import NothingListed
 
 _ATTEMPTS = 7  # about two minutes by default: an audit that fails starts from the beginning
-_ATTEMPTS_WHEN_EMPTY = 3
 
 
 @dataclass(frozen=True)
@@ -62,17 +61,17 @@ class Auditor:
                 pass
             self.refetcher.quarantined([kind.name])
         with database.write() as connection:
-            self.comparison.finish(connection, kind.name, progress, repair=repair)
+            self.comparison.finish(connection, kind.name, progress, repair=repair, by_hand=True)
         return found
 
     def _fetch(self, kind: RecordType, progress: Progress) -> Listing:
-        """If Sierra goes on listing nothing, that is reported, and only --force acts on it."""
-        if not progress.findings.refused:
-            with suppress(NothingListed):
-                retry = self.comparison.sierra.retrying(_ATTEMPTS_WHEN_EMPTY, only=NothingListed)
-                return retry(self.comparison.fetch, kind, progress)
-        progress.findings.refused = True
-        return self.comparison.fetch(kind, progress, trust_empty=True)
+        """If Sierra lists nothing of a type that the copy has, only --force acts on that."""
+        if (listing := self.comparison.fetch(kind, progress)).unconfirmed:
+            try:
+                disbelieve_emptiness(self.comparison.database, kind.name, with_imports=True)
+            except NothingListed:
+                progress.findings.refused = True
+        return listing
 
     def _repair_some(self, name: str, force: bool, refused: bool) -> bool:
         """Returns whether there was anything to repair."""
@@ -80,7 +79,8 @@ class Auditor:
         with database.read() as connection:
             asked, revision = self.repairer.due(connection, name, float("inf"), not refused)
         if asked:
-            steps = self.repairer.ask(name, asked, trust_empty=force)
+            if (steps := self.repairer.ask(name, asked))[-1].unconfirmed and not force:
+                disbelieve_emptiness(database, name, with_imports=True)
             with database.write() as connection:
                 self.repairer.settle(connection, asked, revision, steps, by_hand=True)
         return bool(asked)

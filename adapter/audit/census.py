@@ -16,12 +16,12 @@ from adapter.audit import repair, results
 from adapter.audit.comparison import Comparison, Listing
 from adapter.audit.results import Census, Progress
 from adapter.harvest.coverage import UNFINISHED, covered_time, list_windows
+from adapter.harvest.merger import disbelieve_emptiness
 from adapter.harvest.outages import Outages
 from adapter.harvest.workers import Commit, Job, Unfinished
 from adapter.model import RECORD_TYPES
 from adapter.process.backoff import Backoff
 from adapter.settings import Settings
-from adapter.sierra.client import ATTEMPTS
 from adapter.sierra.failures import SierraError
 from adapter.store import leases
 from adapter.store.leases import Lease
@@ -84,15 +84,15 @@ class CensusTaker:
         self, connection: Connection, plan: Row[Any], census: Census, now: float
     ) -> bool:
         interval, length = self.settings.audit_interval, self.settings.window_length
-        present, last = self.comparison.sierra.clock.now(), census.result
-        if not interval or (due := census.due(plan, interval, length, present)) > present:
+        present, last = self.comparison.sierra.clock.now(), census.scheduled_from
+        if not interval:
             return False
-        since = self.only_once_since
-        if since and last and last.began_at > since and census.follows_backfill(plan):
-            return False
+        if due := census.due(plan, interval, length, present):
+            since = self.only_once_since
+            if due > present or (since and last and last.began_at > since):
+                return False
         # Not before the windows that were open when it fell due: they bring the same for less.
-        if plan.census_asked_at and not census.follows_backfill(plan):
-            due = present - timedelta(seconds=now - plan.census_asked_at)
+        due = due or present - timedelta(seconds=now - (plan.census_asked_at or 0))
         return not any(
             window.kind == "backfill"
             or (window.kind == "live" and window.start <= min(due, present - length))
@@ -101,21 +101,15 @@ class CensusTaker:
 
     def _fetch(self, name: str, progress: Progress, lease: Lease) -> Commit:
         try:
-            listing = None if progress.next_id is None else self._list(name, progress)
+            listed = progress.next_id is None
+            listing = None if listed else self.comparison.fetch(RECORD_TYPES[name], progress)
+            if listing and listing.unconfirmed:
+                disbelieve_emptiness(self.comparison.database, name)
         except SierraError as error:
             log.error("census failed", type=name, error=str(error))
             self.outages.report(name, error)
             return partial(self._fail, name, error)
         return partial(self._commit, name, progress, lease, listing)
-
-    def _list(self, name: str, progress: Progress) -> Listing:
-        """A type that seems to have no records at all is asked for over a few seconds."""
-        for attempt in range(1, ATTEMPTS + 1):
-            listing = self.comparison.fetch(RECORD_TYPES[name], progress)
-            if progress.next_id or not listing.unconfirmed or attempt == ATTEMPTS:
-                break
-            self.comparison.sierra.back_off(attempt)
-        return listing
 
     def _commit(
         self,
@@ -130,7 +124,7 @@ class CensusTaker:
             return
         if listing:
             self.comparison.commit(connection, progress, listing, repair=repairs)
-            results.save(connection, name, Census(progress, census.result))
+            results.save(connection, name, Census(progress, census.result, census.scheduled_from))
         if progress.next_id is None and not repair.under_way(connection, name):
             if repairs:
                 wait = self.settings.window_length.total_seconds()

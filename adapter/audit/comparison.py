@@ -9,17 +9,16 @@ from dataclasses import dataclass, replace
 from sqlalchemy import Connection, select
 
 from adapter.audit import results
-from adapter.audit.differences import UNREADABLE, compare, expected
+from adapter.audit.differences import compare, expected
 from adapter.audit.findings import AuditReport
 from adapter.audit.results import Progress, Result
 from adapter.harvest import doubts, quarantine
 from adapter.harvest.coverage import wanted_from
 from adapter.harvest.doubts import CONTENT, DIFFERENCES, GONE
-from adapter.harvest.merger import has_been_served, latest_revision
+from adapter.harvest.merger import latest_revision
 from adapter.model import LARGEST_ID, Page, RecordType
 from adapter.settings import Settings
-from adapter.sierra.client import Sierra
-from adapter.sierra.failures import NothingListed
+from adapter.sierra.client import ATTEMPTS, Sierra
 from adapter.sierra.pager import next_step, walk
 from adapter.sierra.query import IDS_A_REQUEST, LARGEST_PAGE, Query, by_ids
 from adapter.store import bulk, schema
@@ -48,8 +47,16 @@ class Comparison:
     def begin(self, connection: Connection, *, deep: bool = False) -> Progress:
         return Progress(self.sierra.clock.now(), self.database.now(connection), deep)
 
-    def fetch(self, kind: RecordType, progress: Progress, *, trust_empty: bool = False) -> Listing:
-        """The next page. Raises NothingListed if it is empty and nothing can confirm that."""
+    def fetch(self, kind: RecordType, progress: Progress) -> Listing:
+        """The next page. If Sierra lists nothing of the type, it is asked over a few seconds."""
+        listing = self._fetch(kind, progress)
+        for attempt in range(1, ATTEMPTS):
+            if listing.unconfirmed and not progress.findings.refused:
+                self.sierra.back_off(attempt)
+                listing = self._fetch(kind, progress)
+        return listing
+
+    def _fetch(self, kind: RecordType, progress: Progress) -> Listing:
         assert progress.next_id is not None
         fields = None if progress.deep else kind.essential_fields
         full_size = self.settings.page_size if progress.deep else LARGEST_PAGE
@@ -66,8 +73,6 @@ class Comparison:
         for again in by_ids(kind, unlisted):
             steps += walk(self.sierra, replace(again, fields=fields), full_size)
         unconfirmed = any(step.unconfirmed for step in steps)
-        if unconfirmed and not trust_empty and has_been_served(self.database, kind.name):
-            raise NothingListed(kind.name)
         page = replace(
             step.page,
             records=[r for step in steps for r in step.page.records if r.id <= last_id],
@@ -83,13 +88,11 @@ class Comparison:
         expect = expected(connection, name, self.settings, progress.began, self.sierra.clock.now())
         compared = compare(connection, page, expect, listing.revision, deep=progress.deep)
         found = {id: difference for id, difference in compared.items() if difference}
-        reasons = {id: reason for id, reason in found.items() if reason != UNREADABLE}
-        _store_doubts(connection, progress, listing, reasons, time.steady, repair=repair)
-        if repair and expect.everything:
-            quarantine.update(connection, replace(page, records=()), time)
+        _store_doubts(connection, progress, listing, found, time.steady, repair=repair)
+        quarantine.update(connection, replace(page, records=()), time)
 
         found |= dict.fromkeys(listing.absent, GONE)
-        found |= {entry.first_id: UNREADABLE for entry in page.unreadable}
+        found |= {entry.first_id: "unreadable" for entry in page.unreadable}
         progress.findings.add({id: "stale" if d == CONTENT else d for id, d in found.items()})
         progress.findings.checked += len(page.records)
         progress.records += len(compared)
@@ -97,7 +100,13 @@ class Comparison:
         progress.page_size = listing.page_size
 
     def finish(
-        self, connection: Connection, name: str, progress: Progress, *, repair: bool
+        self,
+        connection: Connection,
+        name: str,
+        progress: Progress,
+        *,
+        repair: bool,
+        by_hand: bool = False,
     ) -> None:
         """Store the result, once every id has been listed and the repairs have been made."""
         now, found = self.sierra.clock.now(), progress.findings
@@ -113,8 +122,11 @@ class Comparison:
             ended_at = self.database.now(connection)
             empty = 0 if found.checked else 1 + (census.result.times_empty if census.result else 0)
             census.result = Result(now, progress.records, empty, progress.began_at, ended_at)
-            if census.progress and census.progress.began_at <= progress.began_at:
-                census = results.Census(result=census.result)
+            # An audit that only reports must not put off the census that would repair.
+            if progress.began_at and (repair or not by_hand or not found.differences):
+                census.scheduled_from = census.result
+                if not census.progress or census.progress.began_at <= progress.began_at:
+                    census = results.Census(result=census.result, scheduled_from=census.result)
             results.save(connection, name, census)
 
     def _unlisted(self, page: Page, first_id: int, last_id: int) -> list[int]:
@@ -154,9 +166,10 @@ def _store_doubts(
     outdated = bulk.among(connection, table.c.id, known.keys() - due - gone - unseen)
     doubts.drop(connection, name, outdated, table.c.seen_at < (listing.page.fetched_at or 0))
 
-    if not repair:
-        reasons = {
-            id: r for id, r in reasons.items() if id not in due | unseen and r in DIFFERENCES
-        }
+    if repair:
+        reasons = reasons | dict.fromkeys(absent & unseen, CONTENT)
+    else:
+        kept = due | unseen
+        reasons = {id: r for id, r in reasons.items() if id not in kept and r in DIFFERENCES}
     doubts.add(connection, name, reasons, now, now if repair else None)
-    doubts.add(connection, name, dict.fromkeys(absent - gone, GONE), now, None)
+    doubts.add(connection, name, dict.fromkeys(absent - gone - unseen, GONE), now, None)

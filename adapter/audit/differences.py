@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from sqlalchemy import Connection, select, update
+from sqlalchemy import Connection, update
 
 from adapter.harvest.coverage import covered_time, wanted_from
 from adapter.harvest.doubts import AWAITED, CONTENT
@@ -15,10 +15,9 @@ from adapter.model import Page, Record, RecordType, load_data
 from adapter.settings import Settings
 from adapter.sierra.computed import differs
 from adapter.store import bulk
-from adapter.store.schema import quarantine, records
+from adapter.store.schema import records
 from adapter.times import BEGINNING, Span, union
 
-UNREADABLE = "unreadable"
 _DAY = timedelta(days=1)
 _CLOCK_LEEWAY = timedelta(seconds=5)
 
@@ -63,7 +62,6 @@ def compare(
     stored = _with_flags(connection, page.type, stored_versions(connection, page.type, ids))
     bibs = current_links(connection, page.type, ids)
     data = stored_data(connection, page.type, ids if deep else ())
-    held = _quarantined(connection, page.type)
     found: dict[int, str | None] = {}
     for record in page.records:
         if not (version := stored.get(record.id)) and not expect.wants(record):
@@ -73,8 +71,6 @@ def compare(
             difference = CONTENT
         if difference and _changed_just_now(record, version, expect, revision):
             difference = AWAITED
-        elif difference and any(record.id in ids for ids in held):
-            difference = UNREADABLE
         found[record.id] = difference
     return found
 
@@ -105,11 +101,6 @@ def _dated(record: Record) -> Span:
     if record.deleted:
         return Span(record.modified - _DAY - timedelta(hours=14), rank(record)[0])
     return Span(record.modified, record.modified)
-
-
-def _quarantined(connection: Connection, kind: RecordType) -> list[range]:
-    entries = select(quarantine).where(quarantine.c.record_type == kind.name)
-    return [range(entry.first_id, entry.last_id + 1) for entry in connection.execute(entries)]
 
 
 def _with_flags(

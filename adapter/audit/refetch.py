@@ -7,11 +7,10 @@ from datetime import timedelta
 from sqlalchemy import delete, select
 
 from adapter.harvest import doubts
-from adapter.harvest.merger import Merger, Outcomes, has_been_served, latest_revision
+from adapter.harvest.merger import Merger, Outcomes, disbelieve_emptiness, latest_revision
 from adapter.model import HOLDINGS, RECORD_TYPES, RecordType
 from adapter.sierra.client import Sierra
 from adapter.sierra.computed import EMBARGO_NOTE
-from adapter.sierra.failures import NothingListed
 from adapter.sierra.pager import walk
 from adapter.sierra.query import Query, by_ids, updated_in
 from adapter.store.database import Database
@@ -36,8 +35,8 @@ class Refetcher:
             revision = self._revision()
             for step in walk(self._sierra, query, self._page_size):
                 page = step.page
-                if step.unconfirmed and has_been_served(self._database, page.type.name):
-                    raise NothingListed(page.type.name)
+                if step.unconfirmed:
+                    disbelieve_emptiness(self._database, page.type.name)
                 with self._database.write() as connection:
                     if query.ids:  # Sierra's answer about a record wins whatever its date
                         outcomes += self._merger.repair(connection, page, revision)

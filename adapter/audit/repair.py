@@ -17,14 +17,15 @@ from adapter.audit import results
 from adapter.audit.findings import too_many_gone
 from adapter.harvest import doubts
 from adapter.harvest.doubts import DATES, GONE
-from adapter.harvest.merger import Merger, has_been_served, latest_revision
+from adapter.harvest.merger import Merger, disbelieve_emptiness, latest_revision
 from adapter.harvest.outages import Outages
+from adapter.harvest.scheduler import Scheduler
 from adapter.harvest.workers import Commit, Job, Unfinished
 from adapter.model import RECORD_TYPES, Page
 from adapter.process.backoff import Backoff
 from adapter.settings import Settings
 from adapter.sierra.client import Sierra, Step
-from adapter.sierra.failures import NothingListed, SierraError
+from adapter.sierra.failures import SierraError
 from adapter.sierra.pager import walk
 from adapter.sierra.query import IDS_A_REQUEST, by_ids
 from adapter.store import bulk, leases, schema
@@ -60,6 +61,7 @@ class Repairer:
 
     database: Database
     sierra: Sierra
+    scheduler: Scheduler
     merger: Merger
     outages: Outages
     settings: Settings
@@ -100,12 +102,9 @@ class Repairer:
         rows = self._first(connection, name, _doubts.due_at <= now, count, removing)
         return rows, latest_revision(connection)
 
-    def ask(self, name: str, asked: Sequence[Row[Any]], trust_empty: bool = False) -> list[Step]:
+    def ask(self, name: str, asked: Sequence[Row[Any]]) -> list[Step]:
         (query,) = by_ids(RECORD_TYPES[name], [row.id for row in asked])
-        steps = list(walk(self.sierra, query, len(asked)))
-        if steps[-1].unconfirmed and not trust_empty and has_been_served(self.database, name):
-            raise NothingListed(name)
-        return steps
+        return list(walk(self.sierra, query, len(asked)))
 
     def settle(
         self,
@@ -170,7 +169,8 @@ class Repairer:
 
     def _fetch(self, name: str, asked: Sequence[Row[Any]], revision: int) -> Commit:
         try:
-            steps = self.ask(name, asked)
+            if (steps := self.ask(name, asked))[-1].unconfirmed:
+                disbelieve_emptiness(self.database, name)
         except SierraError as error:
             log.error("repair failed", type=name, error=str(error))
             self.outages.report(name, error)
@@ -179,6 +179,7 @@ class Repairer:
         self._failures[name] = 0
 
         def commit(connection: Connection) -> None:
+            self.scheduler.check_clock(connection)  # a jump postpones the removals among these
             self.settle(connection, asked, revision, steps)
             _store_error(connection, name, None)
 

@@ -33,33 +33,34 @@ class Result(msgspec.Struct):
     began_at: float
     ended_at: float
 
+    def holds(self, plan: Row[Any], now: datetime) -> bool:
+        """Not if a backfill has been asked for since, or Sierra's clock is now behind it.
+
+        `plan` is the type's row.
+        """
+        return self.began_at > (plan.census_asked_at or 0) and self.ended <= now + _CLOCK_LEEWAY
+
 
 class Census(msgspec.Struct):
     progress: Progress | None = None
     result: Result | None = None
+    scheduled_from: Result | None = None  # the last that left nothing for a census to do
     error: str | None = None
     failures: int = 0
     retry_at: float = 0
     repair_error: str | None = None
 
-    def follows_backfill(self, plan: Row[Any]) -> bool:
-        """Whether the result is from after the last backfill. `plan` is the type's row."""
-        return bool(self.result and self.result.began_at > (plan.census_asked_at or 0))
-
     def due(
         self, plan: Row[Any], interval: timedelta, length: timedelta, now: datetime
-    ) -> datetime:
-        """When the next census should begin, in Sierra's time."""
-        if plan.census_asked_at and not self.follows_backfill(plan):
-            return now
-        if not self.result:
+    ) -> datetime | None:
+        """When the next census should begin, in Sierra's time. None means at once."""
+        if not (last := self.scheduled_from):
             first: datetime = (plan.wanted_from or now) + length + interval
-            return first
-        if self.result.ended > now + _CLOCK_LEEWAY:  # Sierra may have been restored
-            return now
-        if self.result.times_empty == 1:  # no known record can confirm that, so look again
-            return self.result.ended + min(length, interval)
-        return self.result.ended + interval
+            return None if plan.census_asked_at else first
+        if not last.holds(plan, now):
+            return None
+        # No known record can confirm that a type is empty, so it is looked at again soon.
+        return last.ended + (min(length, interval) if last.times_empty == 1 else interval)
 
 
 def load(connection: Connection, name: str) -> Census:

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, delete, exists, func, select, update
+from sqlalchemy import ColumnElement, Connection, Row, case, delete, exists, func, select, update
 
 from adapter.store import bulk
 from adapter.store.schema import doubts, quarantine
@@ -23,7 +23,8 @@ DIFFERENCES = ("stale", "mislinked", "missing", CONTENT, GONE)
 BEING_READ = doubts.c.due_at.is_not(None) & (doubts.c.reason != GONE)
 NOT_QUARANTINED = ~exists().where(
     quarantine.c.record_type == doubts.c.record_type,
-    doubts.c.id.between(quarantine.c.first_id, quarantine.c.last_id),
+    quarantine.c.first_id == doubts.c.id,
+    quarantine.c.last_id == doubts.c.id,
 )
 
 # A known difference keeps its name when its record is merely doubted as well.
@@ -55,9 +56,10 @@ def drop(connection: Connection, name: str, *conditions: ColumnElement[bool]) ->
     connection.execute(delete(doubts).where(of(name), *conditions))
 
 
-def postpone_removals(connection: Connection, seconds: float) -> None:
-    later = {"due_at": doubts.c.due_at + seconds}
-    connection.execute(update(doubts).where(doubts.c.reason == GONE).values(later))
+def postpone_removals(connection: Connection, now: float, wait: float) -> None:
+    """Start the wait before each removal again."""
+    again = {"seen_at": now, "due_at": case((doubts.c.due_at.is_not(None), now + wait))}
+    connection.execute(update(doubts).where(doubts.c.reason == GONE).values(again))
 
 
 def exist(connection: Connection, name: str, *conditions: ColumnElement[bool]) -> bool:

@@ -11,10 +11,11 @@ from sqlalchemy import Connection, delete, func, select, update
 
 from adapter.harvest import doubts, quarantine
 from adapter.harvest.archive import Archive
-from adapter.harvest.linker import link
+from adapter.harvest.linker import current_links, link
 from adapter.harvest.precedence import Stored, Verdict, decide, in_doubt
 from adapter.model import Page, Record, RecordType, load_data
 from adapter.process import metrics
+from adapter.sierra.failures import NothingListed
 from adapter.store import bulk
 from adapter.store.database import Database
 from adapter.store.schema import documents, record_types, records, transformables
@@ -95,11 +96,16 @@ def latest_revision(connection: Connection) -> int:
     return connection.scalar(select(func.max(records.c.revision))) or 0
 
 
-def has_been_served(database: Database, name: str) -> bool:
-    """Whether the copy has records of this type from Sierra. A single one may just have gone."""
-    fetched = (records.c.record_type == name, ~records.c.vanished, records.c.fetched_at > 0)
+def disbelieve_emptiness(database: Database, name: str, *, with_imports: bool = False) -> None:
+    """For when Sierra lists nothing of a type: raises if the copy has several records of it.
+
+    A single one may just have gone. Imported ones need not have come from this Sierra.
+    """
+    held = select(records.c.id).where(records.c.record_type == name, ~records.c.vanished)
+    held = held if with_imports else held.where(records.c.fetched_at > 0)
     with database.read() as connection:
-        return len(connection.execute(select(records.c.id).where(*fetched).limit(2)).all()) == 2
+        if len(connection.execute(held.limit(2)).all()) == 2:
+            raise NothingListed(name)
 
 
 def _merge(
@@ -117,8 +123,11 @@ def _merge(
 
     changed, same = verdicts[Verdict.REPLACE], list[Record]()
     data = stored_data(connection, kind, [record.id for record in verdicts[Verdict.COMPARE]])
+    bibs = current_links(connection, kind, data) if page.repair else None
     for record in verdicts[Verdict.COMPARE]:
-        (same if _same_content(record.data, data[record.id]) else changed).append(record)
+        mislinked = bibs is not None and bibs[record.id] != set(record.bib_ids)
+        equal = _same_content(record.data, data[record.id]) and not mislinked
+        (same if equal else changed).append(record)
     # The new fetch time keeps a slower, older reply from the same second from winning. A stub
     # cannot be edited, and comes again at every tick for two days.
     if live := [record.id for record in same if not record.deleted]:

@@ -8,14 +8,14 @@ import structlog
 from sqlalchemy import Connection
 
 from adapter.harvest import outages, walks
-from adapter.harvest.merger import Merger, has_been_served
+from adapter.harvest.merger import Merger, disbelieve_emptiness
 from adapter.harvest.outages import Outages
 from adapter.harvest.scheduler import Scheduler
 from adapter.harvest.walks import Walk
 from adapter.harvest.workers import Commit, Job, Unfinished
 from adapter.process.backoff import Backoff
 from adapter.sierra.client import Sierra, Step
-from adapter.sierra.failures import NothingListed, SierraError
+from adapter.sierra.failures import SierraError
 from adapter.sierra.pager import next_step
 from adapter.sierra.survey import Run, survey
 from adapter.store.database import Database
@@ -60,8 +60,8 @@ class Reader:
         size = min(walk.page_size or self.page_size, self.page_size)
         try:
             step, size = next_step(self.sierra, walk.query, size, self.page_size)
-            if step.unconfirmed and has_been_served(self.database, walk.record_type):
-                raise NothingListed(walk.record_type)
+            if step.unconfirmed:
+                disbelieve_emptiness(self.database, walk.record_type)
         except SierraError as error:
             log.error("window failed", **_named(walk), error=str(error))
             self.outages.report(walk.record_type, error)

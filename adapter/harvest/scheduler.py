@@ -1,5 +1,6 @@
 """Decides which windows there are. The work is always wanted time minus planned time."""
 
+from collections.abc import Collection
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -17,6 +18,7 @@ from adapter.times import BEGINNING, Span, gaps, iso
 
 log = structlog.get_logger()
 
+_RESUMABLE = 3 * 86400  # seconds; what a harvest read before that may have changed again
 _CLOCK_LEEWAY = timedelta(seconds=5)
 
 
@@ -50,8 +52,11 @@ class Scheduler:
         """Windows that read this span again, covered or not. An interrupted request goes on."""
         with self._database.write() as connection:
             self.check_clock(connection)
-            begun, ids = _interrupted_request(connection, span), []
-            for name in self._settings.record_types:
+            names, since = self._settings.record_types, self._database.now(connection) - _RESUMABLE
+            begun, ids = _interrupted_request(connection, span, names, since), []
+            if begun:
+                log.info("going on with an interrupted harvest")
+            for name in names:
                 its = [window for window in begun if window.record_type == name]
                 spans = [Span(window.window_start, window.window_end) for window in its]
                 ids += [window.id for window in its]
@@ -73,9 +78,10 @@ class Scheduler:
             return
         log.warning("Sierra's clock went back", now=iso(now), planned_until=iso(latest))
         # Or the steady clock jumped forward, which must not bring a removal any nearer.
-        doubts.postpone_removals(connection, went_back.total_seconds())
+        length = self._settings.window_length
+        doubts.postpone_removals(connection, self._database.now(connection), length.total_seconds())
         for plan in connection.execute(select(record_types)).all():
-            coverage.cut_back(connection, plan, now, went_back, self._settings.window_length)
+            coverage.cut_back(connection, plan, now, went_back, length)
         for plan in connection.execute(select(record_types)).all():
             if plan.scheduled_end:
                 window_id = self._emit(connection, plan)
@@ -153,9 +159,15 @@ def _widen(connection: Connection, name: str, span: Span, now: float) -> int | N
     return newest.window_id
 
 
-def _interrupted_request(connection: Connection, span: Span) -> list[Row[Any]]:
+def _interrupted_request(
+    connection: Connection, span: Span, names: Collection[str], since: float
+) -> list[Row[Any]]:
     """The windows of an unfinished `harvest` of much the same time: `--start 2d` moves."""
-    unfinished = select(windows.c.request).where(windows.c.state != "complete")
+    unfinished = select(windows.c.request).where(
+        windows.c.state != "complete",
+        windows.c.record_type.in_(names),
+        windows.c.progress_at > since,
+    )
     rows = connection.execute(select(windows).where(windows.c.request.in_(unfinished))).all()
     for request in sorted({row.request for row in rows}, reverse=True):
         its = [row for row in rows if row.request == request]

@@ -43,7 +43,7 @@ def keep_ticking(
 
     # By default APScheduler drops a run that is a second late, and uses the host's zone.
     timer = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
-    job = timer.add_job(run, _After(interval))
+    job = timer.add_job(run, _After(interval), name="tick")
     timer.start()
     try:
         while not stop.wait(_WATCH_SECONDS):

@@ -62,7 +62,9 @@ class Adapter:
         self.scheduler = Scheduler(database, sierra.clock, settings)
         self.outages = Outages(database, sierra, backoff)
         self.refetcher = Refetcher(database, sierra, merger, settings.page_size)
-        self.repairer = Repairer(database, sierra, merger, self.outages, settings, backoff)
+        self.repairer = Repairer(
+            database, sierra, self.scheduler, merger, self.outages, settings, backoff
+        )
         self.comparison = Comparison(database, sierra, settings)
         self.auditor = Auditor(self.comparison, self.repairer, self.refetcher)
         self.host = urlsplit(session.url).netloc.lower().removesuffix(":443")

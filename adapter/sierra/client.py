@@ -133,13 +133,11 @@ class Sierra:
     def back_off(self, attempt: int) -> None:
         pause(self._stop, self._backoff.after(attempt))
 
-    def retrying(
-        self, attempts: int, *, can_shrink: bool = False, only: type[SierraError] = SierraError
-    ) -> tenacity.Retrying:
+    def retrying(self, attempts: int, *, can_shrink: bool = False) -> tenacity.Retrying:
         final = (Refused, TooMuch) if can_shrink else (Refused,)
         return tenacity.Retrying(
             retry=tenacity.retry_if_exception(
-                lambda error: isinstance(error, only) and not isinstance(error, final)
+                lambda error: isinstance(error, SierraError) and not isinstance(error, final)
             ),
             stop=tenacity.stop_after_attempt(attempts),
             wait=lambda state: self._backoff.after(state.attempt_number),

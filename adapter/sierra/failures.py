@@ -50,7 +50,7 @@ class NothingListed(SierraError):
 
     def __init__(self, name: str) -> None:
         super().__init__(
-            f"Sierra lists no {name} at all, though it has served some before. Check that it is "
+            f"Sierra lists no {name} at all, though the copy has some. Check that it is "
             f"well. If they are really gone, run `sierra-adapter audit --type {name} --repair "
             "--force`."
         )

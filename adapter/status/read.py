@@ -52,6 +52,7 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
         plan, census = plans[name], results.load(connection, name)
         its = [window for window in unfinished if window.record_type == name]
         covered, last = covered_time(connection, name), census.result
+        repairing = bool(rereading[name] or reported[name][doubts.GONE])
         types[name] = found = TypeStatus(
             records=plan.records,
             deleted=plan.deleted,
@@ -62,7 +63,7 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
             wanted_from=plan.wanted_from,
             backfill=backfill(its, left),
             verified=Verified(last.ended, last.records, reported[name].total()) if last else None,
-            census=census_status(census, plan, interval, length, now),
+            census=census_status(census, plan, interval, length, now, repairing),
             differences=dict(reported[name]),
             rereading=rereading[name].total(),
         )

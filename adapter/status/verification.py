@@ -13,23 +13,30 @@ from adapter.times import iso
 
 
 def census_status(
-    census: Census, plan: Row[Any], interval: timedelta | None, length: timedelta, now: datetime
+    census: Census,
+    plan: Row[Any],
+    interval: timedelta | None,
+    length: timedelta,
+    now: datetime,
+    repairing: bool,
 ) -> CensusStatus:
     last, error = census.result, census.error if interval else None
     progress = census.progress if interval else None
     # With the census off, an audit vouches for as long as a census would by default.
     lifetime = interval or timedelta(days=7)
     state: CensusState
-    if error := error or census.repair_error:
+    if error := error or (census.repair_error if repairing else None):
         state = "failing"
-    elif not last or not census.follows_backfill(plan):
+    elif not last or not last.holds(plan, now):
         state = "running" if progress else "waiting" if interval else "off"
     else:
         # The next one needs time to start, and about as long as the last one took.
         took = timedelta(seconds=last.ended_at - last.began_at if progress and last.began_at else 0)
-        late = abs(now - last.ended) > lifetime + min(2 * length, lifetime / 2) + took
+        late = now - last.ended > lifetime + min(2 * length, lifetime / 2) + took
         state = "done" if not late else "overdue" if interval else "off"
-    due = census.due(plan, interval, length, now) if interval and plan.wanted_from else None
+    due = (
+        (census.due(plan, interval, length, now) or now) if interval and plan.wanted_from else None
+    )
     return CensusStatus(state, progress.findings.checked if progress else None, due, error)
 
 

@@ -32,7 +32,7 @@ _EVICT_FROZEN = """
     SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid)
     WHERE locktype = 'advisory' AND objid = {lock} AND granted
       AND datname = current_database() AND usename = current_user AND wait_event_type = 'Client'
-      AND state_change < clock_timestamp() - interval '{seconds}s'"""
+      AND state_change < statement_timestamp() - interval '{seconds}s'"""
 
 
 class Postgres(Database):

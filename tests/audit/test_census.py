@@ -8,6 +8,8 @@ import pytest
 
 from adapter import open_copy
 from adapter.errors import AdapterError
+from adapter.service import patience
+from tests.pages import A, B, live, merge
 from tests.rig import wait_for
 
 THEN = datetime(2010, 5, 5, tzinfo=UTC)
@@ -267,3 +269,125 @@ def test_a_census_resumes_where_it_stopped(rig):
     rig.sierra.before_request, rig.sierra.roles = None, roles
     rig.once()
     assert (listed(), rig.status().types["bibs"].verified.records) == (60, 60)
+
+
+@pytest.mark.parametrize(
+    "replies",
+    [
+        ["false-empty", None, None, "false-empty"],
+        ["false-empty", "short-page"],
+        ["false-empty", "false-empty", None, "false-empty"],
+        ["false-empty", None] * 9,
+    ],
+    ids=lambda replies: " ".join(map(str, replies[:4])),
+)
+@pytest.mark.parametrize("page", [0, 1])
+def test_no_mix_of_false_and_true_replies_ends_a_listing_early(lite, replies, page):
+    bibs(lite, 5 * page)
+    lite.backfill(audit_interval="off")
+    bibs(lite, 4)
+    lite.faults.max_limit = 5
+    lite.faults.next.extend([None] * page + replies)
+    assert lite.audit().types["bibs"].missing == 4
+
+
+def test_a_quarantined_range_hides_no_difference_inside_it(lite):
+    ids = bibs(lite, 9)
+    lite.backfill()
+    lite.catalogue.edit("bibs", ids[0], silently=True, suppressed=True)
+    lite.catalogue.edit("bibs", ids[7])
+    lite.faults.garbled = {("bibs", ids[7]): "id"}
+    lite.once()
+    assert [held.ids for held in lite.status().quarantine] == ["0 or above"]
+    lite.catalogue.skew += WEEK
+    lite.once()
+    assert lite.copy()[str(ids[0])]["bib"]["suppressed"]
+
+
+def test_a_record_that_a_comparison_cannot_read_keeps_the_copy_from_being_complete(lite):
+    ids = bibs(lite, 3)
+    lite.backfill()
+    lite.faults.garbled = {("bibs", ids[1]): "date"}
+    assert lite.audit().remaining == 1
+    assert not lite.status().complete
+
+
+def test_a_jump_of_our_clock_does_not_shorten_the_wait_before_a_removal(lite, monkeypatch):
+    ids = bibs(lite, 3)
+    lite.backfill()
+    lite.catalogue.vanish("bibs", ids[0])
+    lite.catalogue.skew += WEEK
+    lite.once()
+    with lite.adapter() as adapter:
+        adapter.connect()
+        monkeypatch.setattr(adapter.database, "_wall", lambda _: time.time() + 3600)
+        workers = adapter.workers([adapter.repairer])
+        job = workers.commit_and_claim("me", workers.queues, None)
+        assert workers.commit_and_claim("me", workers.queues, job()) is None
+    assert str(ids[0]) in lite.copy()
+
+
+def test_imported_records_too_need_force_when_sierra_lists_none(lite):
+    merge(lite.database, "bibs", live(A), live(B))
+    assert lite.audit(repair=True).types["bibs"].refused
+    assert len(lite.copy()) == 2
+
+
+def test_audits_that_only_report_do_not_put_off_the_census_that_repairs(lite):
+    ids = bibs(lite, 3)
+    lite.backfill()
+    lite.catalogue.edit("bibs", ids[0], silently=True, suppressed=True)
+    for _ in range(2):
+        lite.catalogue.skew += timedelta(days=4)
+        assert lite.audit().remaining == 1
+        lite.once()
+    assert lite.in_step()
+
+
+def test_a_failed_repair_is_no_longer_shown_once_its_record_is_mended(lite, monkeypatch):
+    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.3)
+    ids = bibs(lite, 3)
+    lite.backfill()
+    lite.catalogue.edit("bibs", ids[0], silently=True, suppressed=True)
+    lite.catalogue.skew += WEEK
+    lite.faults.retry_after = 0
+    lite.sierra.before_request = lambda request: (
+        request.params.get("id") == str(ids[0]) and lite.faults.next.append("503")
+    )
+    with pytest.raises(AdapterError, match="HTTP 503"):
+        lite.once()
+    lite.sierra.before_request = None
+    lite.audit(repair=True)
+    assert (lite.status().problems, lite.status().summary) == ([], COMPLETE)
+
+
+def test_a_census_from_sierras_future_vouches_for_nothing_and_is_made_again(lite):
+    ids = bibs(lite, 3)
+    lite.catalogue.skew = timedelta(hours=5)
+    lite.backfill()
+    lite.catalogue.skew = timedelta(0)
+    lite.catalogue.edit("bibs", ids[0], silently=True, suppressed=True)
+    lite.once(audit_interval="off")
+    assert not lite.status(audit_interval="7d").complete
+    lite.once()
+    assert (lite.in_step(), lite.status().complete) == (True, True)
+
+
+def test_a_deep_finding_outlasts_an_audit_that_takes_its_record_for_gone(lite):
+    ids = bibs(lite, 3)
+    lite.backfill()
+    lite.catalogue.edit("bibs", ids[0], silently=True, title="Changed by Global Update")
+    lite.audit(deep=True)
+    for empty in ({"bibs"}, set()):
+        lite.faults.empty_types = empty
+        lite.audit()
+    assert lite.status().types["bibs"].differences == {"content": 1}
+
+
+def test_a_repair_mends_a_link_that_someone_deleted(lite):
+    lite.catalogue.add("items", bibs=[1000001], at=THEN)
+    lite.backfill()
+    with lite.database.write() as connection:
+        connection.exec_driver_sql("DELETE FROM links")
+    lite.audit(repair=True)
+    assert lite.in_step()

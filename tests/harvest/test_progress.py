@@ -161,3 +161,12 @@ def test_windows_fail_while_sierra_lists_none_of_a_type_that_the_copy_holds(lite
     lite.faults.empty_types = {"bibs"}
     with pytest.raises(AdapterError, match="lists no bibs"):
         lite.once()
+
+
+def test_a_harvest_that_is_unfinished_only_for_another_type_is_not_resumed(lite, cli):
+    bibs(lite, 3)
+    lite.sierra.roles.discard("orders")
+    env = lite.env(record_types="bibs,orders")
+    assert cli("harvest", "--start", "2010-01-01", env=env).returncode == 1
+    assert cli("harvest", "--start", "2010-01-01", "--type", "bibs", env=env).returncode == 0
+    assert full_records(lite) == 6
