@@ -13,6 +13,7 @@ def main() -> None:
     cases: dict[str, Callable[[], Iterable[bool]]] = {
         "slow": backfill.slow_sierra,
         "instant": lambda: backfill.instant_sierra(options.dlt_python),
+        "privacy": backfill.patron_rule,
         "scale": backfill.scale,
         "quiet": ticks.quiet_tick,
         "checkout": ticks.one_checkout,

@@ -2,13 +2,22 @@
 
 import json
 import sys
+import time
+import timeit
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from statistics import median_low
 
+from msgspec import Raw
+from msgspec.json import encode
+
 from adapter.model import RECORD_TYPES
 from adapter.settings import Settings
+from adapter.sierra.entries import read_entries
+from adapter.sierra.privacy import stored_rule
+from adapter.simulator import Catalogue
 from adapter.status.read import read_status
 from adapter.store.opening import open_database
 from benchmarks import history
@@ -108,3 +117,18 @@ def scale() -> Iterator[bool]:
             if len(seconds) == 2:
                 yield report("ten times the records", seconds[1] / seconds[0], "times", most=12)
                 yield from history.looking(url)
+
+
+def patron_rule() -> Iterator[bool]:
+    """In processor time, since the difference is smaller than a busy machine's noise."""
+    records, catalogue = 30_000, Catalogue.bulk(30_000)
+    with practice_sierra(records) as source:
+        whole = min(fresh_backfill(source, "sqlite", records).cpu_seconds for _ in range(ROUNDS))
+    added = 0.0
+    for name, kind in RECORD_TYPES.items():
+        entries = [Raw(encode(catalogue.record(name, id))) for id in catalogue.ids(name)]
+        for sign, rule in ((1, stored_rule(Settings())), (-1, None)):
+            read = partial(read_entries, kind, entries, rule=rule, hidden=False)
+            added += sign * min(timeit.repeat(read, timer=time.process_time, number=1))
+    print(f"The patron rule takes {added:.2f} s of a backfill's {whole:.2f} s of processor time:")
+    yield report("beside a backfill without it", whole / (whole - added), "times", most=1.05)

@@ -26,7 +26,7 @@ import os, sys, time
 began = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
 seconds = time.perf_counter() - began
-open(sys.argv[1], "w").write(f"[{seconds}, {usage.ru_maxrss / 1024}]")
+open(sys.argv[1], "w").write(f"[{seconds}, {usage.ru_maxrss / 1024}, {sum(usage[:2])}]")
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 
@@ -35,6 +35,7 @@ sys.exit(os.waitstatus_to_exitcode(status))
 class Run:
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
 
 def environment(settings: dict[str, str]) -> dict[str, str]:

@@ -7,7 +7,9 @@ from msgspec import Raw
 from adapter.catalogue.transformables import each_transformable
 from adapter.harvest.merger import Merger
 from adapter.model import RECORD_TYPES, Page
-from adapter.sierra.entries import hide_surrogates, read_entries
+from adapter.sierra.entries import read_entries
+from adapter.sierra.privacy import PatronRule
+from adapter.sierra.surrogates import hide_surrogates
 
 A, B, C = "1000001", "1000002", "1000003"
 
@@ -22,7 +24,7 @@ def stub(id, date="2024-03-01", **fields):
 
 def page(name, *entries, fetched=None, **options):
     raw = [Raw(hide_surrogates(json.dumps(entry).encode())) for entry in entries]
-    read = read_entries(RECORD_TYPES[name], raw, keep_borrowers=False, hidden=True)
+    read = read_entries(RECORD_TYPES[name], raw, rule=PatronRule("458"), hidden=True)
     return Page(RECORD_TYPES[name], read.records, read.unreadable, fetched, **options)
 
 

@@ -20,6 +20,7 @@ from adapter.model import LARGEST_ID, Page, RecordType
 from adapter.settings import Settings
 from adapter.sierra.client import ATTEMPTS, Sierra
 from adapter.sierra.pager import next_step, walk
+from adapter.sierra.privacy import PatronRule
 from adapter.sierra.query import IDS_A_REQUEST, LARGEST_PAGE, Query, by_ids
 from adapter.store import bulk, schema
 from adapter.store.database import Database
@@ -86,7 +87,8 @@ class Comparison:
         """Store the page's differences, due to be read again if `repair`, and move on."""
         page, name, time = listing.page, listing.page.type.name, self.database.time(connection)
         expect = expected(connection, name, self.settings, progress.began, self.sierra.clock.now())
-        compared = compare(connection, page, expect, listing.revision, deep=progress.deep)
+        deep = PatronRule(self.settings.patron_groups) if progress.deep else None
+        compared = compare(connection, page, expect, listing.revision, deep)
         found = {id: difference for id, difference in compared.items() if difference}
         _store_doubts(connection, progress, listing, found, time.steady, repair=repair)
         quarantine.update(connection, replace(page, records=()), time)

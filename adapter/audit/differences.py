@@ -14,6 +14,7 @@ from adapter.harvest.precedence import Stored, rank
 from adapter.model import Page, Record, RecordType, load_data
 from adapter.settings import Settings
 from adapter.sierra.computed import differs
+from adapter.sierra.privacy import PatronRule
 from adapter.store import bulk
 from adapter.store.schema import records
 from adapter.times import BEGINNING, Span, union
@@ -52,11 +53,12 @@ def expected(
 
 
 def compare(
-    connection: Connection, page: Page, expect: Expected, revision: int, *, deep: bool
+    connection: Connection, page: Page, expect: Expected, revision: int, deep: PatronRule | None
 ) -> dict[int, str | None]:
     """For each record that the copy has or should have, its difference or None.
 
-    `revision` is the copy's from before the page was asked for.
+    `revision` is the copy's from before the page was asked for. With `deep`, content is compared
+    too, except for what that rule removes.
     """
     ids = [record.id for record in page.records]
     stored = _with_flags(connection, page.type, stored_versions(connection, page.type, ids))
@@ -67,7 +69,7 @@ def compare(
         if not (version := stored.get(record.id)) and not expect.wants(record):
             continue
         difference = _difference(record, version, bibs[record.id])
-        if not difference and deep and differs(page.type, data[record.id], record.data):
+        if not difference and deep and differs(page.type, data[record.id], record.data, deep):
             difference = CONTENT
         if difference and _changed_just_now(record, version, expect, revision):
             difference = AWAITED

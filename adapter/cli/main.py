@@ -24,6 +24,7 @@ COMMANDS = {
         "harvest": ("run", "Read a range of time again, covered or not."),
         "fetch": ("records", "Read records from Sierra again, now."),
         "import": ("records", "Merge saved responses."),
+        "clean-archive": ("records", "Take patron data out of an archive's files."),
     },
     "Look": {
         "status": ("status", "Show what is covered and verified, and what to type next."),

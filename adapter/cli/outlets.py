@@ -53,6 +53,9 @@ def export_(
     data_as_string: Annotated[
         bool, typer.Option("--data-as-string", help="Write each record's data as a JSON string.")
     ] = False,
+    public: Annotated[
+        bool, typer.Option("--public", help="Leave out hidden records, staff notes and orders.")
+    ] = False,
     profile: Annotated[
         str | None,
         typer.Option(metavar="NAME|FILE", help="The MARC layout: sierra, koha, basic or a file."),
@@ -67,12 +70,13 @@ def export_(
     """
     if data_as_string and format is not ExportFormat.jsonl:
         raise InputError(f"--data-as-string is for JSON. Leave it out with --format {format}.")
-    if format is ExportFormat.jsonl and (profile or type is not ExportType.bibs):
-        flag = "--profile" if profile else f"--type {type}"
+    if format is ExportFormat.jsonl and ((profile and not public) or type is not ExportType.bibs):
+        flag = "--profile" if type is ExportType.bibs else f"--type {type}"
         raise InputError(f"{flag} is for MARC. Add --format marc or --format marcxml.")
 
     settings = settings_for(context, marc_profile=profile)
-    layout = None if format is ExportFormat.jsonl else load_profile(settings.marc_profile)
+    needs_profile = public or format is not ExportFormat.jsonl
+    layout = load_profile(settings.marc_profile, settings.patron_groups) if needs_profile else None
     with database_for(settings) as database:
         _warn_if_beyond_the_end(database, after)
         done = export(
@@ -81,6 +85,7 @@ def export_(
             format,
             after=after,
             data_as_string=data_as_string,
+            public=public,
             profile=layout,
             type=type,
             warn=say,

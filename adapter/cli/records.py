@@ -1,4 +1,4 @@
-"""The commands that take in and read again single records."""
+"""The commands that take in records, read them again, and clean the archive."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -10,13 +10,15 @@ import typer
 from adapter.catalogue.lookup import resolve
 from adapter.cli.database import database_for
 from adapter.cli.options import BareType, Digits, TypeName, settings_for
-from adapter.cli.output import say
+from adapter.cli.output import counted, say
 from adapter.cli.sierra import adapter_for
 from adapter.errors import AdapterError, InputError
+from adapter.harvest.archive import clean_archive
 from adapter.harvest.importer import import_files
 from adapter.model import RECORD_TYPES
 from adapter.process.logs import configure_logs
 from adapter.service.wiring import make_merger
+from adapter.sierra.privacy import PatronRule
 from adapter.sierra.query import by_ids
 
 commands = typer.Typer()
@@ -89,9 +91,28 @@ def import_(
     settings, complaints = settings_for(context), list[str]()
     configure_logs(settings.log_format)
     with database_for(settings) as database:
-        merger, keep = make_merger(database, settings), settings.keep_borrowers
-        outcomes = import_files(
-            merger, RECORD_TYPES[type], files, keep_borrowers=keep, complain=complain
-        )
+        merger = make_merger(database, settings)
+        outcomes = import_files(merger, RECORD_TYPES[type], files, complain=complain)
     say(_tally(outcomes))
     raise typer.Exit(2 if complaints else "quarantined" in outcomes)
+
+
+@commands.command("clean-archive")
+def clean_archive_(
+    context: typer.Context,
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="FOLDER", help="By default, ADAPTER_ARCHIVE_DIR.")
+    ] = None,
+) -> None:
+    """Take patron data out of an archive's files. It is safe while the service runs.
+
+    Example: `sierra-adapter clean-archive /var/lib/sierra-adapter/archive`
+    """
+    settings, complaints = settings_for(context), list[str]()
+    if not (folder := folder or settings.archive_dir):
+        raise InputError("Name the archive's folder, or set ADAPTER_ARCHIVE_DIR.")
+    read, changed = clean_archive(folder, PatronRule(settings.patron_groups), complaints.append)
+    for complaint in complaints:
+        say(complaint)
+    say(f"Read {counted(read, 'file')}, and cleaned {changed:,}.")
+    raise typer.Exit(bool(complaints))

@@ -9,7 +9,7 @@ from adapter.catalogue.lookup import identified_json, resolve
 from adapter.cli.database import database_for
 from adapter.cli.options import BareType, Digits, settings_for
 from adapter.errors import AdapterError
-from adapter.sierra.entries import indented
+from adapter.sierra.surrogates import indented
 
 commands = typer.Typer()
 

@@ -3,21 +3,32 @@
 import gzip
 import json
 import os
+import shutil
+import time
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from adapter.errors import StoreError
-from adapter.model import ITEMS, Page
-from adapter.sierra.entries import without_borrowers
+import msgspec
+from msgspec import Raw
+
+from adapter.errors import InputError, StoreError
+from adapter.model import RECORD_TYPES, Page
+from adapter.sierra.privacy import PatronRule
+from adapter.sierra.surrogates import hide_surrogates, restore_surrogates
+
+_LONGEST_WRITE_SECONDS = 60
+_LARGEST_PAGE_BYTES = 512 << 20
 
 
 class Archive:
-    def __init__(self, folder: Path, *, pages_have_borrowers: bool) -> None:
+    def __init__(self, folder: Path, rule: PatronRule | None) -> None:
+        """`rule` is for pages that still have their patrons, which the archive never keeps."""
         self._folder = folder
-        self._pages_have_borrowers = pages_have_borrowers
+        self._rule = rule
 
     def keep(self, page: Page, now: float) -> Callable[[], None]:
         """Returns a function that takes the file out again.
@@ -28,14 +39,9 @@ class Archive:
             return lambda: None
         moment = datetime.fromtimestamp(now, UTC)
         path = self._folder / page.type.name / f"{moment:%Y-%m-%d/%Y%m%dT%H%M%S.%fZ}.json.gz"
-        unfinished = path.with_name(".unfinished")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            with unfinished.open("wb") as file:
-                file.write(gzip.compress(self._document(page).encode(), compresslevel=3))
-                file.flush()
-                os.fsync(file.fileno())
-            unfinished.replace(path)
+            _write(path, self._document(page), path.with_name(".unfinished"))
         except OSError as error:
             raise StoreError(
                 f"Cannot write to the archive {self._folder}: {error.strerror}. "
@@ -47,10 +53,65 @@ class Archive:
         fetched = page.fetched_at and datetime.fromtimestamp(page.fetched_at, UTC).isoformat()
         head = {"recordType": page.type.name, "fetchedAt": fetched, "repair": page.repair}
         entries = [record.data for record in page.records]
-        if page.type is ITEMS and self._pages_have_borrowers:
-            entries = [without_borrowers(data) for data in entries]
+        if self._rule:
+            entries = list(map(self._rule.apply, entries))
         opening = json.dumps(head | {"vanished": list(page.vanished)}).removesuffix("}")
         return f'{opening}, "entries": [{",".join(entries)}]}}\n'
+
+
+def clean_archive(
+    folder: Path, rule: PatronRule, complain: Callable[[str], None]
+) -> tuple[int, int]:
+    """Rewrite each file that names a patron. Returns how many were read, and how many changed."""
+    if not any((folder / name).is_dir() for name in RECORD_TYPES):
+        raise InputError(
+            f"{folder} is not an archive: it has no folder such as items. "
+            "Give the folder that ADAPTER_ARCHIVE_DIR named."
+        )
+    read = changed = 0
+    for path in (path for name in RECORD_TYPES for path in (folder / name).rglob("*")):
+        try:
+            if path.name.endswith(".unfinished"):  # left by a kill, unless it is being written
+                if time.time() - path.stat().st_mtime > _LONGEST_WRITE_SECONDS:
+                    path.unlink()
+            elif path.is_file():
+                changed += _clean_file(path, rule)
+                read += 1
+        except FileNotFoundError:
+            pass  # a running service has renamed it
+        except (OSError, EOFError, zlib.error, ValueError, KeyError, RecursionError) as error:
+            cause = (
+                getattr(error, "strerror", None) or "it is damaged, or not a page of the archive"
+            )
+            complain(f"{path} was not cleaned: {cause}. Mend or delete it.")
+    return read, changed
+
+
+def _clean_file(path: Path, rule: PatronRule) -> bool:
+    with gzip.open(path) as file:
+        text = hide_surrogates(file.read(_LARGEST_PAGE_BYTES))
+    page = msgspec.json.decode(text, type=dict[str, Raw])
+    entries = [
+        str(entry, "utf-8") for entry in msgspec.json.decode(page["entries"], type=list[Raw])
+    ]
+    if (clean := list(map(rule.apply, entries))) == entries:
+        return False
+    document = msgspec.json.encode(page | {"entries": list(map(Raw, clean))}).decode()
+    _write(path, f"{restore_surrogates(document)}\n", path.with_name(".cleaning.unfinished"), path)
+    return True
+
+
+def _write(path: Path, document: str, unfinished: Path, like: Path | None = None) -> None:
+    """Whole or not at all, and with the permissions of the file that it is `like`."""
+    with unfinished.open("wb") as file:
+        if like:
+            shutil.copymode(like, unfinished)
+            with suppress(PermissionError):
+                os.chown(unfinished, like.stat().st_uid, like.stat().st_gid)
+        file.write(gzip.compress(document.encode(), compresslevel=3))
+        file.flush()
+        os.fsync(file.fileno())
+    unfinished.replace(path)
 
 
 def _remove(path: Path) -> None:

@@ -16,14 +16,13 @@ def import_files(
     kind: RecordType,
     paths: Iterable[Path],
     *,
-    keep_borrowers: bool,
     complain: Callable[[str], None],
 ) -> Outcomes:
     """One bad file is a complaint, and the others go on."""
     outcomes: Outcomes = Counter()
     for path in _files(kind, paths, complain):
         try:
-            saved = SavedFile(kind, str(path), keep_borrowers=keep_borrowers)
+            saved = SavedFile(kind, str(path), merger.rule)
             for page, from_archive in saved.pages(complain):
                 outcomes += merger.commit(
                     replace(page, imported=True), archive="nothing" if from_archive else "all"

@@ -1,7 +1,7 @@
 """Merges a page into the copy: records, links, transformables and feed positions together."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import chain
@@ -9,13 +9,14 @@ from typing import Any, Literal
 
 from sqlalchemy import Connection, delete, func, select, update
 
-from adapter.harvest import doubts, quarantine
+from adapter.harvest import doubts, quarantine, written_rule
 from adapter.harvest.archive import Archive
 from adapter.harvest.linker import current_links, link
 from adapter.harvest.precedence import Stored, Verdict, decide, in_doubt
 from adapter.model import Page, Record, RecordType, load_data
 from adapter.process import metrics
 from adapter.sierra.failures import NothingListed
+from adapter.sierra.privacy import PatronRule
 from adapter.store import bulk
 from adapter.store.database import Database
 from adapter.store.schema import documents, record_types, records, transformables
@@ -33,7 +34,11 @@ _TOUCH = {
 
 
 class Merger:
-    def __init__(self, database: Database, archive: Archive | None = None) -> None:
+    def __init__(
+        self, database: Database, archive: Archive | None = None, rule: PatronRule | None = None
+    ) -> None:
+        """`rule` is the one that its pages have been through."""
+        self.rule = rule
         self._database = database
         self._archive = archive
 
@@ -51,6 +56,8 @@ class Merger:
             page = replace(page, fetched_at=time.steady)
         for batch in _without_repeats(page.records):
             outcomes += _merge(connection, page, batch, written, time.steady)
+        if written:
+            written_rule.note_write(connection, self.rule.removes if self.rule else frozenset())
         if page.vanished:
             outcomes["vanished"] = _mark_vanished(connection, page)
         outcomes["quarantined"] = quarantine.update(connection, page, time)
@@ -75,6 +82,19 @@ class Merger:
         gone = [id for id in page.vanished if id not in moved]
         outcomes = self.merge(connection, replace(page, records=sure, vanished=gone, repair=True))
         return outcomes + self.merge(connection, Page(page.type, unsure, (), page.fetched_at))
+
+
+def rewrite(
+    connection: Connection, kind: RecordType, ids: Collection[int], change: Callable[[str], str]
+) -> None:
+    """Change these records' text, and announce that in the feed. Their dates and links stay."""
+    texts = {id: change(data) for id, data in stored_data(connection, kind, ids).items()}
+    bulk.upsert(connection, documents, list(texts.items()), record_type=kind.name)
+    these = (records.c.record_type == kind.name) & bulk.among(connection, records.c.id, texts)
+    connection.execute(update(records).where(these), {"revision": latest_revision(connection) + 1})
+    bibs = current_links(connection, kind, texts) if kind.link_field else {id: {id} for id in texts}
+    stored = stored_versions(connection, kind, texts)
+    _touch(connection, {bib: stored[id].modified for id, its in bibs.items() for bib in its})
 
 
 def stored_versions(

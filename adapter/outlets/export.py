@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 from adapter.catalogue.feed import last_position
+from adapter.catalogue.public import public_view
 from adapter.catalogue.transformables import each_transformable
 from adapter.model import BIBS, HOLDINGS
 from adapter.outlets.marc import iso2709, marcxml
@@ -31,6 +32,7 @@ def export(
     *,
     after: int | None = None,
     data_as_string: bool = False,
+    public: bool = False,
     profile: Profile | None = None,
     type: str = BIBS.name,
     warn: Callable[[str], None],
@@ -38,12 +40,17 @@ def export(
     """With `after`, only what changed since that position, and in MARC the deletions too."""
 
     def encoded() -> Generator[bytes, None, None]:
+        layout = profile or load_profile()
         if format == "jsonl":
             for found in each_transformable(connection, after or 0):
-                yield found.to_json(data_as_string=data_as_string) + b"\n"
+                if public:
+                    found = public_view(found, layout.hidden_codes, layout.patron_rule)
+                # With `after`, an empty one tells an index to drop the bib.
+                if found.bib or not public or after is not None:
+                    yield found.to_json(data_as_string=data_as_string) + b"\n"
             return
         each = each_holdings if type == HOLDINGS.name else each_bib
-        records = each(connection, profile or load_profile(), after, warn)
+        records = each(connection, layout, after, warn)
         if format == "marcxml":
             yield from map(marcxml.encode, records)
         else:

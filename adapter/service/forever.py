@@ -20,6 +20,7 @@ from adapter.web.server import PortInUse, serving
 log = structlog.get_logger()
 
 _STARTING_TOGETHER_SECONDS = 2
+_CLEANING_POLL_SECONDS = 5
 
 
 def run_service(adapter: Adapter, *, backfill: datetime | None = None, moved: bool = False) -> None:
@@ -51,10 +52,26 @@ def run_service(adapter: Adapter, *, backfill: datetime | None = None, moved: bo
         Tasks(adapter.stop) as tasks,
     ):
         log.info("started", sierra=adapter.host, database=adapter.database.name)
+        tasks.start(partial(_keep_clean, adapter))
         for task in (harvest, *beside):
             tasks.start(task)
         adapter.stop.wait()
     log.info("stopped")
+
+
+def _keep_clean(adapter: Adapter) -> None:
+    """For as long as it runs, since a command with looser settings can write to the copy too."""
+    failures = 0
+    while adapter.cleaner:
+        try:
+            adapter.cleaner.run()
+            failures = 0
+        except StoreError as error:
+            log.error("cleaning failed", error=str(error))
+            failures += 1
+        pause(
+            adapter.stop, max(_CLEANING_POLL_SECONDS, failures and adapter.backoff.after(failures))
+        )
 
 
 @contextmanager

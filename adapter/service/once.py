@@ -1,6 +1,7 @@
 """Runs that end: one catch-up, or one range of time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 
 from adapter.audit import results
@@ -14,6 +15,7 @@ from adapter.service import downstream
 from adapter.service.chores import chores, do_if_due
 from adapter.service.patience import Patience
 from adapter.service.wiring import Adapter
+from adapter.sierra.failures import SierraError
 from adapter.status.read import read_status
 from adapter.status.verification import difference_problems
 from adapter.times import Span, iso
@@ -26,7 +28,7 @@ _GOES_ON = "Nothing is lost: the next `sierra-adapter run` goes on from here."
 def run_once(adapter: Adapter, *, backfill: datetime | None = None, moved: bool = False) -> None:
     """Catch up to Sierra's present. Raises if work is left, or a backfill's census disagrees."""
     downstream.check_settings(adapter.settings)
-    with adapter.as_service(backfill, moved):
+    with adapter.as_service(backfill, moved), _cleaning(adapter):
         adapter.connect_or_store_error(moved=moved)
         if backfill:
             _ask_for_census_unless_agreed(adapter)
@@ -57,6 +59,22 @@ def harvest_range(adapter: Adapter, start: datetime, end: datetime | None) -> No
     reader = adapter.reader(lambda walks: [walk for walk in walks if walk.window_id in ours])
     if not _work(adapter, [adapter.repairer, reader]):
         raise _what_is_left(adapter, [w for w in _unfinished(adapter) if w.id in ours])
+
+
+@contextmanager
+def _cleaning(adapter: Adapter) -> Iterator[None]:
+    """Cleans out patron data after the harvest, even if Sierra could not be reached."""
+    try:
+        yield
+    except SierraError:
+        _clean(adapter)
+        raise
+    _clean(adapter)
+
+
+def _clean(adapter: Adapter) -> None:
+    while adapter.cleaner and not adapter.cleaner.run():
+        pause(adapter.stop, 1)  # another replica is at it
 
 
 def _catch_up(adapter: Adapter) -> tuple[bool, bool]:

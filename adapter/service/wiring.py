@@ -26,9 +26,11 @@ from adapter.harvest.workers import Queue, Workers
 from adapter.model import RECORD_TYPES
 from adapter.process.backoff import Backoff
 from adapter.process.tasks import Tasks
+from adapter.service.cleaning import Cleaner
 from adapter.settings import Settings
 from adapter.sierra.client import ATTEMPTS, Sierra
 from adapter.sierra.failures import SierraError
+from adapter.sierra.privacy import PatronRule, stored_rule
 from adapter.sierra.query import Query, updated_before
 from adapter.sierra.session import Session
 from adapter.store import leases, state
@@ -42,10 +44,11 @@ _SURPRISING_SECONDS = 30
 
 
 def make_merger(database: Database, settings: Settings) -> Merger:
-    if settings.archive_dir is None:
-        return Merger(database)
-    archive = Archive(settings.archive_dir, pages_have_borrowers=settings.keep_borrowers)
-    return Merger(database, archive)
+    rule, folder = stored_rule(settings), settings.archive_dir
+    archive = (
+        Archive(folder, None if rule else PatronRule(settings.patron_groups)) if folder else None
+    )
+    return Merger(database, archive, rule)
 
 
 class Adapter:
@@ -67,6 +70,7 @@ class Adapter:
         )
         self.comparison = Comparison(database, sierra, settings)
         self.auditor = Auditor(self.comparison, self.repairer, self.refetcher)
+        self.cleaner = Cleaner(database, merger.rule, stop) if merger.rule else None
         self.host = urlsplit(session.url).netloc.lower().removesuffix(":443")
 
     def reader(self, choose: Callable[[list[Walk]], list[Walk]]) -> Reader:
@@ -92,6 +96,8 @@ class Adapter:
                 self.known_host(connection, moved=moved)
                 # `status` judges by these, and may be run without them.
                 state.put(connection, "has_webhook", settings.webhook_url is not None)
+                rule = self.merger.rule
+                state.put(connection, "service's patron rule", sorted(rule.removes if rule else ()))
                 for name in ("window_length", "audit_interval"):
                     duration = getattr(settings, name) or timedelta(0)
                     state.put(connection, name, duration.total_seconds())

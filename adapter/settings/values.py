@@ -22,6 +22,7 @@ from adapter.files.textfile import read_small_file
 from adapter.times import describe, parse_duration
 
 TYPE_NAMES = ("bibs", "items", "holdings", "orders")
+PATRON_GROUPS = ("4", "5", "8")  # routing lists, bookings and holds
 EXAMPLE_URL = "https://sierra.example.edu/iii/sierra-api/v6"
 
 
@@ -87,6 +88,7 @@ class Settings(BaseModel):
     holdings_fields: Names = ()
     orders_fields: Names = ()
     keep_borrowers: bool = False
+    patron_groups: Names = PATRON_GROUPS
 
     window_length: Duration = timedelta(minutes=30)
     window_interval: Duration = timedelta(minutes=15)
@@ -118,6 +120,15 @@ class Settings(BaseModel):
         if not wanted or not wanted <= set(TYPE_NAMES):
             raise ValueError(f"choose from {', '.join(TYPE_NAMES)}, not {','.join(names)!r}.")
         return tuple(name for name in TYPE_NAMES if name in wanted)
+
+    @field_validator("patron_groups")
+    @classmethod
+    def _group_tags(cls, tags: tuple[str, ...]) -> tuple[str, ...]:
+        if len(tags) == 1 and _off(tags[0]) is None:
+            return ()
+        if any(len(tag) != 1 for tag in tags):
+            raise ValueError("write each group's one letter or digit, like 4,5,8, or off.")
+        return tags
 
     @field_validator("sierra_api_url")
     @classmethod

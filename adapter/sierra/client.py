@@ -13,6 +13,7 @@ from adapter.process.tasks import pause
 from adapter.settings import Settings
 from adapter.sierra.entries import read_entries
 from adapter.sierra.failures import BadReply, BadRequest, Refused, SierraError, TooMuch
+from adapter.sierra.privacy import stored_rule
 from adapter.sierra.query import Query
 from adapter.sierra.session import Answer, Session
 
@@ -39,6 +40,7 @@ class Sierra:
         self.session = session
         self.clock = session.clock
         self._settings = settings
+        self._rule = stored_rule(settings)
         self._backoff = backoff
         self._stop = stop
         self._has_volumes = True  # until Sierra shows otherwise
@@ -87,7 +89,7 @@ class Sierra:
             read = read_entries(
                 kind,
                 entries,
-                keep_borrowers=self._settings.keep_borrowers,
+                rule=self._rule,
                 hidden=answer.hidden,
                 first_id=query.first_id,
                 last_id=query.last_id,

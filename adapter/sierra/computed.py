@@ -3,6 +3,7 @@
 from typing import Any
 
 from adapter.model import BIBS, HOLDINGS, ITEMS, RecordType, load_data
+from adapter.sierra.privacy import PatronRule
 
 EMBARGO_NOTE = "Chronology adjusted"  # starts subfield x of a holdings record's recomputed 863
 _COMPUTED = {
@@ -12,9 +13,11 @@ _COMPUTED = {
 }
 
 
-def differs(kind: RecordType, one: str, other: str) -> bool:
-    """Whether two versions differ in more than the fields computed from other records."""
-    return one != other and _own_content(kind, one) != _own_content(kind, other)
+def differs(kind: RecordType, one: str, other: str, rule: PatronRule) -> bool:
+    """Whether two versions differ in more than patrons, and fields computed from other records."""
+    return one != other and (
+        _own_content(kind, rule.apply(one)) != _own_content(kind, rule.apply(other))
+    )
 
 
 def _own_content(kind: RecordType, data: str) -> dict[str, Any]:

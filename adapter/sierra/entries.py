@@ -1,7 +1,5 @@
 """Turns Sierra's JSON into records, keeping each record's text as it came."""
 
-import re
-import secrets
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time
 from typing import Any
@@ -9,16 +7,11 @@ from typing import Any
 import msgspec
 from msgspec import Raw
 
-from adapter.model import ITEMS, LARGEST_ID, Record, RecordType, Unreadable
+from adapter.model import LARGEST_ID, Record, RecordType, Unreadable
+from adapter.sierra.privacy import PatronRule
+from adapter.sierra.surrogates import hide_surrogates, restore_surrogates
 
 NOT_FOUND = 107
-
-# msgspec refuses a whole document over one lone surrogate escape. Such escapes are hidden
-# behind a marker while it parses, and put back in each record's text.
-_MARKER = secrets.token_hex(12)
-_ESCAPE = re.compile(
-    rb"(?i)\\\\|\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}|\\u(d[89a-f][0-9a-f]{2})"
-)
 
 
 class Document(msgspec.Struct):
@@ -44,29 +37,13 @@ class _Head(msgspec.Struct, gc=False):
     bibs: Any = None
 
 
-class _Borrowers(msgspec.Struct, gc=False):
-    current: Raw = msgspec.field(default=Raw(), name="66")
-    last: Raw = msgspec.field(default=Raw(), name="67")
-
-
-class _ItemHead(_Head, gc=False):
-    fixedFields: _Borrowers | list[Any] | str | float | bool | None = None
-
-
 _decode_head = msgspec.json.Decoder(_Head).decode
-_decode_item_head = msgspec.json.Decoder(_ItemHead).decode
-_decode_members = msgspec.json.Decoder(dict[str, Raw]).decode
 
 
 class Entries(msgspec.Struct):
     records: list[Record]
     unreadable: list[Unreadable]
     ids: list[int]  # of every entry that has one, in the order served
-
-
-def hide_surrogates(text: bytes) -> bytes:
-    marker = _MARKER.encode()
-    return _ESCAPE.sub(lambda match: marker + match[1] if match[1] else match[0], text)
 
 
 def read_document(body: bytes) -> tuple[Document, bool] | None:
@@ -84,7 +61,7 @@ def read_entries(
     kind: RecordType,
     entries: Sequence[Raw],
     *,
-    keep_borrowers: bool,
+    rule: PatronRule | None,
     hidden: bool,
     first_id: int = 0,
     last_id: int = LARGEST_ID,
@@ -93,19 +70,18 @@ def read_entries(
     """An entry with no usable id is placed between its neighbours, or the ends of the query."""
     read = Entries([], [], [])
     without_id = set()  # how many ids came before each
-    decode_head = _decode_item_head if kind is ITEMS and not keep_borrowers else _decode_head
     for entry in entries:
         try:
-            head = decode_head(entry)
+            head = _decode_head(entry)
             id = _number(head.id)
         except ValueError:
             without_id.add(len(read.ids))
             continue
         read.ids.append(id)
         try:
-            data = _text(
-                _without_borrowers(entry, head) if isinstance(head, _ItemHead) else entry, hidden
-            )
+            text = _on_one_line(bytes(entry))
+            data = (rule.apply_to_entry(text) if rule else text).decode()
+            data = restore_surrogates(data) if hidden else data
             read.records.append(_record(kind, id, head, data))
         except ValueError as error:
             reason = "it is not valid UTF-8" if isinstance(error, UnicodeError) else str(error)
@@ -118,38 +94,10 @@ def read_entries(
     return read
 
 
-def without_borrowers(data: str) -> str:
-    """An item's text without the numbers of its current and last borrower."""
-    entry = Raw(hide_surrogates(data.encode()))
-    return _text(_without_borrowers(entry, _decode_item_head(entry)), hidden=True)
-
-
-def indented(document: bytes) -> bytes:
-    """JSON laid out for a person, lone surrogates and all."""
-    text = msgspec.json.format(hide_surrogates(document), indent=2)
-    return text.replace(_MARKER.encode(), b"\\u")
-
-
-def _without_borrowers(entry: Raw, head: _ItemHead) -> Raw | bytes:
-    fixed = head.fixedFields
-    if not isinstance(fixed, _Borrowers) or not (fixed.current or fixed.last):
-        return entry
-    # Sierra sends the two side by side with no spaces, and cutting is quicker than rebuilding.
-    text = bytes(entry)
-    cut = text.replace(b'"66":%b,"67":%b,' % (fixed.current, fixed.last), b"")
-    if len(cut) < len(text):
-        return cut
-    members = _decode_members(entry)
-    fields = _decode_members(members["fixedFields"])
-    kept = {code: value for code, value in fields.items() if code not in ("66", "67")}
-    return msgspec.json.encode(members | {"fixedFields": kept})
-
-
-def _text(entry: Raw | bytes, hidden: bool) -> str:
-    text = str(entry, "utf-8")
-    if "\n" in text or "\r" in text:  # only ever between tokens; exports are a record a line
-        text = msgspec.json.format(text, indent=-1)
-    return text.replace(_MARKER, "\\u") if hidden else text
+def _on_one_line(text: bytes) -> bytes:
+    """Exports are a record a line. Raw line breaks and tabs are only ever between tokens."""
+    spread = b"\n" in text or b"\r" in text or b"\t" in text
+    return msgspec.json.format(text, indent=-1) if spread else text
 
 
 def _record(kind: RecordType, id: int, head: _Head, data: str) -> Record:

@@ -16,7 +16,9 @@ from msgspec import UNSET, Raw, UnsetType
 from adapter.errors import InputError
 from adapter.files.textfile import encoding_of, open_input
 from adapter.model import BIBS, Page, RecordType, load_data
-from adapter.sierra.entries import NOT_FOUND, hide_surrogates, read_entries
+from adapter.sierra.entries import NOT_FOUND, read_entries
+from adapter.sierra.privacy import PatronRule
+from adapter.sierra.surrogates import hide_surrogates
 
 LARGEST_DOCUMENT = 128 * 1024 * 1024  # characters in one JSON value; JSON Lines have no limit
 # Gzip packs a million blank lines into a kilobyte, so reading has a budget that only records
@@ -48,10 +50,10 @@ class _PaddingError(InputError):
 
 
 class SavedFile:
-    def __init__(self, kind: RecordType, path: str, *, keep_borrowers: bool) -> None:
+    def __init__(self, kind: RecordType, path: str, rule: PatronRule | None) -> None:
         self._kind = kind
         self._path = path
-        self._keep_borrowers = keep_borrowers
+        self._rule = rule
         self._budget = SPARE_CHARACTERS
 
     def pages(self, complain: Callable[[str], None]) -> Iterator[tuple[Page, bool]]:
@@ -105,7 +107,7 @@ class SavedFile:
         return replace(page, fetched_at=fetched_at, repair=saved.repair, vanished=vanished)
 
     def _page(self, entries: Sequence[Raw]) -> Page:
-        read = read_entries(self._kind, entries, keep_borrowers=self._keep_borrowers, hidden=True)
+        read = read_entries(self._kind, entries, rule=self._rule, hidden=True)
         if entries and not read.ids:
             raise InputError(
                 f"{self._path} holds JSON, but no record with an id. "

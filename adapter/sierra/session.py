@@ -16,6 +16,7 @@ from adapter.sierra.clock import SierraClock
 from adapter.sierra.connection import Connection, Reply, tls_context
 from adapter.sierra.entries import NOT_FOUND, Document, read_document
 from adapter.sierra.failures import BadReply, BadRequest, Busy, Refused, SierraError, WrongAddress
+from adapter.sierra.privacy import without_patron_keys
 
 QUICK_SECONDS = 20  # the deadline for a request that returns no records
 LONGEST_RETRY_AFTER = 3600
@@ -37,7 +38,7 @@ class _Token:
 @dataclass(frozen=True)
 class Answer:
     document: Document
-    hidden: bool  # see entries.hide_surrogates
+    hidden: bool  # see surrogates.py
     started: float
 
 
@@ -144,7 +145,7 @@ class Session:
     def _failure(self, path: str, reply: Reply, error: Document) -> SierraError:
         # Only Sierra's own error fields are quoted: any other body could hold patron data.
         said = ": ".join(text for text in (error.name, error.description) if isinstance(text, str))
-        said = "".join(filter(str.isprintable, said[:200]))
+        said = "".join(filter(str.isprintable, without_patron_keys(said[:1000])[:200]))
         what = f"HTTP {reply.status}{f' ({said})' if said else ''}"
         from_sierra = error.code is not None
         match reply.status:

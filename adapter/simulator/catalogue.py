@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from adapter.simulator import history, patterns, words
 from adapter.simulator.index import Index
+from adapter.simulator.patron_fields import remove_patrons
 from adapter.simulator.query import Query
 from adapter.simulator.recordings import read_recordings
 from adapter.simulator.records import FULL_FIELDS, LINK_FIELD, TYPES, Json, Record, stamp
@@ -19,7 +20,6 @@ from adapter.simulator.render import REAL_SIZES, Pieces, Renderer
 
 Snapshot = Mapping[str, Sequence[Record]]
 
-_BORROWER_FIELDS = ("66", "67")
 _CHURN_WEIGHTS = (30, 58, 6, 6)
 
 
@@ -177,13 +177,11 @@ class Catalogue:
         for type, records in self.snapshot().items():
             for record in records:
                 document = self._document(type, record)
+                if not borrowers:
+                    remove_patrons(document)
                 if type == "bibs":
                     place(record.id)["bib"] = document
                     continue
-                fixed = document.get("fixedFields")
-                if type == "items" and not borrowers and isinstance(fixed, dict):
-                    for code in _BORROWER_FIELDS:
-                        fixed.pop(code, None)
                 for bib in record.bibs:
                     place(bib)[type][str(record.id)] = document
         return state

@@ -21,6 +21,7 @@ from adapter.simulator.fields import (
     untagged,
 )
 from adapter.simulator.item_pattern import invent_item
+from adapter.simulator.patron_fields import patron_fields
 from adapter.simulator.records import Json
 from adapter.simulator.replies import encode
 
@@ -41,6 +42,7 @@ def invent(
             record = _holdings(random, bibs)
         case _:
             record = _order(random, bibs)
+    record["varFields"] += patron_fields(type, number)
     record["fixedFields"] |= fixed(
         (80, "Record Type", "c" if type == "holdings" else type[0]),
         (81, "Record Number", str(ID)),

@@ -9,6 +9,7 @@ from adapter.harvest import doubts, walks
 from adapter.harvest.coverage import covered_time
 from adapter.model import LARGEST_ID
 from adapter.settings import Settings
+from adapter.status.cleaning import cleaning_problem, cleaning_status
 from adapter.status.shapes import (
     Problem,
     Quarantined,
@@ -104,6 +105,8 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     if webhook and webhook.error:
         message = f"The webhook is {webhook.backlog:,} changes behind: {webhook.error}"
         problems.append(Problem(message, "sierra-adapter run"))
+    if cleaning := cleaning_status(connection, settings):
+        problems.append(cleaning_problem(cleaning))
     if warning := database.log_warning():
         problems.append(Problem(warning, f"fuser -v {database.name}"))
     problems.sort(key=lambda problem: not problem.unhealthy)
@@ -117,7 +120,7 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     held = _quarantined(connection)
     return Status(
         healthy, said.summary, now, types, problems, held, audit, webhook,
-        said.condition, limit, said.complete,
+        said.condition, limit, said.complete, cleaning,
     )  # fmt: skip
 
 

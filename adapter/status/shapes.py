@@ -67,6 +67,12 @@ class WebhookStatus(msgspec.Struct):
     error: str | None
 
 
+class CleaningStatus(msgspec.Struct):
+    stage: str  # records, reporting tables or free space
+    checked: int
+    error: str | None
+
+
 class Status(msgspec.Struct):
     healthy: bool
     summary: str
@@ -79,3 +85,4 @@ class Status(msgspec.Struct):
     condition: Condition  # the summary in one word
     lag_limit_seconds: float  # any more is unhealthy
     complete: bool  # for all wanted time: covered, verified, and with no known difference
+    cleaning: CleaningStatus | None = None  # of patron data, until it is done

@@ -78,6 +78,9 @@ class Database(ABC):
         """Says so if the database's write-ahead log has grown beyond its usual size."""
         return None
 
+    def erase_free_space(self, stop: threading.Event) -> None:  # noqa: B027
+        """Leave no trace of replaced rows in the files, where that is the adapter's to do."""
+
     @abstractmethod
     def sole_service(self) -> AbstractContextManager[bool]:
         """Whether no other service can be running. Refuses a second where only one may run."""

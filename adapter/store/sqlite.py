@@ -1,15 +1,19 @@
 """The copy in one SQLite file."""
 
+import shutil
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import filelock
 from sqlalchemy import URL, Connection, Engine, create_engine, event
 
-from adapter.errors import InputError
+from adapter.errors import InputError, StoreError
+from adapter.process.tasks import pause
 from adapter.store.database import Database
 from adapter.times import Clocks
 
@@ -42,6 +46,33 @@ class Sqlite(Database):
                 return False
         except (InputError, OSError):
             return True
+
+    def erase_free_space(self, stop: threading.Event) -> None:
+        """Only VACUUM reaches old rows in the unused part of a page. Writers wait for it."""
+        needed = 2 * self.path.stat().st_size
+        if shutil.disk_usage(self.path.parent).free < needed:
+            raise StoreError(
+                f"Rewriting {self.name} without the old rows needs {needed >> 20:,} MB free on its "
+                "disk. Free some space; it then goes on by itself."
+            )
+        # Not the writer's connection, which would keep VACUUM's copy of the file in memory.
+        with self._writing, self._connect(self.engine) as connection:
+            self._empty_the_log(connection)  # first, so that a stalled reader costs no rewriting
+            raw: Any = connection.connection.driver_connection
+            raw.set_progress_handler(stop.is_set, 100_000)
+            try:
+                connection.exec_driver_sql("VACUUM")
+            finally:
+                raw.set_progress_handler(None, 0)
+                pause(stop, 0)
+            self._empty_the_log(connection)
+
+    def _empty_the_log(self, connection: Connection) -> None:
+        if connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar():
+            raise StoreError(
+                f"A reader is holding an old snapshot of {self.name}, so its log cannot be "
+                "emptied. End the export or open query; it then goes on by itself."
+            )
 
     def log_warning(self) -> str | None:
         log = Path(f"{self.path}-wal")

@@ -1,4 +1,4 @@
-"""The census, doubts about records, and the steady clock."""
+"""The census, doubts about records, the steady clock and the patron rule."""
 
 import json
 from typing import Any
@@ -31,6 +31,10 @@ def upgrade() -> None:
     op.add_column("walks", sa.Column("filter", sa.Text))
     op.add_column("windows", sa.Column("request", sa.BigInteger))
     op.execute("UPDATE windows SET request = id WHERE kind = 'harvest'")
+    op.execute(  # so that patron data in what is already stored gets cleaned out
+        "INSERT INTO state SELECT 'patron rule', '{\"removed\": []}' "
+        "WHERE EXISTS (SELECT 1 FROM records)"
+    )
     _start_the_clock()
     # A backfill's window may have been folded into others by now.
     op.execute(

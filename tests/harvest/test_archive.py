@@ -47,7 +47,7 @@ def test_importing_the_archive_over_its_own_copy_changes_nothing(archived):
         files = list(Path("archive", kind.name).rglob("*.gz"))
         random.Random(1).shuffle(files)
         merger = Merger(archived.database)
-        outcomes = import_files(merger, kind, files, keep_borrowers=False, complain=pytest.fail)
+        outcomes = import_files(merger, kind, files, complain=pytest.fail)
         assert set(outcomes) <= {"unchanged", "older"}
 
 

@@ -21,7 +21,7 @@ def run(rig, *contents, name="bibs"):
     for path, data in zip(paths, contents, strict=True):
         path.write_bytes(data if isinstance(data, bytes) else data.encode())
     merger, kind = Merger(rig.database), RECORD_TYPES[name]
-    import_files(merger, kind, paths, keep_borrowers=False, complain=complaints.append)
+    import_files(merger, kind, paths, complain=complaints.append)
     return [
         found["maybeBibRecord"]["data"] for found in exported(rig.database).values()
     ], complaints

@@ -54,7 +54,11 @@ def test_a_backfilled_copy_and_its_archive_open_whole_and_get_a_census(rig, cli,
     exported = cli("export", env=old).out
 
     assert cli("export", env=rig.env()).out == exported
-    assert "complete" not in rig.status().summary
+    assert ("complete" in rig.status().summary, "lost by" in exported) == (False, True)
+    assert rig.status().cleaning
+    assert cli("clean-archive", env=rig.env()).returncode == 0
+    with rig.adapter() as adapter:
+        adapter.cleaner.run()
     for name in rig.status().types:
         rebuilding = rig.env(database_url="sqlite:///rebuilt.db")
         assert cli("import", name, "archive", env=rebuilding).returncode == 0

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sqlalchemy import Connection, select
 
 from adapter.catalogue.fields import Fields, without_marks
-from adapter.catalogue.public import is_public
+from adapter.catalogue.public import is_public, without_patrons
 from adapter.catalogue.transformables import SierraRecord, SierraTransformable, each_transformable
 from adapter.ids import RecordId
 from adapter.model import BIBS
@@ -37,7 +37,7 @@ def bib_record(
 ) -> MarcRecord | None:
     """None for a bib that the public may not see, unless `deletions` asks for word of it."""
     stub = SierraRecord(BIBS.name, found.sierra_id, "{}", found.modified_time, deleted=True)
-    bib = Fields(found.bib or stub)
+    bib = without_patrons(found.bib or stub, profile.patron_rule)
     public = is_public(bib, profile.hidden_codes)
     if not (public or deletions):
         return None
@@ -99,7 +99,8 @@ def _brief_fields(bib: Fields, tags: set[str]) -> list[Field]:
 def _item_fields(
     found: SierraTransformable, bib: Fields, profile: Profile, warn: Warn
 ) -> Iterator[Field]:
-    for item in map(Fields, found.items.values()):
+    for record in found.items.values():
+        item = without_patrons(record, profile.patron_rule)
         if is_public(item, profile.hidden_codes):
             if field := profile.item_field.field(item, bib):
                 yield field

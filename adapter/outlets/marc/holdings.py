@@ -7,7 +7,7 @@ from operator import itemgetter
 from sqlalchemy import Connection, Select, select
 
 from adapter.catalogue.fields import Fields, unpadded, without_marks
-from adapter.catalogue.public import is_public
+from adapter.catalogue.public import is_public, without_patrons
 from adapter.catalogue.transformables import get_records
 from adapter.ids import RecordId
 from adapter.model import BIBS, HOLDINGS
@@ -34,7 +34,8 @@ def each_holdings(
             bibs = get_records(connection, BIBS, bib_ids).values()
             visible = {bib.id for bib in bibs if is_public(Fields(bib), profile.hidden_codes)}
             for id in ids:
-                holdings = Fields(found[id]) if id in found else None  # or else it has vanished
+                record = found.get(id)  # none if it has vanished
+                holdings = without_patrons(record, profile.patron_rule) if record else None
                 shown = [bib for bib in _bibs(holdings) if bib in visible] if holdings else []
                 if holdings and shown and is_public(holdings, profile.hidden_codes):
                     yield _holdings_record(holdings, shown, profile)

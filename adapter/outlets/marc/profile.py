@@ -17,6 +17,8 @@ from adapter.outlets.marc.profile_file import (
 from adapter.outlets.marc.record import BLANKS, DELIMITER, Field
 from adapter.outlets.marc.sources import Source, source
 from adapter.outlets.marc.spelling import Spelling
+from adapter.settings.values import PATRON_GROUPS
+from adapter.sierra.privacy import PatronRule
 
 _ANY_CODE = "*"
 
@@ -43,9 +45,10 @@ class Profile:
     dropped: frozenset[str]  # the tags of stored fields that are left out of a bib
     bib_fields: Sequence[FieldRule]
     item_field: FieldRule
+    patron_rule: PatronRule
 
 
-def load_profile(name: str | None = None) -> Profile:
+def load_profile(name: str | None = None, patron_groups: Sequence[str] = PATRON_GROUPS) -> Profile:
     """A built-in profile by its name, or a file. No name, or `off`, is `basic`."""
     name = "basic" if name is None or name == "off" else name
     file = read_profile_file(name)
@@ -75,7 +78,9 @@ def load_profile(name: str | None = None) -> Profile:
         for type_name, hiding in file.hide
     }
     dropped = frozenset(file.drop + (written if file.replace_stored else []))
-    return Profile(spelling, hidden_codes, dropped, bib_fields, item_field)
+    return Profile(
+        spelling, hidden_codes, dropped, bib_fields, item_field, PatronRule(patron_groups)
+    )
 
 
 def _subfield(

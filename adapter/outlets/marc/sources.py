@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 
 from adapter.catalogue.fields import Fields, without_marks
+from adapter.catalogue.public import STAFF_GROUPS
 from adapter.model import BIBS, ITEMS
 from adapter.outlets.marc.spelling import Spelling
 
@@ -13,7 +14,6 @@ Source = Callable[[Fields, Fields], Sequence[str]]
 
 _PRICE = 62
 _BORROWERS = (66, 67)
-_STAFF_GROUPS = ("m", "n", "x")  # of an item
 _MARKED_GROUPS = ("c", "v")
 _API_FIELDS = {
     BIBS.name: "title author publishYear createdDate updatedDate catalogDate lang.code lang.name "
@@ -41,7 +41,9 @@ def source(name: str, type_name: str, spelling: Spelling) -> Source:
     if kind == "group" and re.fullmatch("[a-z0-9]", detail):
         return _group(detail)
     if kind == "marc" and re.fullmatch("00[1-9]|(?!00)[0-9]{3}[a-z0-9]?", detail):
-        return _marc(detail[:3], detail[3:], _STAFF_GROUPS if type_name == ITEMS.name else ())
+        return _marc(
+            detail[:3], detail[3:], STAFF_GROUPS[type_name] if type_name == ITEMS.name else ()
+        )
     if kind == "api" and detail in _API_FIELDS[type_name].split():
         return _api(detail, spelling)
     if kind == "text" and detail:

@@ -1,0 +1,43 @@
+"""What the copy remembers of the patron rule that its records were written under."""
+
+from typing import Literal
+
+import msgspec
+from sqlalchemy import Connection
+
+from adapter.store import state
+
+_STATE = "patron rule"
+
+
+class Cleaning(msgspec.Struct):
+    removes: frozenset[str]
+    stage: Literal["records", "reporting tables", "free space"] = "records"
+    after: tuple[str, int] = ("", 0)  # the last record done, by type and id
+    checked: int = 0
+    error: str | None = None
+
+
+class Written(msgspec.Struct):
+    removed: frozenset[str]  # what every write so far has taken out; see PatronRule.removes
+    cleaning: Cleaning | None = None
+
+
+def load(connection: Connection) -> Written | None:
+    """None until the first record is written."""
+    written: Written | None = msgspec.convert(state.get(connection, _STATE), Written | None)
+    return written
+
+
+def save(connection: Connection, written: Written) -> None:
+    state.put(connection, _STATE, msgspec.to_builtins(written))
+
+
+def note_write(connection: Connection, removes: frozenset[str]) -> None:
+    """A write under a looser rule undoes any cleaning for a stricter one."""
+    if not (before := load(connection)):
+        return save(connection, Written(removes))
+    cleaning = before.cleaning if before.cleaning and before.cleaning.removes <= removes else None
+    if (after := Written(before.removed & removes, cleaning)) != before:
+        save(connection, after)
+    return None

@@ -1,0 +1,107 @@
+"""Takes patrons out of what was stored under a looser rule. It never asks Sierra."""
+
+import threading
+
+import structlog
+from sqlalchemy import Connection, select, tuple_
+
+from adapter.errors import StoreError
+from adapter.harvest import merger, written_rule
+from adapter.harvest.written_rule import Cleaning, Written
+from adapter.model import RECORD_TYPES
+from adapter.process.tasks import pause
+from adapter.reports import tables
+from adapter.sierra.privacy import PatronRule, without_patron_keys
+from adapter.store import leases, state
+from adapter.store.database import Database
+from adapter.store.schema import documents, quarantine, record_types, windows
+
+log = structlog.get_logger()
+
+BATCH = 500
+
+
+class Cleaner:
+    def __init__(self, database: Database, rule: PatronRule, stop: threading.Event) -> None:
+        self._database = database
+        self._rule = rule
+        self._stop = stop
+
+    def run(self) -> bool:
+        """Until the copy is clean. Returns False at once if another replica is cleaning it."""
+        with self._database.read() as connection:
+            if not self._place(connection):
+                return True
+        with leases.hold(self._database, "cleaning") as lease:
+            while lease and self._step():
+                pause(self._stop, 0)
+        return bool(lease)
+
+    def _place(self, connection: Connection) -> Cleaning | None:
+        """How far the cleaning has come; None if none is needed."""
+        written, removes = written_rule.load(connection), self._rule.removes
+        if not written or removes <= written.removed:
+            return None
+        begun = written.cleaning and written.cleaning.removes == removes
+        return written.cleaning if begun else Cleaning(removes)
+
+    def _step(self) -> bool:
+        with self._database.read() as connection:
+            place = self._place(connection)
+            has_tables = state.get(connection, tables.STATE) is not None
+        if not place:
+            return False
+        try:
+            if place.stage == "records":
+                self._clean_records(place)
+            elif place.stage == "reporting tables":
+                for _ in tables.refresh(self._database) if has_tables else ():
+                    pause(self._stop, 0)
+                self._advance(place, Cleaning(place.removes, "free space", checked=place.checked))
+            else:
+                self._database.erase_free_space(self._stop)
+                self._advance(place, None)
+                log.info("patron data cleaned", records=place.checked)
+        except StoreError as error:
+            failed = Cleaning(place.removes, place.stage, place.after, place.checked, str(error))
+            self._advance(place, failed)
+            raise
+        return True
+
+    def _clean_records(self, place: Cleaning) -> None:
+        key = documents.c.record_type, documents.c.id
+        batch = select(documents).where(tuple_(*key) > place.after).order_by(*key).limit(BATCH)
+        with self._database.read() as connection:
+            rows = connection.execute(batch).all()
+        unclean = [row for row in rows if self._rule.apply(row.data) != row.data]
+        with self._database.write() as connection:
+            for name in {row.record_type for row in unclean}:
+                kind, ids = RECORD_TYPES[name], [r.id for r in unclean if r.record_type == name]
+                merger.rewrite(connection, kind, ids, self._rule.apply)
+            if rows:
+                after = rows[-1].record_type, rows[-1].id
+                following = Cleaning(place.removes, "records", after, place.checked + len(rows))
+            else:
+                _clean_messages(connection)
+                following = Cleaning(place.removes, "reporting tables", checked=place.checked)
+            self._store(connection, place, following)
+
+    def _advance(self, place: Cleaning, following: Cleaning | None) -> None:
+        with self._database.write() as connection:
+            self._store(connection, place, following)
+
+    def _store(self, connection: Connection, place: Cleaning, following: Cleaning | None) -> None:
+        """Unless a write under a looser rule has sent the cleaning back to its beginning."""
+        if (written := written_rule.load(connection)) and self._place(connection) == place:
+            removed = written.removed if following else place.removes
+            written_rule.save(connection, Written(removed, following))
+
+
+def _clean_messages(connection: Connection) -> None:
+    """Sierra's errors are quoted in these."""
+    for column in (quarantine.c.reason, windows.c.error, record_types.c.error):
+        for text in connection.scalars(select(column).distinct().where(column != "")).all():
+            if (clean := without_patron_keys(text)) != text:
+                connection.execute(
+                    column.table.update().where(column == text), {column.name: clean}
+                )

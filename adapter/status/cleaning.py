@@ -1,0 +1,27 @@
+"""Whether patron data that was stored under a looser rule is still in the copy."""
+
+from sqlalchemy import Connection
+
+from adapter.harvest import written_rule
+from adapter.settings import Settings
+from adapter.sierra.privacy import stored_rule
+from adapter.status.shapes import CleaningStatus, Problem
+from adapter.store import state
+
+
+def cleaning_status(connection: Connection, settings: Settings) -> CleaningStatus | None:
+    """By the rule that the service last had, unless this command is given its own."""
+    removes = rule.removes if (rule := stored_rule(settings)) else frozenset()
+    if not settings.model_fields_set & {"keep_borrowers", "patron_groups"}:
+        removes = frozenset(state.get(connection, "service's patron rule", removes))
+    if not (written := written_rule.load(connection)) or removes <= written.removed:
+        return None
+    place = written.cleaning or written_rule.Cleaning(removes)
+    return CleaningStatus(place.stage, place.checked, place.error)
+
+
+def cleaning_problem(cleaning: CleaningStatus) -> Problem:
+    place = f"{cleaning.checked:,} records checked"
+    place += "" if cleaning.stage == "records" else f"; now the {cleaning.stage}"
+    message = f"Patron data that was stored earlier is still to be cleaned out ({place})."
+    return Problem(f"{message} {cleaning.error or ''}".rstrip(), "sierra-adapter run")

@@ -1,0 +1,157 @@
+"""No patron number in anything that the adapter writes, or wrote under a looser rule."""
+
+import gzip
+import json
+import re
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+from sqlalchemy import select
+
+from adapter import open_copy
+from adapter.errors import AdapterError, StoreError
+from adapter.service import cleaning
+from adapter.store import sqlite
+from adapter.store.schema import metadata
+from tests.pages import live
+from tests.rig import wait_for
+
+THEN = datetime(2010, 5, 5, tzinfo=UTC)
+# The practice Sierra's patrons are 5,500,000 to 5,599,999, wherever they stand.
+PLANTED = re.compile(rb"(?:p|#=|Reader |Patron\b[^0-9]{1,24})55[0-9]{5}")
+
+
+def traces(rig, request=None):
+    """The files in which a planted number is found, and on PostgreSQL the tables."""
+    written = {
+        str(file): gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
+        for file in Path().rglob("*")
+        if file.is_file()
+    }
+    with rig.database.read() as connection:
+        for table in metadata.sorted_tables:
+            written[table.name] = str(list(map(tuple, connection.execute(select(table))))).encode()
+    if request and rig.database_url.startswith("postgres"):  # and every byte of its files
+        server = request.getfixturevalue("postgres_server")
+        with rig.database.read() as connection:
+            query = "SELECT oid FROM pg_database WHERE datname = current_database()"
+            folder = server.pgdata / "base" / str(connection.exec_driver_sql(query).scalar())
+        server.psql("CHECKPOINT;")
+        written |= {str(file): file.read_bytes() for file in folder.iterdir()}
+    return sorted(name for name, data in written.items() if PLANTED.search(data))
+
+
+def test_no_way_in_writes_a_patron_anywhere(rig, cli, request):
+    catalogue = rig.seed(700)
+    source = json.dumps(catalogue.state(borrowers=True))
+    for shape in ("Claimed returned", "lost by .p", "lost by p", "P#=", "Reader 55", "for by .p"):
+        assert shape in source
+    note = [{"fieldTag": "x", "content": "Lost by .p5512345"}]
+    unreadable = catalogue.add("items", varFields=note)
+    rig.faults.garbled = {("items", unreadable): "date"}
+    env = rig.env(archive_dir="archive", reporting=True)
+    commands = [["run", "--once", "--backfill"], ["audit", "--deep", "--repair"], ["export"]]
+    commands += [["fetch", "i1000035"], ["import", "items", "-"], ["export", "--format", "marc"]]
+    for number, command in enumerate(commands):
+        catalogue.edit("items", 1000035, silently=True, varFields=[*note, {"content": str(number)}])
+        saved = json.dumps(live("7", bibIds=["1000001"], varFields=note)).encode()
+        result = cli(*command, stdin=saved, env=env)
+        assert result.returncode in (0, 1), result.err
+        Path(f"{number}.out").write_bytes(result.stdout + result.stderr)
+    assert traces(rig, request) == []
+    assert (
+        "Lost by [patron]"
+        in cli("report", "varfields", "--type", "items", "--tag", "x", env=env).out
+    )
+    assert rig.status().cleaning is None
+
+
+def test_what_was_removed_is_no_difference_even_before_the_cleaning(lite):
+    lite.seed(300)
+    lite.backfill(keep_borrowers=True)
+    assert lite.audit(deep=True).remaining == 0
+
+
+def test_a_stricter_rule_cleans_the_copy_without_asking_sierra(rig, monkeypatch):
+    # As on most builds of SQLite, though not on Debian's.
+    monkeypatch.setattr(sqlite, "_PRAGMAS", (*sqlite._PRAGMAS, "secure_delete = OFF"))
+    catalogue = rig.seed(200)
+    rig.backfill(keep_borrowers=True, reporting=True)
+    catalogue.churn(50)
+    rig.once(keep_borrowers=True)  # which leaves the reporting tables behind
+    assert {"documents", "sierra_varfields", "sierra_fixedfields"} <= set(traces(rig))
+    assert rig.status().cleaning is None
+    assert "Patron data" in rig.status(keep_borrowers=False).problems[0].message
+    before = rig.copy()
+    with open_copy(rig.database_url) as copy:
+        position = copy.position()
+        rig.sierra.stop()
+        with pytest.raises(AdapterError, match="Cannot reach"):
+            rig.once()
+        announced = {change.id for change in copy.changes(position)}
+    assert (traces(rig), rig.in_step(), rig.status().cleaning) == ([], True, None)
+    assert announced == {id for id, after in rig.copy().items() if after != before[id]}
+
+
+def test_a_cleaning_resumes_and_starts_again_after_a_looser_write(lite, monkeypatch):
+    monkeypatch.setattr(cleaning, "BATCH", 20)
+    lite.seed(100)
+    lite.backfill(keep_borrowers=True)
+
+    def checked_after_a_step():
+        with lite.adapter() as adapter:
+            adapter.cleaner._step()
+        return lite.status(keep_borrowers=False).cleaning.checked
+
+    assert [checked_after_a_step() for _ in range(2)] == [20, 40]
+    lite.catalogue.edit("bibs", 1000001, varFields=[{"fieldTag": "8", "content": "P#=5512345"}])
+    lite.once(keep_borrowers=True)
+    assert checked_after_a_step() == 20
+    lite.once()
+    assert traces(lite) == []
+
+
+def test_the_service_cleans_a_newly_named_group_beside_its_harvest(lite):
+    fields = [{"fieldTag": "r", "content": "Reader 5512345"}]
+    lite.catalogue.add("holdings", bibs=[1000001], at=THEN, varFields=fields)
+    lite.backfill()
+    assert traces(lite)
+    lite.start("run", patron_groups="4,5,8,r")
+    wait_for(lambda: "Reader" not in str(lite.copy()) and not lite.status().cleaning)
+    assert traces(lite) == []
+
+
+def test_a_reader_that_keeps_old_rows_in_the_log_is_reported(lite, monkeypatch):
+    monkeypatch.setattr(sqlite, "BUSY_SECONDS", 0.1)
+    lite.seed(50)
+    lite.backfill(keep_borrowers=True)
+    with closing(sqlite3.connect("copy.db")) as export:
+        export.execute("BEGIN").execute("SELECT * FROM documents")
+        with pytest.raises(StoreError, match="old snapshot"):
+            lite.once()
+        assert "old snapshot" in lite.status().problems[0].message
+    lite.once()
+    assert (traces(lite), lite.status().problems) == ([], [])
+
+
+def test_an_old_archive_is_cleaned_in_place_and_still_imports(lite, cli):
+    fields = [{"fieldTag": "x", "content": "\ud800 lost by .p5512345"}]
+    head = {"recordType": "items", "fetchedAt": "2024-03-01T09:00:00+00:00", "vanished": []}
+    (folder := Path("archive/items/2024-03-01")).mkdir(parents=True)
+    for name, entry in {"a": live("1", bibIds=["7"], varFields=fields), "b": live("2")}.items():
+        page = json.dumps(head | {"entries": [entry]})
+        (folder / f"{name}.json.gz").write_bytes(gzip.compress(page.encode()))
+    untouched = (folder / "b.json.gz").read_bytes()
+    (damaged := folder / "c.json.gz").write_bytes(untouched[:30])
+
+    result = cli("clean-archive", "archive")
+    assert (result.returncode, "c.json.gz was not cleaned" in result.err) == (1, True)
+    damaged.unlink()
+    assert (traces(lite), (folder / "b.json.gz").read_bytes()) == ([], untouched)
+    assert cli("clean-archive", "archive").err == "Read 2 files, and cleaned 0.\n"
+    assert cli("import", "items", "archive", env=lite.env()).returncode == 0
+    assert lite.copy()["7"]["items"]["1"]["varFields"][0]["content"] == "\ud800 lost by [patron]"
+    assert cli("clean-archive", "archive/items").returncode == 2

@@ -1,0 +1,114 @@
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from adapter.sierra.privacy import PatronRule
+
+RULE = PatronRule("458")
+SPELLINGS = [{"separators": (",", ":")}, {}, {"separators": (" , ", " : "), "ensure_ascii": False}]
+
+
+def cleaned(**record):
+    """The same however the JSON is spelt."""
+    first, *others = (json.loads(RULE.apply(json.dumps(record, **how))) for how in SPELLINGS)
+    assert others == [first, first]
+    return first
+
+
+def note(text, group="x"):
+    return {"fieldTag": group, "content": text}
+
+
+@pytest.mark.parametrize(
+    ("text", "left"),
+    [
+        (
+            "Claimed returned on Unknown Date by .p7654321",
+            "Claimed returned on Unknown Date by [patron]",
+        ),
+        ("Bill $9.50, lost by .p7654321x", "Bill $9.50, lost by [patron]"),
+        ("Paid $9.50 and lost by p76543210", "Paid $9.50 and lost by [patron]"),
+        (".p765432 told .p76543210a.", "[patron] told [patron]."),
+        ("Rang\np7654321\t(twice), é .P7654321", "Rang\n[patron]\t(twice), é [patron]"),
+        ("kept by.p7654321; see P#=7654321", "kept by[patron]; see P#=[patron]"),
+        ("p7654321", "[patron]"),
+        (
+            "https://x.example/v6/patrons/7654321/holds",
+            "https://x.example/v6/patrons/[patron]/holds",
+        ),
+    ],
+)
+def test_a_key_goes_and_the_rest_of_its_note_stays(text, left):
+    assert cleaned(varFields=[note(text)]) == {"varFields": [note(left)]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "See p. 7654321, pp7654321 and shop7654321",
+        "Was on .b76543210 with .i7654321x",
+        "Box .p7654, run p7654321098",
+        "https://x.example/scan.p7654321.pdf and www.x.example/p7654321/2",
+        "scan.p7654321.tif, doi:10.1000/j.p7654321",
+        "Label P7654321",
+    ],
+)
+def test_a_look_alike_stays_and_so_does_the_records_text(text):
+    record = {"barcode": "p7654321", "varFields": [note(text), note("p7654321", "b")], "n": 1.5}
+    data = json.dumps(record, indent=None).replace("1.5", "1.50")
+    assert RULE.apply(data) == data
+
+
+def test_keys_go_from_subfields_fixed_fields_and_every_other_field():
+    subfields = [{"tag": "a", "content": "Gift of .p7654321"}]
+    record = cleaned(
+        title="For .p7654321",
+        fixedFields={"97": {"value": "ask .p7654321"}},
+        varFields=[{"fieldTag": "8", "marcTag": "590", "subfields": subfields}],
+        marc={"fields": [{"590": {"subfields": [{"a": "Gift of .p7654321"}]}}]},
+    )
+    assert ("7654321" in str(record), str(record).count("[patron]")) == (False, 4)
+
+
+def test_holds_bookings_and_routing_go_unless_they_have_a_marc_tag():
+    tagged = {"fieldTag": "4", "marcTag": "490", "subfields": [{"tag": "8", "content": "1"}]}
+    fields = [note("Quill, Ada", "4"), tagged, note("a", "5"), note("b", "b"), {"fieldTag": 8}]
+    assert cleaned(varFields=fields) == {"varFields": [tagged, note("b", "b")]}
+    other = PatronRule("r").apply(json.dumps({"varFields": [note("a", "r"), note("b", "8")]}))
+    assert json.loads(other) == {"varFields": [note("b", "8")]}
+
+
+@pytest.mark.parametrize("codes", ["61 66 67 68", "61 66 67", "67 61", "66 61 67"])
+def test_borrowers_go_in_any_order(codes):
+    fixed = {
+        code: {"label": "{x}" if codes == "67 61" else "x", "value": 1} for code in codes.split()
+    }
+    assert cleaned(fixedFields=fixed)["fixedFields"].keys() == fixed.keys() - {"66", "67"}
+
+
+def test_borrowers_go_from_a_list_by_their_labels():
+    fixed = [{"label": label, "value": "7654321"} for label in ("Patron No.", "LPATRON", "Price")]
+    assert cleaned(fixedFields=fixed) == {"fixedFields": fixed[2:]}
+
+
+def test_escapes_hide_no_key_and_a_lone_surrogate_survives():
+    data = r'{"varFields":[{"fieldTag":"x","content":"\ud800 by \u002e\u00707654321"}]}'
+    assert json.loads(RULE.apply(data)) == {"varFields": [note("\ud800 by [patron]")]}
+
+
+values = st.recursive(
+    st.sampled_from([None, 1, True, "8", "by .p7654321", "\ud800"]),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(st.sampled_from(["fieldTag", "marcTag", "label", "66", "content"]), inner)
+    ),
+)
+
+
+@given(st.dictionaries(st.sampled_from(["varFields", "fixedFields", "other"]), values))
+def test_any_shape_of_record_comes_out_as_json_with_no_key_and_stays_so(record):
+    once = RULE.apply(json.dumps(record))
+    assert "7654321" not in str(json.loads(once))
+    assert RULE.apply(once) == once
