@@ -1,7 +1,6 @@
 """Runs that end: one catch-up, or one range of time."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import datetime
 
 from adapter.audit import results
@@ -28,8 +27,12 @@ _GOES_ON = "Nothing is lost: the next `sierra-adapter run` goes on from here."
 def run_once(adapter: Adapter, *, backfill: datetime | None = None, moved: bool = False) -> None:
     """Catch up to Sierra's present. Raises if work is left, or a backfill's census disagrees."""
     downstream.check_settings(adapter.settings)
-    with adapter.as_service(backfill, moved), _cleaning(adapter):
-        adapter.connect_or_store_error(moved=moved)
+    with adapter.as_service(backfill, moved):
+        try:
+            adapter.connect_or_store_error(moved=moved)
+        except SierraError:
+            _clean(adapter)  # which needs no Sierra
+            raise
         if backfill:
             _ask_for_census_unless_agreed(adapter)
         finished, backfilled = _catch_up(adapter)
@@ -37,6 +40,7 @@ def run_once(adapter: Adapter, *, backfill: datetime | None = None, moved: bool 
             adapter.warn_of_older_records(backfill)
         done = [do_if_due(adapter, chore) for chore in chores(adapter, once=True)]
         finished = finished and _work(adapter, [adapter.repairer])  # chores can raise doubts
+        _clean(adapter)
         downstream.catch_up(adapter.database, adapter.settings, adapter.stop)
     if not finished:
         raise _what_is_left(adapter, _unfinished(adapter))
@@ -59,17 +63,6 @@ def harvest_range(adapter: Adapter, start: datetime, end: datetime | None) -> No
     reader = adapter.reader(lambda walks: [walk for walk in walks if walk.window_id in ours])
     if not _work(adapter, [adapter.repairer, reader]):
         raise _what_is_left(adapter, [w for w in _unfinished(adapter) if w.id in ours])
-
-
-@contextmanager
-def _cleaning(adapter: Adapter) -> Iterator[None]:
-    """Cleans out patron data after the harvest, even if Sierra could not be reached."""
-    try:
-        yield
-    except SierraError:
-        _clean(adapter)
-        raise
-    _clean(adapter)
 
 
 def _clean(adapter: Adapter) -> None:
