@@ -9,7 +9,7 @@ from adapter.audit.refetch import Refetcher
 from adapter.audit.repair import Repairer, schedule_removals
 from adapter.audit.results import Progress
 from adapter.harvest.coverage import UNFINISHED, list_windows
-from adapter.harvest.merger import disbelieve_emptiness
+from adapter.harvest.merger import raise_if_copy_has_some
 from adapter.model import RECORD_TYPES, RecordType
 from adapter.sierra.failures import NothingListed
 
@@ -68,7 +68,7 @@ class Auditor:
         """If Sierra lists nothing of a type that the copy has, only --force acts on that."""
         if (listing := self.comparison.fetch(kind, progress)).unconfirmed:
             try:
-                disbelieve_emptiness(self.comparison.database, kind.name, with_imports=True)
+                raise_if_copy_has_some(self.comparison.database, kind.name, with_imports=True)
             except NothingListed:
                 progress.findings.refused = True
         return listing
@@ -80,7 +80,7 @@ class Auditor:
             asked, revision = self.repairer.due(connection, name, float("inf"), not refused)
         if asked:
             if (steps := self.repairer.ask(name, asked))[-1].unconfirmed and not force:
-                disbelieve_emptiness(database, name, with_imports=True)
+                raise_if_copy_has_some(database, name, with_imports=True)
             with database.write() as connection:
                 self.repairer.settle(connection, asked, revision, steps, by_hand=True)
         return bool(asked)

@@ -16,7 +16,7 @@ from adapter.audit import repair, results
 from adapter.audit.comparison import Comparison, Listing
 from adapter.audit.results import Census, Progress
 from adapter.harvest.coverage import UNFINISHED, covered_time, list_windows
-from adapter.harvest.merger import disbelieve_emptiness
+from adapter.harvest.merger import raise_if_copy_has_some
 from adapter.harvest.outages import Outages
 from adapter.harvest.workers import Commit, Job, Unfinished
 from adapter.model import RECORD_TYPES
@@ -40,7 +40,7 @@ class CensusTaker:
     outages: Outages
     settings: Settings
     backoff: Backoff
-    only_once_since: float | None = None  # for a run that must end, however short the interval
+    not_again_after: float | None = None  # a one-off run's start, so that it makes one census
 
     def claim(
         self, connection: Connection, names: Collection[str], owner: str, now: float
@@ -88,10 +88,10 @@ class CensusTaker:
         if not interval:
             return False
         if due := census.due(plan, interval, length, present):
-            since = self.only_once_since
+            since = self.not_again_after
             if due > present or (since and last and last.began_at > since):
                 return False
-        # Not before the windows that were open when it fell due: they bring the same for less.
+        # Wait for windows that were open when it fell due, or it would fetch their records by id.
         due = due or present - timedelta(seconds=now - (plan.census_asked_at or 0))
         return not any(
             window.kind == "backfill"
@@ -104,7 +104,7 @@ class CensusTaker:
             listed = progress.next_id is None
             listing = None if listed else self.comparison.fetch(RECORD_TYPES[name], progress)
             if listing and listing.unconfirmed:
-                disbelieve_emptiness(self.comparison.database, name)
+                raise_if_copy_has_some(self.comparison.database, name)
         except SierraError as error:
             log.error("census failed", type=name, error=str(error))
             self.outages.report(name, error)

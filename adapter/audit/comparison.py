@@ -161,7 +161,7 @@ def _store_doubts(
     name, table = listing.page.type.name, schema.doubts
     known = doubts.find(connection, name, table.c.id.between(progress.next_id, listing.last_id))
     absent = set(listing.absent)
-    # A doubt that is due stays so, and a record that is still gone keeps the time it went.
+    # Kept: repairs not made yet, records still gone (their wait goes on), and deep findings.
     due = {id for id, row in known.items() if row.due_at is not None and row.reason != GONE}
     gone = {id for id, row in known.items() if row.reason == GONE} & absent
     unseen = {id for id, row in known.items() if row.reason == CONTENT and not progress.deep}

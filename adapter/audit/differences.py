@@ -30,7 +30,7 @@ class Expected:
     everything: bool
     wanted: list[Span]
     coming: Span  # a window that is still to come will read this time
-    began: datetime  # the comparison
+    began: datetime  # when the comparison started
 
     def wants(self, record: Record) -> bool:
         return self.everything or any(span.overlaps(_dated(record)) for span in self.wanted)

@@ -7,7 +7,7 @@ from datetime import timedelta
 from sqlalchemy import delete, select
 
 from adapter.harvest import doubts
-from adapter.harvest.merger import Merger, Outcomes, disbelieve_emptiness, latest_revision
+from adapter.harvest.merger import Merger, Outcomes, latest_revision, raise_if_copy_has_some
 from adapter.model import HOLDINGS, RECORD_TYPES, RecordType
 from adapter.sierra.client import Sierra
 from adapter.sierra.computed import EMBARGO_NOTE
@@ -36,7 +36,7 @@ class Refetcher:
             for step in walk(self._sierra, query, self._page_size):
                 page = step.page
                 if step.unconfirmed:
-                    disbelieve_emptiness(self._database, page.type.name)
+                    raise_if_copy_has_some(self._database, page.type.name)
                 with self._database.write() as connection:
                     if query.ids:  # Sierra's answer about a record wins whatever its date
                         outcomes += self._merger.repair(connection, page, revision)

@@ -17,7 +17,7 @@ from adapter.audit import results
 from adapter.audit.findings import too_many_gone
 from adapter.harvest import doubts
 from adapter.harvest.doubts import DATES, GONE
-from adapter.harvest.merger import Merger, disbelieve_emptiness, latest_revision
+from adapter.harvest.merger import Merger, latest_revision, raise_if_copy_has_some
 from adapter.harvest.outages import Outages
 from adapter.harvest.scheduler import Scheduler
 from adapter.harvest.workers import Commit, Job, Unfinished
@@ -41,7 +41,7 @@ def schedule_removals(connection: Connection, name: str, wait: float, force: boo
     """Ask again for each gone record, `wait` after it was found so. False if there are too many."""
     types = schema.record_types.c
     held = connection.scalar(select(types.records).where(types.name == name)) or 0
-    gone = doubts.counts(connection, doubts.of(name))[name][GONE]
+    gone = doubts.counts(connection, doubts.of_type(name))[name][GONE]
     if too_many_gone(gone, held) and not force:
         _change(connection, name, _doubts.reason == GONE, due_at=None)
         return False
@@ -122,7 +122,7 @@ class Repairer:
         for entry in (entry for step in steps for entry in step.page.unreadable):
             unread = [row.id for row in asked if entry.first_id <= row.id <= entry.last_id]
             _change(connection, name, bulk.among(connection, _doubts.id, unread), due_at=None)
-        # Not a doubt that has been settled or raised anew meanwhile.
+        # An absence counts only if the doubt has not changed while Sierra was being asked.
         now_known = doubts.find(connection, name, bulk.among(connection, _doubts.id, ids))
         absent = [row for row in asked if now_known.get(row.id) == row]
         if absent:
@@ -163,14 +163,14 @@ class Repairer:
         count: int,
         removing: bool,
     ) -> Sequence[Row[Any]]:
-        query = select(schema.doubts).where(doubts.of(name), _doubts.due_at >= 0, condition)
+        query = select(schema.doubts).where(doubts.of_type(name), _doubts.due_at >= 0, condition)
         query = query if removing else query.where(_doubts.reason != GONE)
         return connection.execute(query.order_by(_doubts.due_at, _doubts.id).limit(count)).all()
 
     def _fetch(self, name: str, asked: Sequence[Row[Any]], revision: int) -> Commit:
         try:
             if (steps := self.ask(name, asked))[-1].unconfirmed:
-                disbelieve_emptiness(self.database, name)
+                raise_if_copy_has_some(self.database, name)
         except SierraError as error:
             log.error("repair failed", type=name, error=str(error))
             self.outages.report(name, error)
@@ -193,7 +193,7 @@ class Repairer:
 
 
 def _change(connection: Connection, name: str, *which: ColumnElement[bool], **values: Any) -> None:
-    connection.execute(update(schema.doubts).where(doubts.of(name), *which).values(values))
+    connection.execute(update(schema.doubts).where(doubts.of_type(name), *which).values(values))
 
 
 def _store_error(connection: Connection, name: str, error: str | None) -> None:

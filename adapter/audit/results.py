@@ -33,7 +33,7 @@ class Result(msgspec.Struct):
     began_at: float
     ended_at: float
 
-    def holds(self, plan: Row[Any], now: datetime) -> bool:
+    def still_counts(self, plan: Row[Any], now: datetime) -> bool:
         """Not if a backfill has been asked for since, or Sierra's clock is now behind it.
 
         `plan` is the type's row.
@@ -44,7 +44,7 @@ class Result(msgspec.Struct):
 class Census(msgspec.Struct):
     progress: Progress | None = None
     result: Result | None = None
-    scheduled_from: Result | None = None  # the last that left nothing for a census to do
+    scheduled_from: Result | None = None  # the last census, or audit that left no repair undone
     error: str | None = None
     failures: int = 0
     retry_at: float = 0
@@ -57,7 +57,7 @@ class Census(msgspec.Struct):
         if not (last := self.scheduled_from):
             first: datetime = (plan.wanted_from or now) + length + interval
             return None if plan.census_asked_at else first
-        if not last.holds(plan, now):
+        if not last.still_counts(plan, now):
             return None
         # No known record can confirm that a type is empty, so it is looked at again soon.
         return last.ended + (min(length, interval) if last.times_empty == 1 else interval)

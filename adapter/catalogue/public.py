@@ -1,5 +1,6 @@
 """Decides what the public may see. Every outlet for the public asks here."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,13 +16,18 @@ from adapter.sierra.privacy import PatronRule
 # For each record type, the fixed fields by which a site hides records, with the codes that do.
 HiddenCodes = Mapping[str, Mapping[int, Collection[str]]]
 
-STAFF_GROUPS = {BIBS.name: ("m", "x"), ITEMS.name: ("m", "n", "x"), HOLDINGS.name: ("m", "x", "z")}
+STAFF_GROUPS = {
+    BIBS.name: ("m", "x"),
+    ITEMS.name: ("m", "n", "x", "z"),
+    HOLDINGS.name: ("m", "x", "z"),
+}
 # Any other field with no MARC tag may be a note on a vendor or on money.
 _UNTAGGED_GROUPS = {
     BIBS.name: (LEADER_GROUP, *"abcdegilopqrstu"),
     HOLDINGS.name: (LEADER_GROUP, *"ch"),
 }
 _PRIVATE_IF_FIRST_INDICATOR_IS_0 = ("541", "542", "561", "583")
+_MARKED_X = re.compile(r"\|x[^|]*")
 _STAFF_KEYS = ("orders", "vendorCode", "accountingUnit", "claimOnDate", "transitInfo", "marc")
 _STAFF_FIXED = {ITEMS.name: (97,), HOLDINGS.name: (39, 42)}  # a message; claim date and vendor
 
@@ -72,19 +78,26 @@ def _for_the_public(fields: Fields) -> SierraRecord:
 def _is_for_staff(field: VarField, type_name: str) -> bool:
     if field.field_tag in STAFF_GROUPS[type_name]:
         return True
-    if not (tag := (field.marc_tag or "").strip()):
+    if not (tag := _tag(field)):
         return type_name in _UNTAGGED_GROUPS and field.field_tag not in _UNTAGGED_GROUPS[type_name]
-    # Sites load orders, invoices and old items into a bib's 9xx.
-    local = tag.startswith("9") and type_name == BIBS.name
-    return local or (tag in _PRIVATE_IF_FIRST_INDICATOR_IS_0 and field.ind1 == "0")
+    # Sites load orders, invoices and old items into 9xx.
+    return tag.startswith("9") or (tag in _PRIVATE_IF_FIRST_INDICATOR_IS_0 and field.ind1 == "0")
 
 
 def _without_staff_subfields(field: VarField) -> VarField:
     """In these tags, MARC keeps subfield x for a note that is not public."""
-    tag = field.marc_tag or ""
-    if field.subfields and (tag in ("526", "583") or "852" <= tag <= "878"):
-        field.subfields = [subfield for subfield in field.subfields if subfield.tag != "x"]
+    tag = _tag(field)
+    if tag in ("", "526", "583") or "852" <= tag <= "878":
+        field.subfields = field.subfields and [s for s in field.subfields if s.tag != "x"]
+        field.content = field.content and _MARKED_X.sub("", field.content)
     return field
+
+
+def _tag(field: VarField) -> str:
+    """An 880 is another field in its own script, and names that field's tag in subfield 6."""
+    tag = (field.marc_tag or "").strip()
+    linked = (part.content[:3] for part in field.parts if part.tag == "6")
+    return next(linked, tag) if tag == "880" else tag
 
 
 def _json(field: object) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from adapter.cli.database import database_for
 from adapter.cli.options import settings_for
 from adapter.cli.output import counted, say
 from adapter.errors import InputError
+from adapter.model import RECORD_TYPES
 from adapter.outlets.export import export
 from adapter.outlets.marc.profile import load_profile
 from adapter.outlets.marc.profile_file import built_in_text
@@ -77,6 +78,12 @@ def export_(
     settings = settings_for(context, marc_profile=profile)
     needs_profile = public or format is not ExportFormat.jsonl
     layout = load_profile(settings.marc_profile, settings.patron_groups) if needs_profile else None
+    for name, codes in layout.hidden_codes.items() if layout else ():
+        if codes and "fixedFields" not in RECORD_TYPES[name].fields(settings.fields(name)):
+            raise InputError(
+                f"The profile hides {name} by a fixed field, and ADAPTER_{name.upper()}_FIELDS "
+                "does not fetch those. Add fixedFields to it, and harvest the records again."
+            )
     with database_for(settings) as database:
         _warn_if_beyond_the_end(database, after)
         done = export(

@@ -6,7 +6,7 @@ import os
 import shutil
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -69,12 +69,14 @@ def clean_archive(
             "Give the folder that ADAPTER_ARCHIVE_DIR named."
         )
     read = changed = 0
-    for path in (path for name in RECORD_TYPES for path in (folder / name).rglob("*")):
+    for path in _files(folder, complain):
         try:
             if path.name.endswith(".unfinished"):  # left by a kill, unless it is being written
                 if time.time() - path.stat().st_mtime > _LONGEST_WRITE_SECONDS:
                     path.unlink()
-            elif path.is_file():
+                else:
+                    complain(f"{path} may still be being written. Run this again in a minute.")
+            else:
                 changed += _clean_file(path, rule)
                 read += 1
         except FileNotFoundError:
@@ -85,6 +87,18 @@ def clean_archive(
             )
             complain(f"{path} was not cleaned: {cause}. Mend or delete it.")
     return read, changed
+
+
+def _files(folder: Path, complain: Callable[[str], None]) -> Iterator[Path]:
+    """Through links too, since old days may have been moved to another disk."""
+
+    def unreadable(error: OSError) -> None:
+        if not isinstance(error, FileNotFoundError):
+            complain(f"{error.filename} was not cleaned: {error.strerror}.")
+
+    for name in RECORD_TYPES:
+        for parent, _, files in os.walk(folder / name, onerror=unreadable, followlinks=True):
+            yield from (Path(parent, file).resolve() for file in files)
 
 
 def _clean_file(path: Path, rule: PatronRule) -> bool:
@@ -101,13 +115,13 @@ def _clean_file(path: Path, rule: PatronRule) -> bool:
     return True
 
 
-def _write(path: Path, document: str, unfinished: Path, like: Path | None = None) -> None:
-    """Whole or not at all, and with the permissions of the file that it is `like`."""
+def _write(path: Path, document: str, unfinished: Path, original: Path | None = None) -> None:
+    """Whole or not at all, and with the permissions of the `original`."""
     with unfinished.open("wb") as file:
-        if like:
-            shutil.copymode(like, unfinished)
+        if original:
+            shutil.copymode(original, unfinished)
             with suppress(PermissionError):
-                os.chown(unfinished, like.stat().st_uid, like.stat().st_gid)
+                os.chown(unfinished, original.stat().st_uid, original.stat().st_gid)
         file.write(gzip.compress(document.encode(), compresslevel=3))
         file.flush()
         os.fsync(file.fileno())

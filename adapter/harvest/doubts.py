@@ -53,7 +53,7 @@ def settle(connection: Connection, name: str, ids: Collection[int], fetched_at: 
 
 
 def drop(connection: Connection, name: str, *conditions: ColumnElement[bool]) -> None:
-    connection.execute(delete(doubts).where(of(name), *conditions))
+    connection.execute(delete(doubts).where(of_type(name), *conditions))
 
 
 def postpone_removals(connection: Connection, now: float, wait: float) -> None:
@@ -63,17 +63,20 @@ def postpone_removals(connection: Connection, now: float, wait: float) -> None:
 
 
 def exist(connection: Connection, name: str, *conditions: ColumnElement[bool]) -> bool:
-    return connection.scalar(select(doubts.c.id).where(of(name), *conditions).limit(1)) is not None
+    return (
+        connection.scalar(select(doubts.c.id).where(of_type(name), *conditions).limit(1))
+        is not None
+    )
 
 
 def find(
     connection: Connection, name: str, *conditions: ColumnElement[bool]
 ) -> dict[int, Row[Any]]:
-    rows = connection.execute(select(doubts).where(of(name), *conditions))
+    rows = connection.execute(select(doubts).where(of_type(name), *conditions))
     return {row.id: row for row in rows}
 
 
-def of(name: str) -> ColumnElement[bool]:
+def of_type(name: str) -> ColumnElement[bool]:
     return doubts.c.record_type == name
 
 

@@ -116,7 +116,7 @@ def latest_revision(connection: Connection) -> int:
     return connection.scalar(select(func.max(records.c.revision))) or 0
 
 
-def disbelieve_emptiness(database: Database, name: str, *, with_imports: bool = False) -> None:
+def raise_if_copy_has_some(database: Database, name: str, *, with_imports: bool = False) -> None:
     """For when Sierra lists nothing of a type: raises if the copy has several records of it.
 
     A single one may just have gone. Imported ones need not have come from this Sierra.
@@ -148,8 +148,8 @@ def _merge(
         mislinked = bibs is not None and bibs[record.id] != set(record.bib_ids)
         equal = _same_content(record.data, data[record.id]) and not mislinked
         (same if equal else changed).append(record)
-    # The new fetch time keeps a slower, older reply from the same second from winning. A stub
-    # cannot be edited, and comes again at every tick for two days.
+    # The new fetch time keeps a slower, older reply from the same second from winning. Stubs
+    # are left alone: they cannot be edited, and every tick reads those of the last two days.
     if live := [record.id for record in same if not record.deleted]:
         these = (records.c.record_type == kind.name) & bulk.among(connection, records.c.id, live)
         connection.execute(update(records).where(these).values(fetched_at=page.fetched_at))

@@ -8,7 +8,7 @@ import structlog
 from sqlalchemy import Connection
 
 from adapter.harvest import outages, walks
-from adapter.harvest.merger import Merger, disbelieve_emptiness
+from adapter.harvest.merger import Merger, raise_if_copy_has_some
 from adapter.harvest.outages import Outages
 from adapter.harvest.scheduler import Scheduler
 from adapter.harvest.walks import Walk
@@ -61,7 +61,7 @@ class Reader:
         try:
             step, size = next_step(self.sierra, walk.query, size, self.page_size)
             if step.unconfirmed:
-                disbelieve_emptiness(self.database, walk.record_type)
+                raise_if_copy_has_some(self.database, walk.record_type)
         except SierraError as error:
             log.error("window failed", **_named(walk), error=str(error))
             self.outages.report(walk.record_type, error)
@@ -82,7 +82,7 @@ class Reader:
             walks.note_progress(connection, walk, len(step.page.records), time.steady)
             outages.store_error(connection, [walk.record_type], None)
         if step.rest and step.rest.first_id <= walk.last_id:
-            walk = replace(walk.past(step.page.records, step.rest.first_id), page_size=size)
+            walk = replace(walk.after_page(step.page.records, step.rest.first_id), page_size=size)
             if run and run.next_run:
                 walks.divide(connection, walk, run.next_run)
             walks.advance(connection, replace(walk, highest_id=run.highest_id) if run else walk)

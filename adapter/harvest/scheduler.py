@@ -77,7 +77,7 @@ class Scheduler:
         if max(went_back, latest - now) <= _CLOCK_LEEWAY:
             return
         log.warning("Sierra's clock went back", now=iso(now), planned_until=iso(latest))
-        # Or the steady clock jumped forward, which must not bring a removal any nearer.
+        # A forward jump of our own clock looks the same, and would make removals fall due early.
         length = self._settings.window_length
         doubts.postpone_removals(connection, self._database.now(connection), length.total_seconds())
         for plan in connection.execute(select(record_types)).all():
@@ -125,6 +125,7 @@ class Scheduler:
             ask_for_census(connection, name, self._database.now(connection))
 
     def _plans(self, connection: Connection) -> list[Row[Any]]:
+        """Each harvested type's row, which says what time is wanted and how far is planned."""
         plans = {plan.name: plan for plan in connection.execute(select(record_types))}
         return [plans[name] for name in self._settings.record_types]
 

@@ -60,7 +60,7 @@ class Walk:
         ids_left = min(self.last_id, self.highest_id or 0) - self.next_id + 1
         return max(0, ids_left) * (self.density or 0)
 
-    def past(self, records: Sequence[Record], next_id: int) -> "Walk":
+    def after_page(self, records: Sequence[Record], next_id: int) -> "Walk":
         """The walk after a page of these records."""
         if not records:
             return replace(self, next_id=next_id)

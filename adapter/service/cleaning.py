@@ -47,10 +47,15 @@ class Cleaner:
 
     def _step(self) -> bool:
         with self._database.read() as connection:
-            place = self._place(connection)
+            place, written = self._place(connection), written_rule.load(connection)
             has_tables = state.get(connection, tables.STATE) is not None
-        if not place:
+        if not (place and written):
             return False
+        if written.cleaning != place:  # stored first, so that a looser write has it to undo
+            with self._database.write() as connection:
+                if written_rule.load(connection) == written:
+                    written_rule.save(connection, Written(written.removed, place))
+            return True
         try:
             if place.stage == "records":
                 self._clean_records(place)
@@ -92,7 +97,7 @@ class Cleaner:
 
     def _store(self, connection: Connection, place: Cleaning, following: Cleaning | None) -> None:
         """Unless a write under a looser rule has sent the cleaning back to its beginning."""
-        if (written := written_rule.load(connection)) and self._place(connection) == place:
+        if (written := written_rule.load(connection)) and written.cleaning == place:
             removed = written.removed if following else place.removes
             written_rule.save(connection, Written(removed, following))
 

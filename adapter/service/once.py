@@ -76,7 +76,7 @@ def _catch_up(adapter: Adapter) -> tuple[bool, bool]:
     A record that is edited while a window is being read moves out of that window. So a long pass
     is followed by another, which reads the time that the first one took.
     """
-    queues = adapter.queues(only_once_since=adapter.database.now())
+    queues = adapter.queues(not_again_after=adapter.database.now())
     monotonic, backfilled = adapter.database.clocks.monotonic, False
     for _ in range(_MOST_PASSES):
         adapter.scheduler.tick()

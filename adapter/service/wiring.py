@@ -77,10 +77,10 @@ class Adapter:
         parts = self.database, self.sierra, self.scheduler, self.merger, self.outages
         return Reader(*parts, self.backoff, self.settings.page_size, choose)
 
-    def queues(self, only_once_since: float | None = None) -> list[Queue]:
+    def queues(self, not_again_after: float | None = None) -> list[Queue]:
         """All that a service works on, the most urgent first."""
         census = CensusTaker(
-            self.comparison, self.outages, self.settings, self.backoff, only_once_since
+            self.comparison, self.outages, self.settings, self.backoff, not_again_after
         )
         return [self.reader(walks.live), self.repairer, self.reader(walks.not_live), census]
 

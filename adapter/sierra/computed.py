@@ -8,7 +8,7 @@ from adapter.sierra.privacy import PatronRule
 EMBARGO_NOTE = "Chronology adjusted"  # starts subfield x of a holdings record's recomputed 863
 _COMPUTED = {
     BIBS: ("available", "orders", "locations"),
-    ITEMS: ("holdCount",),
+    ITEMS: ("holdCount", "volumes"),
     HOLDINGS: ("itemIds",),
 }
 

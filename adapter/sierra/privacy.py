@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from ahocorasick_rs import BytesAhoCorasick, MatchKind
@@ -14,27 +14,37 @@ from adapter.sierra.surrogates import hide_surrogates, restore_surrogates
 
 REMOVED = "[patron]"
 _BORROWER_CODES = ("66", "67")
-# For fixed fields that come as a list, with no numbers.
-_BORROWER_LABELS = ("patronno", "patron", "lastpatron", "lpatron")
 _NOTE_GROUPS = ("m", "n", "x", "z")
+_CODE_GROUPS = ("b", "c")  # barcodes and call numbers, like MARC's 0xx
+_CODE_MEMBERS = ("barcode", "callNumber")
 
-# A key has 6 to 8 digits, and perhaps a check digit. A paid bill's has no period.
-_KEY = r"(?:\.[pP]|(?<![^\W_])p)\d{6,8}[\dxXa]?(?![^\W_]|\.(?:pdf|html?|jpe?g|png|tiff?)\b)"
-_IN_TEXT = re.compile(
-    rf"(?P<link>(?:\w+://|www\.|10\.\d{{4,9}}/)\S+)|{_KEY}|(?<=P#=)\d+|(?<=patrons/)\d+"
+# A key has 6 to 8 digits, and perhaps a check digit.
+_NUMBER = r"\d{6,8}(?:\d|[xXa](?![A-Za-z]))?(?!\d)"
+_PLAIN_KEY = rf"(?<![A-Za-z0-9_])\.p{_NUMBER}"
+_NOT_A_FILE = r"(?![A-Za-z0-9_]|\.[A-Za-z][A-Za-z0-9]{1,3}\b)"
+_OTHER_KEYS = (
+    rf"(?:(?<![A-Za-z0-9_])|(?<=\|[a-z]))p{_NUMBER}{_NOT_A_FILE}",  # a paid bill's has no period
+    rf"(?:\.p|(?<![A-Za-z0-9_])\.P|(?<=by )P){_NUMBER}{_NOT_A_FILE}",  # as staff may type it
+    r"(?:(?<=\bP#=)|(?<=\bP#= ))\d{6,8}",
 )
-_IN_LINK = re.compile(rf"(?<=patrons/)\d+|(?<=record=){_KEY}")
+_LINK = r"(?P<link>(?:\b\w{1,20}://|www\.|\b10\.\d{4,9}/)[^\s,]+)"
+_IN_PATH = r"(?:(?<=patrons/)|(?<=patroninfo/)|(?<=patroninfo~S\d/))\d{6,8}\b"
+_IN_LINK = re.compile(rf"{_IN_PATH}|(?<==)\.p{_NUMBER}|(?:(?<=record=)|(?<=patron=))p{_NUMBER}")
+_IN_TEXT = re.compile("|".join((_LINK, _IN_PATH, _PLAIN_KEY, *_OTHER_KEYS)), re.ASCII)
+_IN_CODE = re.compile(f"{_LINK}|{_PLAIN_KEY}", re.ASCII)
 _LIKE_A_BARCODE = re.compile(r"\s*p\w+\s*")
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"')
 
 # A record with none of these in its raw text is not looked at further. One pass finds them all.
 _SIGNS = (
     *(f"{letter}{digit}" for letter in "pP" for digit in range(10)),
-    *("P#=", "patrons", "\\u00", '"66"', '"67"'),
+    *("P#=", "patron", "\\u00", '"66"', '"67"'),
     *('dFields":[', 'dFields": ', 'dFields" ', 'dTag": ', 'dTag" '),  # a list, or spaced JSON
 )
-_KEY_SIGN = re.compile(rb"p\d{6}|P\d{6}|P#=|patrons\\?/|\\u00[2-7]")
+_KEY_SIGN = re.compile(rb"p\d{6}|P\d{6}|P#=|patron|\\u00[2-7]")
 _USUAL_BORROWERS = re.compile(rb'"66":\{[^{}]*\},"67":\{[^{}]*\},')
+
+_Kind = Literal["note", "code", "other"]
 
 
 class _Tags(msgspec.Struct, gc=False):
@@ -70,8 +80,11 @@ class PatronRule:
         # Every item has its two borrowers side by side, and cutting is quicker than parsing.
         if len(signs) == 2 and (usual := _USUAL_BORROWERS.match(text, signs[0][1])):
             return text[: usual.start()] + text[usual.end() :]
-        members = _decode_members(text)
-        clean = {name: self._member(name, value) for name, value in members.items()}
+        try:
+            members = _decode_members(text)
+            clean = {name: self._member(name, value) for name, value in members.items()}
+        except (ValueError, RecursionError):  # absurd numbers or nesting: clean it as mere text
+            return bytes(_without_keys(Raw(_USUAL_BORROWERS.sub(b"", text)), "note"))
         same = all(clean[name] is value for name, value in members.items())
         return text if same else msgspec.json.encode(clean)
 
@@ -84,7 +97,8 @@ class PatronRule:
         if isinstance(fields, dict) and fields.keys() & _BORROWER_CODES:
             others = {code: field for code, field in fields.items() if code not in _BORROWER_CODES}
             value = Raw(msgspec.json.encode(others))
-        return _without_keys(value) if self._signs_in(bytes(value)) else value
+        kind: _Kind = "code" if name in _CODE_MEMBERS else "other"
+        return _without_keys(value, kind) if self._signs_in(bytes(value)) else value
 
     def _variable_field(self, field: Raw) -> Raw | None:
         if not self._signs_in(bytes(field)):
@@ -93,7 +107,10 @@ class PatronRule:
         marc_tag, group = str(tags.marcTag or "").strip(), str(tags.fieldTag)
         if group in self._groups and not marc_tag:
             return None
-        return _without_keys(field, in_note=group in _NOTE_GROUPS or marc_tag.startswith("5"))
+        if marc_tag.startswith("0") or (group in _CODE_GROUPS and marc_tag in ("", "852")):
+            return _without_keys(field, "code")
+        is_note = group in _NOTE_GROUPS or marc_tag.startswith("5")
+        return _without_keys(field, "note" if is_note else "other")
 
 
 def stored_rule(settings: Settings) -> PatronRule | None:
@@ -101,30 +118,34 @@ def stored_rule(settings: Settings) -> PatronRule | None:
     return None if settings.keep_borrowers else PatronRule(settings.patron_groups)
 
 
-def without_patron_keys(text: str) -> str:
-    """An address keeps what only looks like a key."""
-    return _IN_TEXT.sub(lambda m: _IN_LINK.sub(REMOVED, m[0]) if m["link"] else REMOVED, text)
+def without_patron_keys(text: str, *, in_code: bool = False) -> str:
+    """In a web address, a barcode or a call number, only an unmistakable key counts."""
+    return (_IN_CODE if in_code else _IN_TEXT).sub(
+        lambda m: _IN_LINK.sub(REMOVED, m[0]) if m["link"] else REMOVED, text
+    )
 
 
 def _labelled_field(field: Raw) -> Raw | None:
-    label = re.sub("[^a-z]", "", str(_tags(field).label).lower())
-    return None if label in _BORROWER_LABELS else _without_keys(field)
+    """A fixed field in a list has no number."""
+    label = str(_tags(field).label).replace(REMOVED, "").lower()
+    return None if "patron" in label else _without_keys(field, "other")
 
 
 def _tags(field: Raw) -> _Tags:
     return msgspec.json.decode(field, type=_Tags) if bytes(field)[:1] == b"{" else _Tags()
 
 
-def _without_keys(value: Raw, *, in_note: bool = False) -> Raw:
+def _without_keys(value: Raw, kind: _Kind) -> Raw:
     """Any JSON, with the keys gone from its strings. Outside notes, `p1234567` alone is a code."""
 
     def clean(match: re.Match[bytes]) -> bytes:
         if not _KEY_SIGN.search(match[0]):
             return match[0]
         text = json.loads(match[0].decode())
-        if not in_note and _LIKE_A_BARCODE.fullmatch(text):
+        if kind != "note" and _LIKE_A_BARCODE.fullmatch(text):
             return match[0]
-        return match[0] if (new := without_patron_keys(text)) == text else msgspec.json.encode(new)
+        new = without_patron_keys(text, in_code=kind == "code")
+        return match[0] if new == text else msgspec.json.encode(new)
 
     if not _KEY_SIGN.search(text := bytes(value)):
         return value

@@ -9,7 +9,7 @@ from adapter.harvest import doubts, walks
 from adapter.harvest.coverage import covered_time
 from adapter.model import LARGEST_ID
 from adapter.settings import Settings
-from adapter.status.cleaning import cleaning_problem, cleaning_status
+from adapter.status.patron_data import cleaning_problem, cleaning_status
 from adapter.status.shapes import (
     Problem,
     Quarantined,

@@ -27,7 +27,7 @@ def census_status(
     state: CensusState
     if error := error or (census.repair_error if repairing else None):
         state = "failing"
-    elif not last or not last.holds(plan, now):
+    elif not last or not last.still_counts(plan, now):
         state = "running" if progress else "waiting" if interval else "off"
     else:
         # The next one needs time to start, and about as long as the last one took.

@@ -30,14 +30,17 @@ def test_staff_notes_orders_and_patrons_are_left_out_and_the_rest_stays(lite, cl
     secret = [field("x", "SECRET"), field("x", "SECRET", "500"), field("m", "SECRET")]
     own = [field("t", "Open title", "245"), field("n", "Open note, by .p5512345", "500")]
     own += [field("n", "SECRET"), field("n", "SECRET", "541"), field("y", "SECRET", "960")]
+    own += [field("y", "SECRET", "880", **{"6": "541-01"})]
     bib = add("bibs", varFields=[*own, *secret], orders=[{"fund": "SECRET"}])
-    add("items", bibs=[bib], varFields=[field("b", "Open code"), field("n", "SECRET"), *secret])
+    add("items", bibs=[bib], varFields=[field("b", "Open code"), field("z", "SECRET"), *secret])
+    add("items", bibs=[bib], varFields=[field("n", "SECRET"), field("y", "SECRET", "945")])
     run = [field("h", "Open run", "866", x="SECRET"), field("n", "SECRET"), *secret]
+    run += [field("c", "Open shelf|xSECRET")]
     add("holdings", bibs=[bib], varFields=run, vendorCode="SECRET")
     add("orders", bibs=[bib], vendorRecordCode="SECRET")
     lite.backfill(keep_borrowers=True)
     text = json.dumps(exported(cli, lite))
-    assert (text.count("Open "), "SECRET" in text, '"66"' in text) == (4, False, False)
+    assert (text.count("Open "), "SECRET" in text, '"66"' in text) == (5, False, False)
     assert "5512345" not in text + cli("export", "--format", "marcxml", env=lite.env()).out
 
 
@@ -59,3 +62,9 @@ def test_the_codes_that_hide_a_record_from_marc_hide_it_here_too(lite, cli):
     lite.backfill()
     Path("site.toml").write_text('[hide]\nbibs = { 31 = ["s"] }')
     assert list(exported(cli, lite, "--profile", "site.toml")) == [shown]
+
+
+def test_codes_that_hide_records_are_refused_when_their_field_is_not_fetched(lite, cli):
+    Path("site.toml").write_text('[hide]\nbibs = { 31 = ["s"] }')
+    result = cli("export", "--public", "--profile", "site.toml", env=lite.env(bibs_fields="title"))
+    assert (result.returncode, "ADAPTER_BIBS_FIELDS" in result.err) == (2, True)

@@ -13,6 +13,8 @@ from sqlalchemy import select
 
 from adapter import open_copy
 from adapter.errors import AdapterError, StoreError
+from adapter.harvest.merger import Merger
+from adapter.model import BIBS, Page, Record
 from adapter.service import cleaning
 from adapter.store import sqlite
 from adapter.store.schema import metadata
@@ -106,10 +108,10 @@ def test_a_cleaning_resumes_and_starts_again_after_a_looser_write(lite, monkeypa
             adapter.cleaner._step()
         return lite.status(keep_borrowers=False).cleaning.checked
 
-    assert [checked_after_a_step() for _ in range(2)] == [20, 40]
+    assert [checked_after_a_step() for _ in range(3)] == [0, 20, 40]
     lite.catalogue.edit("bibs", 1000001, varFields=[{"fieldTag": "8", "content": "P#=5512345"}])
     lite.once(keep_borrowers=True)
-    assert checked_after_a_step() == 20
+    assert checked_after_a_step() == 0
     lite.once()
     assert traces(lite) == []
 
@@ -155,3 +157,31 @@ def test_an_old_archive_is_cleaned_in_place_and_still_imports(lite, cli):
     assert cli("import", "items", "archive", env=lite.env()).returncode == 0
     assert lite.copy()["7"]["items"]["1"]["varFields"][0]["content"] == "\ud800 lost by [patron]"
     assert cli("clean-archive", "archive/items").returncode == 2
+
+
+def test_a_looser_write_during_the_very_first_batch_is_cleaned_too(lite, monkeypatch):
+    lite.seed(20)
+    lite.backfill(keep_borrowers=True)
+    with lite.adapter() as adapter:
+        apply = adapter.merger.rule.apply
+
+        def write_meanwhile(data):
+            monkeypatch.setattr(adapter.merger.rule, "apply", apply)
+            text = json.dumps(live("1", note="by .p5512345"))
+            Merger(lite.database).commit(Page(BIBS, [Record(1, THEN, False, (), text)]))
+            return apply(data)
+
+        monkeypatch.setattr(adapter.merger.rule, "apply", write_meanwhile)
+        adapter.cleaner.run()
+    assert traces(lite) == []
+
+
+def test_no_file_of_an_archive_is_passed_over_in_silence(lite, cli):
+    page = gzip.compress(json.dumps({"entries": [live("1", note="by .p5512345")]}).encode())
+    for folder in ("archive/items", "other-disk"):
+        Path(folder).mkdir(parents=True)
+    Path("other-disk/a.json.gz").write_bytes(page)
+    Path("archive/items/2024-03-01").symlink_to("../../other-disk")
+    Path("archive/items/.unfinished").write_bytes(b"")
+    result = cli("clean-archive", "archive")
+    assert (result.returncode, ".unfinished" in result.err, traces(lite)) == (1, True, [])

@@ -34,6 +34,10 @@ def note(text, group="x"):
         ("Rang\np7654321\t(twice), é .P7654321", "Rang\n[patron]\t(twice), é [patron]"),
         ("kept by.p7654321; see P#=7654321", "kept by[patron]; see P#=[patron]"),
         ("p7654321", "[patron]"),
+        ("读者p76543210, .p7654321已, .p7654321Tue", "读者[patron], [patron]已, [patron]Tue"),
+        ("|ap76543210 lost by P76543210, P#= 7654321", "|a[patron] lost by [patron], P#= [patron]"),
+        ("https://x.example/t?patron=.p7654321", "https://x.example/t?patron=[patron]"),
+        ("www.x.example/patroninfo~S1/7654321/a", "www.x.example/patroninfo~S1/[patron]/a"),
         (
             "https://x.example/v6/patrons/7654321/holds",
             "https://x.example/v6/patrons/[patron]/holds",
@@ -52,7 +56,9 @@ def test_a_key_goes_and_the_rest_of_its_note_stays(text, left):
         "Box .p7654, run p7654321098",
         "https://x.example/scan.p7654321.pdf and www.x.example/p7654321/2",
         "scan.p7654321.tif, doi:10.1000/j.p7654321",
-        "Label P7654321",
+        "Label P7654321, GRP#=12, QA76.73.P765432",
+        "scan_p7654321.jp2, p7654321.MP3, p7654321_001.tif",
+        "https://x.example/patrons/2019/report.html",
     ],
 )
 def test_a_look_alike_stays_and_so_does_the_records_text(text):
@@ -89,7 +95,9 @@ def test_borrowers_go_in_any_order(codes):
 
 
 def test_borrowers_go_from_a_list_by_their_labels():
-    fixed = [{"label": label, "value": "7654321"} for label in ("Patron No.", "LPATRON", "Price")]
+    fixed = [
+        {"label": label, "value": "7654321"} for label in ("Patron No.", "Last Patron No.", "Price")
+    ]
     assert cleaned(fixedFields=fixed) == {"fixedFields": fixed[2:]}
 
 
@@ -112,3 +120,19 @@ def test_any_shape_of_record_comes_out_as_json_with_no_key_and_stays_so(record):
     once = RULE.apply(json.dumps(record))
     assert "7654321" not in str(json.loads(once))
     assert RULE.apply(once) == once
+
+
+@pytest.mark.parametrize(
+    ("group", "tag", "text"),
+    [("y", "035", "(XxYy)p7654321"), ("g", "086", "Y 4 .P765432"), ("b", None, "p7654321-1")],
+)
+def test_a_number_or_call_number_that_looks_like_a_key_stays(group, tag, text):
+    field = {"fieldTag": group, "marcTag": tag, "content": text}
+    record = {"callNumber": text, "varFields": [field]}
+    assert cleaned(**record) == record
+
+
+@pytest.mark.parametrize("odd", ["1e999", "[" * 3000 + "]" * 3000], ids=["number", "nesting"])
+def test_a_record_that_cannot_be_parsed_still_loses_its_keys(odd):
+    data = f'{{"varFields":[{{"fieldTag":"x","label":{odd},"content":"by .p7654321"}}]}}'
+    assert RULE.apply(data) == data.replace(".p7654321", "[patron]")
