@@ -8,6 +8,7 @@ from adapter.catalogue.fields import Fields, without_marks
 from adapter.catalogue.public import STAFF_GROUPS
 from adapter.model import BIBS, ITEMS
 from adapter.outlets.marc.spelling import Spelling
+from adapter.outlets.marc.stored import subfields
 
 # From a record and its bib, a value for each subfield. An empty one makes no subfield.
 Source = Callable[[Fields, Fields], Sequence[str]]
@@ -71,7 +72,7 @@ def _marc(tag: str, code: str, private: Sequence[str]) -> Source:
         # A tag does not name a group: an item's 500 can be a note for staff.
         fields = [f for f in record.variable if f.marc_tag == tag and f.field_tag not in private]
         if not code:
-            return [field.text for field in fields]
+            return [" ".join(part.content for part in subfields(field)) for field in fields]
         return [part.content for field in fields for part in field.parts if part.tag == code]
 
     return read

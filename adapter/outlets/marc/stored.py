@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from adapter.catalogue.fields import LEADER_GROUP, Fields
+from adapter.catalogue.fields import LEADER_GROUP, Fields, Subfield, VarField
 from adapter.ids import RecordId
 from adapter.outlets.marc.record import DELIMITER, Field, is_control
 
@@ -12,6 +12,7 @@ Warn = Callable[[str], None]
 TAGS = frozenset(f"{number:03}" for number in range(1, 1000))
 _SIGNS = frozenset(map(chr, range(0x21, 0x7F)))  # an indicator or a code is one byte
 _INDICATORS = _SIGNS - set("#|\\")  # these three are how people write a blank
+_MARKED_GROUPS = ("c", "h", "v")  # call numbers, holdings statements and volumes
 
 
 def tagged_fields(record: Fields, length_of_008: int) -> list[Field]:
@@ -31,10 +32,17 @@ def tagged_fields(record: Fields, length_of_008: int) -> list[Field]:
         else:
             text = field.ind1 if field.ind1 in _INDICATORS else " "
             text += field.ind2 if field.ind2 in _INDICATORS else " "
-            for part in field.subfields or ():
+            for part in subfields(field):
                 text += f"{DELIMITER}{part.tag if part.tag in _SIGNS else 'a'}{part.content}"
-            fields.append((tag, text if field.subfields else f"{text}{DELIMITER}a{field.text}"))
+            fields.append((tag, text))
     return fields
+
+
+def subfields(field: VarField) -> list[Subfield]:
+    """Bare text is an `a`, unless its group is one whose text can hold marks like `|b`."""
+    if field.field_tag in _MARKED_GROUPS:
+        return field.parts
+    return field.subfields or [Subfield("a", field.text)]
 
 
 def leader(record: Fields | None, usual: str, *, deleted: bool) -> str:

@@ -159,3 +159,10 @@ def test_line_breaks_survive(copy, format):
 
 def test_an_empty_copy_is_an_empty_file(copy, format):
     assert copy.records(format=format) == []
+
+
+def test_marks_in_a_tagged_call_number_become_its_subfields(copy, layout):
+    marked = {"fieldTag": "c", "marcTag": "090", "content": "|aGC301|b.M37 2011"}
+    note = {"fieldTag": "n", "marcTag": "500", "content": "either|or"}
+    copy.add("bibs", live(A, varFields=[marked, note]))
+    assert own(copy.record(layout)) == ["090 __ $aGC301$b.M37 2011", "500 __ $aeither|or"]

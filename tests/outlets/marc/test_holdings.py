@@ -89,3 +89,15 @@ def test_what_may_not_be_shown_comes_only_with_after_and_with_status_d(any_copy)
     assert statuses() == "1n 6n"
     assert statuses(after=position) == "1n 2d 3d 4d 5d 7d"
     assert statuses(after=0) == "1n 2d 3d 4d 5d 6n 7d"
+
+
+def test_marks_in_a_tagged_call_number_or_statement_become_its_subfields(copy):
+    fields = [
+        {"fieldTag": "c", "marcTag": "852", "content": "|hGC96|i.E88"},
+        {"fieldTag": "h", "marcTag": "863", "content": "|81.1|a1-12"},
+    ]
+    copy.add("holdings", holdings(4000001, A, fields=fields))
+    assert lines(copy.record(type="holdings"), "852", "863") == [
+        "852 __ $bper$hGC96$i.E88",
+        "863 __ $81.1$a1-12",
+    ]

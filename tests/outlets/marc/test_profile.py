@@ -165,3 +165,10 @@ def test_the_setting_is_the_default_and_the_flag_beats_it(cli, stocked):
         return by_pymarc(result.stdout, "marc")[0]["907"]["a"]
 
     assert (id(), id("--profile", "off")) == (".b1000001x", "b1000001x")
+
+
+def test_marks_leave_the_whole_text_of_a_tagged_call_number(copy):
+    copy.add("bibs", live(A, title="Kelp"))
+    marked = {"fieldTag": "c", "marcTag": "090", "content": "|aGC301|b.M37"}
+    copy.add("items", live(ITEM, bibIds=[A], varFields=[marked]))
+    assert copy.record('[items.subfields]\na = "marc:090"')["945"]["a"] == "GC301 .M37"
