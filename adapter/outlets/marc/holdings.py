@@ -21,6 +21,7 @@ _LENGTH_OF_008 = 32
 _LOCATION = 40
 _BATCH = 200
 _BEFORE_LOCATION = re.compile(f"..(?:{DELIMITER}[368a][^{DELIMITER}]*)*")  # in an 852
+_BLANK_LOCATION = re.compile(f"{DELIMITER}b *(?={DELIMITER}|$)")
 
 
 def each_holdings(
@@ -100,6 +101,7 @@ def _links(id: int, bibs: list[str], profile: Profile) -> list[Field]:
 
 
 def _with_location(text: str, location: str | None) -> str:
+    text = _BLANK_LOCATION.sub("", text) if location else text
     if not location or f"{DELIMITER}b" in text:
         return text
     return _BEFORE_LOCATION.sub(lambda start: f"{start[0]}{DELIMITER}b{location}", text, count=1)

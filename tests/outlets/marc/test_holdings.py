@@ -101,3 +101,9 @@ def test_marks_in_a_tagged_call_number_or_statement_become_its_subfields(copy):
         "852 __ $bper$hGC96$i.E88",
         "863 __ $81.1$a1-12",
     ]
+
+
+@pytest.mark.parametrize("blank", ["b", "b     "])
+def test_a_blank_location_in_an_852_is_filled(copy, blank):
+    copy.add("holdings", holdings(4000001, A, fields=[field("852", blank, "hQK1", group="c")]))
+    assert lines(copy.record(type="holdings"), "852") == ["852 __ $bper$hQK1"]
