@@ -92,7 +92,7 @@ def _brief_fields(bib: Fields, tags: set[str]) -> list[Field]:
                 continue
         fields.append(data_field(tag, indicators, [("a", text)]))
     if not has_title and (title := bib.named("title")):
-        fields.append(data_field("245", "10" if has_author else "00", [("a", title)]))
+        fields.append(data_field("245", "00", [("a", title)]))
     return fields
 
 

@@ -166,3 +166,8 @@ def test_marks_in_a_tagged_call_number_become_its_subfields(copy, layout):
     note = {"fieldTag": "n", "marcTag": "500", "content": "either|or"}
     copy.add("bibs", live(A, varFields=[marked, note]))
     assert own(copy.record(layout)) == ["090 __ $aGC301$b.M37 2011", "500 __ $aeither|or"]
+
+
+def test_a_245_made_from_sierras_title_keeps_its_released_indicators(copy):
+    copy.add("bibs", live(A, title="Kelp", varFields=[field("100", "aVoss, Ada")]))
+    assert lines(copy.record(), "245") == ["245 00 $aKelp"]
