@@ -23,7 +23,7 @@ def tagged_fields(record: Fields, length_of_008: int) -> list[Field]:
             continue
         if (tag := field.marc_tag.strip()) not in TAGS:
             record.unread.append(f"a field with the malformed tag {field.marc_tag[:20]!r}")
-        elif not (field.content or field.subfields):
+        elif not (field.content or any(part.content for part in field.subfields or ())):
             continue
         elif tag == "008":
             fields.append((tag, field.text[:length_of_008].ljust(length_of_008)))

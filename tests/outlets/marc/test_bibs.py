@@ -171,3 +171,8 @@ def test_marks_in_a_tagged_call_number_become_its_subfields(copy, layout):
 def test_a_245_made_from_sierras_title_keeps_its_released_indicators(copy):
     copy.add("bibs", live(A, title="Kelp", varFields=[field("100", "aVoss, Ada")]))
     assert lines(copy.record(), "245") == ["245 00 $aKelp"]
+
+
+def test_a_field_whose_subfields_are_all_empty_is_left_out(copy, layout):
+    copy.add("bibs", live(A, title="Kelp", varFields=[field("245", "a"), field("650", "a", "x")]))
+    assert own(copy.record(layout)) == ["245 00 $aKelp"]
