@@ -17,7 +17,7 @@ from adapter.store.schema import records
 
 _USUAL_LEADER = "00000nam a2200000uu 4500"
 _LENGTH_OF_008 = 40
-_LEADER_IN_008 = re.compile("[a-z]{3}[ -~]{3}")
+_LEADER_IN_008 = re.compile("[a-z ][a-z]{2}[ -~]{3}")
 _ISSN = re.compile(r"[0-9]{4}-?[0-9]{3}[0-9Xx](?![0-9Xx-])")
 
 
@@ -65,7 +65,7 @@ def _spare_leader(bib: Fields) -> str:
         if field.marc_tag == "008":
             end = field.text[_LENGTH_OF_008:].ljust(6)
             if _LEADER_IN_008.fullmatch(end):
-                return f"00000{end[:3]}{end[5]}a2200000{end[3:5]} 4500"
+                return f"00000{end[:3].replace(' ', 'n')}{end[5]}a2200000{end[3:5]} 4500"
     return _USUAL_LEADER
 
 

@@ -176,3 +176,8 @@ def test_a_245_made_from_sierras_title_keeps_its_released_indicators(copy):
 def test_a_field_whose_subfields_are_all_empty_is_left_out(copy, layout):
     copy.add("bibs", live(A, title="Kelp", varFields=[field("245", "a"), field("650", "a", "x")]))
     assert own(copy.record(layout)) == ["245 00 $aKelp"]
+
+
+def test_a_serial_with_no_leader_and_a_blank_status_stays_a_serial(copy, layout):
+    copy.add("bibs", live(A, varFields=[control("008", SERIAL_008 + " as a ")]))
+    assert copy.record(layout).leader[5:8] == "nas"
