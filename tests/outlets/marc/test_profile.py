@@ -172,3 +172,9 @@ def test_marks_leave_the_whole_text_of_a_tagged_call_number(copy):
     marked = {"fieldTag": "c", "marcTag": "090", "content": "|aGC301|b.M37"}
     copy.add("items", live(ITEM, bibIds=[A], varFields=[marked]))
     assert copy.record('[items.subfields]\na = "marc:090"')["945"]["a"] == "GC301 .M37"
+
+
+def test_a_source_that_is_only_padding_gives_way_to_the_next(copy):
+    copy.add("bibs", live(A, title="Kelp"))
+    copy.add("items", live(ITEM, bibIds=[A], fixedFields=fixed({79: "     "})))
+    assert copy.record('[items.subfields]\nl = ["fixed:79", "text:MAIN"]')["945"]["l"] == "MAIN"
