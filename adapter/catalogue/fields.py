@@ -82,6 +82,12 @@ class VarField(msgspec.Struct, rename="camel", gc=False, forbid_unknown_fields=T
         """Its subfields, whether they are stored as such or as marks in its text."""
         return self.subfields or split_at_marks(self.content or "")
 
+    @property
+    def call_number_parts(self) -> list[Subfield]:
+        """An 852 also has a location and notes, some of them for staff."""
+        unwanted = "bcxz" if self.marc_tag == "852" and self.subfields else "x"
+        return [part for part in self.parts if not part.tag or part.tag not in unwanted]
+
 
 class FixedField(msgspec.Struct, gc=False):
     label: str | None = None
@@ -139,7 +145,9 @@ class Fields:
     def call_number(self) -> tuple[str, str]:
         """What comes before the cutter, and the rest. The first is all of it, if none is marked."""
         for field in self.group("c"):
-            if any(halves := _halves(field.parts, "i" if field.marc_tag == "852" else "b")):
+            if any(
+                halves := _halves(field.call_number_parts, "i" if field.marc_tag == "852" else "b")
+            ):
                 return halves
         return _halves(split_at_marks(self.named("callNumber") or ""), "b")
 
@@ -185,8 +193,10 @@ def item_price(value: str) -> Decimal | None:
 
 
 def var_fields(data: dict[str, Any], report: Report = lambda _: None) -> list[VarField]:
-    """From `varFields`, or else from the API's `marc`, which has no field groups."""
-    given = data.get("varFields") or list(_from_marc(data.get("marc"), report))
+    """From `varFields`, and if none has a tag, from the API's `marc`, which has no groups."""
+    given = data.get("varFields") or []
+    if "marc" in data and not any(field.get("marcTag") for field in _objects(given)):
+        given = [*_readable(given, "variable fields", report), *_from_marc(data["marc"], report)]
     try:
         return msgspec.convert(given, _VarFields)
     except msgspec.ValidationError:

@@ -18,7 +18,7 @@ from adapter.store.schema import records
 _USUAL_LEADER = "00000nam a2200000uu 4500"
 _LENGTH_OF_008 = 40
 _LEADER_IN_008 = re.compile("[a-z ][a-z]{2}[ -~]{3}")
-_ISSN = re.compile(r"[0-9]{4}-?[0-9]{3}[0-9Xx](?![0-9Xx-])")
+_ISSN = re.compile(r"(?:ISSN:? *)?[0-9]{4}-?[0-9]{3}[0-9Xx](?![0-9Xx-])")
 
 
 def each_bib(

@@ -181,3 +181,16 @@ def test_a_field_whose_subfields_are_all_empty_is_left_out(copy, layout):
 def test_a_serial_with_no_leader_and_a_blank_status_stays_a_serial(copy, layout):
     copy.add("bibs", live(A, varFields=[control("008", SERIAL_008 + " as a ")]))
     assert copy.record(layout).leader[5:8] == "nas"
+
+
+def test_an_852s_location_and_notes_are_no_part_of_a_call_number(copy):
+    shelved = field("852", "bmain", "hQA1", "i.B2", "xTorn", "zAsk", group="c")
+    copy.add("bibs", live(A, title="Kelp"))
+    copy.add("items", live("3696836", bibIds=[A], varFields=[shelved]))
+    assert copy.record("sierra")["945"].get_subfields("a", "b") == ["QA1", ".B2"]
+
+
+def test_marc_is_read_when_the_variable_fields_have_no_tagged_one(copy):
+    marc = {"fields": [{"650": {"subfields": [{"a": "Kelp"}]}}]}
+    copy.add("bibs", live(A, varFields=[LEADER, untagged("i", "ISSN 0378-595X")], marc=marc))
+    assert [f.tag for f in copy.record("sierra").get_fields("020", "022", "650")] == ["022", "650"]
