@@ -15,3 +15,7 @@ class InputError(AdapterError, ValueError):
 
 class StoreError(AdapterError):
     """The database cannot be used at the moment."""
+
+
+class NoCopy(InputError):
+    """The database is missing, or empty, or holds something else."""

@@ -13,6 +13,10 @@ from adapter.store.steady_clock import SteadyClock, Time
 from adapter.times import Clocks
 
 
+class NoDatabase(StoreError):
+    """The URL leads to no database at all."""
+
+
 class Database(ABC):
     def __init__(self, name: str, clocks: Clocks, engine: Engine, writer: Engine) -> None:
         self.engine = engine
@@ -70,6 +74,9 @@ class Database(ABC):
         with self._connect(self.engine) as connection:
             return self.time(connection).steady
 
+    def prepare(self) -> None:  # noqa: B027
+        """Makes the settings that last, once the database is known to be ours."""
+
     def may_have_service(self) -> bool:
         """False only if it is certain that no service is running."""
         return True
@@ -98,12 +105,16 @@ class Database(ABC):
     def _explain(self, error: BaseException) -> str | None:
         """The cause and remedy for trouble with the database; None for a bug of ours."""
 
+    @abstractmethod
+    def _is_missing(self, error: BaseException) -> bool: ...
+
     @contextmanager
     def _connect(self, engine: Engine) -> Iterator[Connection]:
         try:
             with engine.connect() as connection:
                 yield connection
         except (DBAPIError, engine.dialect.loaded_dbapi.Error) as error:
-            if message := self._explain(getattr(error, "orig", error)):
-                raise StoreError(message) from None
+            cause = getattr(error, "orig", error)
+            if message := self._explain(cause):
+                raise (NoDatabase if self._is_missing(cause) else StoreError)(message) from None
             raise

@@ -5,11 +5,10 @@ from pathlib import Path
 from alembic import command
 from alembic.config import Config
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, inspect
+from sqlalchemy import Connection
 
 from adapter.errors import InputError
-from adapter.store import report_schema  # noqa: F401  (its tables join the metadata)
-from adapter.store.schema import REVISION, metadata
+from adapter.store.schema import REVISION
 
 _PACKAGE = Path(__file__).parent.parent
 # Inside the package when installed from a wheel, and beside it in a checkout.
@@ -29,10 +28,5 @@ def migrate(connection: Connection, name: str, revision: str | None) -> None:
         raise InputError(
             f"{name} was written by a newer release of sierra-adapter (schema {revision}; "
             f"this release knows {REVISION}). Upgrade sierra-adapter."
-        )
-    if not revision and (taken := metadata.tables.keys() & inspect(connection).get_table_names()):
-        raise InputError(
-            f"{name} already has another program's table {min(taken)!r}. "
-            "Set ADAPTER_DATABASE_URL to a database of the adapter's own."
         )
     command.upgrade(config, "head")

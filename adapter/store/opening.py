@@ -1,30 +1,47 @@
 """Opens the copy at a URL, and brings it to this release's schema."""
 
-from sqlalchemy import URL, Connection, inspect, make_url, text
+from contextlib import suppress
+
+from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-from adapter.errors import InputError
-from adapter.store.database import Database
+from adapter.errors import InputError, NoCopy
+from adapter.store.database import Database, NoDatabase
+from adapter.store.ownership import refuse_taken_names, revision_of
 from adapter.store.schema import REVISION
 from adapter.store.sqlite import Sqlite
 from adapter.times import Clocks
 
 
-def open_database(url: str, clocks: Clocks | None = None) -> Database:
-    """The copy at this URL, created or migrated if need be."""
+def open_database(url: str, clocks: Clocks | None = None, *, create: bool = True) -> Database:
+    """The copy at this URL, migrated if need be. Where there is none, makes it or raises NoCopy."""
     database = _database_at(_parse(url), clocks or Clocks())
     try:
-        with database.read() as connection:
-            current = _revision(connection) == REVISION
-        if not current:
+        if _inspect(database, create) != REVISION:
             from adapter.store.migrate import migrate  # noqa: PLC0415  (Alembic is slow to import)
 
             with database.write() as connection:  # so that replicas starting together migrate once
-                migrate(connection, database.name, _revision(connection))
+                migrate(connection, database.name, revision_of(connection))
+        database.prepare()
     except BaseException:
         database.close()
         raise
     return database
+
+
+def _inspect(database: Database, create: bool) -> str | None:
+    """The copy's revision, or None where one is to be made. It only reads."""
+    with suppress(NoDatabase), database.read() as connection:
+        if revision := revision_of(connection):
+            return revision
+        if create:
+            refuse_taken_names(connection, database.name)
+    if not create:
+        raise NoCopy(
+            f"There is no copy in {database.name}. Set ADAPTER_DATABASE_URL to where the copy is, "
+            "or make one with `sierra-adapter run --backfill`."
+        )
+    return None
 
 
 def _parse(text: str) -> URL:
@@ -54,10 +71,3 @@ def _database_at(url: URL, clocks: Clocks) -> Database:
             "PostgreSQL needs a driver. Install sierra-adapter again with the extra [postgres]."
         ) from None
     return Postgres(url, clocks)
-
-
-def _revision(connection: Connection) -> str | None:
-    if not inspect(connection).has_table("alembic_version"):
-        return None
-    revision: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
-    return revision

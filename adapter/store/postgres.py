@@ -1,5 +1,6 @@
 """The copy in PostgreSQL, which is also the only coordinator between replicas."""
 
+import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
@@ -70,6 +71,10 @@ class Postgres(Database):
     def _wall(self, connection: Connection) -> float:
         clock = connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())")
         return float(clock.scalar_one())
+
+    def _is_missing(self, error: BaseException) -> bool:
+        # libpq gives no code for a failure to connect.
+        return bool(re.search(r'database ".*" does not exist', str(error)))
 
     def _explain(self, error: BaseException) -> str | None:
         cause = " ".join(str(error).split("\n")[0].split())

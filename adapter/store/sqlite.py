@@ -19,12 +19,10 @@ from adapter.times import Clocks
 
 BUSY_SECONDS = 10
 LARGEST_USUAL_LOG = 256 << 20  # twice the size at which it is checkpointed
-_PRAGMAS = (
-    "page_size = 16384",  # a 2.5 KB record would leave a third of a 4 KB page empty
-    "journal_mode = WAL",
-)
 # Writes share one connection, whose cache then stays warm and holds a whole page's changes.
 _WRITER_PRAGMAS = (
+    "page_size = 16384",  # a 2.5 KB record would leave a third of a 4 KB page empty
+    "journal_mode = WAL",
     "synchronous = FULL",  # a feed position that was handed out must survive a power cut
     "cache_size = -24000",
     "temp_store = MEMORY",
@@ -38,7 +36,14 @@ class Sqlite(Database):
         if url.database in (None, "", ":memory:") or url.host:
             raise InputError("ADAPTER_DATABASE_URL must name a file: sqlite:///sierra-adapter.db.")
         self.path = Path(url.database or "").expanduser().resolve()
-        super().__init__(str(self.path), clocks, self._engine(), self._engine(*_WRITER_PRAGMAS))
+        # Only the writer makes the file or changes its journal mode.
+        reader, writer = self._engine("rw"), self._engine("rwc", *_WRITER_PRAGMAS)
+        super().__init__(str(self.path), clocks, reader, writer)
+
+    def prepare(self) -> None:
+        """A restored backup is not in WAL mode, and its readers would hold up the writer."""
+        with self._connect(self.writer):
+            pass
 
     def may_have_service(self) -> bool:
         try:
@@ -89,15 +94,15 @@ class Sqlite(Database):
         with service_lock(self.path):
             yield True
 
-    def _engine(self, *pragmas: str) -> Engine:
+    def _engine(self, mode: str, *pragmas: str) -> Engine:
         engine = create_engine(
-            URL.create("sqlite", database=str(self.path)),
+            URL.create("sqlite", database=self.path.as_uri(), query={"uri": "true", "mode": mode}),
             connect_args={"isolation_level": None, "timeout": BUSY_SECONDS},
             max_overflow=-1,
             pool_use_lifo=True,
             hide_parameters=True,
         )
-        event.listen(engine, "connect", lambda raw, _: _configure(raw, (*_PRAGMAS, *pragmas)))
+        event.listen(engine, "connect", lambda raw, _: _configure(raw, pragmas))
         return engine
 
     def _wall(self, connection: Connection) -> float:
@@ -109,6 +114,13 @@ class Sqlite(Database):
     def _begin_writing(self, connection: Connection) -> None:
         # A transaction that reads first and then writes would fail at once instead of waiting.
         connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+    def _is_missing(self, error: BaseException) -> bool:
+        try:
+            self.path.stat()
+        except OSError as failure:
+            return not isinstance(failure, PermissionError)
+        return getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_NOTADB
 
     def _explain(self, error: BaseException) -> str | None:
         match getattr(error, "sqlite_errorcode", 0) & 0xFF:

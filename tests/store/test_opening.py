@@ -1,0 +1,85 @@
+"""Opening never alters what is not a copy, and makes one only when it is asked to."""
+
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pytest
+from alembic import command
+from alembic.config import Config
+from sqlalchemy import NullPool, create_engine, inspect, text
+
+from adapter.errors import InputError, NoCopy
+from adapter.store.migrate import MIGRATIONS
+from adapter.store.opening import open_database
+from adapter.store.schema import REVISION
+
+
+@contextmanager
+def plainly(url):
+    """A connection as another program would make it."""
+    url = url.replace("postgresql:", "postgresql+psycopg:")
+    with create_engine(url, poolclass=NullPool).begin() as connection:
+        yield connection
+
+
+def everything(url):
+    with plainly(url) as connection:
+        names = inspect(connection).get_table_names()
+        rows = {name: connection.execute(text(f"SELECT * FROM {name}")).all() for name in names}
+    return rows, {file.name: file.read_bytes() for file in Path().iterdir()}
+
+
+def make_released_copy(url, revision):
+    with plainly(url) as connection:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(MIGRATIONS))
+        command.upgrade(config, revision)
+
+
+@pytest.mark.parametrize("path", ["copy.db", "no/folder/copy.db"])
+def test_a_missing_file_is_not_made(path):
+    with pytest.raises(NoCopy, match=rf"{Path(path).resolve()}.*ADAPTER_DATABASE_URL"):
+        open_database(f"sqlite:///{path}", create=False)
+    assert list(Path().iterdir()) == []
+
+
+def test_a_missing_postgres_database_is_no_copy(postgres_server):
+    with pytest.raises(NoCopy, match="database absent"):
+        open_database(postgres_server.get_uri("absent"), create=False)
+
+
+def test_a_text_file_is_no_copy():
+    Path("notes.txt").write_text("Not a database. " * 20)
+    with pytest.raises(NoCopy, match=r"notes\.txt"):
+        open_database("sqlite:///notes.txt", create=False)
+
+
+@pytest.mark.parametrize("statement", ["SELECT 1", "CREATE TABLE loans (id integer)"])
+def test_a_database_without_a_copy_stays_as_it_is(database_url, statement):
+    with plainly(database_url) as connection:
+        connection.execute(text(statement))
+    before = everything(database_url)
+    with pytest.raises(NoCopy, match="run --backfill"):
+        open_database(database_url, create=False)
+    assert everything(database_url) == before
+
+
+@pytest.mark.parametrize("theirs", ["0001", REVISION, "ae1027a6acf", None])
+def test_another_programs_alembic_version_is_never_taken_for_ours(database_url, theirs):
+    with plainly(database_url) as connection:
+        connection.execute(text("CREATE TABLE alembic_version (version_num varchar(32))"))
+        if theirs:
+            connection.execute(text("INSERT INTO alembic_version VALUES (:it)"), {"it": theirs})
+    before = everything(database_url)
+    with pytest.raises(InputError, match="another program's table 'alembic_version'"):
+        open_database(database_url)
+    with pytest.raises(NoCopy):
+        open_database(database_url, create=False)
+    assert everything(database_url) == before
+
+
+@pytest.mark.parametrize("released", ["0001", "0002"])
+def test_an_older_copy_is_upgraded_even_where_none_would_be_made(database_url, released):
+    make_released_copy(database_url, released)
+    with closing(open_database(database_url, create=False)) as copy, copy.read() as connection:
+        assert connection.scalar(text("SELECT version_num FROM alembic_version")) == REVISION
