@@ -51,6 +51,8 @@ def run_service(adapter: Adapter, *, backfill: datetime | None = None, moved: bo
         _status_page(adapter),
         Tasks(adapter.stop) as tasks,
     ):
+        if warning := adapter.database.security_warning():
+            log.warning(warning)
         log.info("started", sierra=adapter.host, database=adapter.database.name)
         tasks.start(partial(_keep_clean, adapter))
         for task in (harvest, *beside):

@@ -56,6 +56,14 @@ class Database(ABC):
         """A transaction for tables that are made from the copy, which may wait on their users."""
         return self.write()
 
+    @contextmanager
+    def write_schema(self) -> Iterator[Connection]:
+        """As `write`, but it needs none of our tables."""
+        with self._writing, self._connect(self.writer) as connection:
+            self._begin_writing(connection)
+            yield connection
+            connection.commit()
+
     def on_rollback(self, undo: Callable[[], object]) -> None:
         """Inside `write`: call this if the transaction is certain not to have committed."""
         self._undo.append(undo)
@@ -74,6 +82,9 @@ class Database(ABC):
         with self._connect(self.engine) as connection:
             return self.time(connection).steady
 
+    def require_fit(self, connection: Connection) -> None:  # noqa: B027
+        """Raises InputError if a harvest could not be kept here."""
+
     def prepare(self) -> None:  # noqa: B027
         """Makes the settings that last, once the database is known to be ours."""
 
@@ -87,6 +98,10 @@ class Database(ABC):
 
     def erase_free_space(self, stop: threading.Event) -> None:  # noqa: B027
         """Leave no trace of replaced rows in the files, where that is the adapter's to do."""
+
+    def security_warning(self) -> str | None:
+        """Says so if the connection crosses a network in plain text, unasked."""
+        return None
 
     @abstractmethod
     def sole_service(self) -> AbstractContextManager[bool]:

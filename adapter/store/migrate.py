@@ -5,9 +5,9 @@ from pathlib import Path
 from alembic import command
 from alembic.config import Config
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection
 
 from adapter.errors import InputError
+from adapter.store.database import Database
 from adapter.store.schema import REVISION
 
 _PACKAGE = Path(__file__).parent.parent
@@ -19,14 +19,16 @@ MIGRATIONS = next(
 )
 
 
-def migrate(connection: Connection, name: str, revision: str | None) -> None:
-    """From `revision`, or from nothing. `name` is the database's, for messages."""
-    config = Config(attributes={"connection": connection})
+def migrate(database: Database, revision: str | None) -> None:
+    """From `revision`, or from nothing."""
+    config = Config()
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
     if revision and revision not in known:
         raise InputError(
-            f"{name} was written by a newer release of sierra-adapter (schema {revision}; "
-            f"this release knows {REVISION}). Upgrade sierra-adapter."
+            f"{database.name} was written by a newer release of sierra-adapter "
+            f"(schema {revision}; this release knows {REVISION}). Upgrade sierra-adapter."
         )
-    command.upgrade(config, "head")
+    with database.write_schema() as connection:  # so that replicas starting together migrate once
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")

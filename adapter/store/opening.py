@@ -8,20 +8,20 @@ from sqlalchemy.exc import ArgumentError
 from adapter.errors import InputError, NoCopy
 from adapter.store.database import Database, NoDatabase
 from adapter.store.ownership import refuse_taken_names, revision_of
+from adapter.store.read_only import ReadOnlySqlite, is_read_only
 from adapter.store.schema import REVISION
-from adapter.store.sqlite import Sqlite
+from adapter.store.sqlite import Sqlite, file_at
 from adapter.times import Clocks
 
 
 def open_database(url: str, clocks: Clocks | None = None, *, create: bool = True) -> Database:
     """The copy at this URL, migrated if need be. Where there is none, makes it or raises NoCopy."""
-    database = _database_at(_parse(url), clocks or Clocks())
+    database = database_at(url, clocks)
     try:
-        if _inspect(database, create) != REVISION:
+        if (revision := find_copy(database, create=create)) != REVISION:
             from adapter.store.migrate import migrate  # noqa: PLC0415  (Alembic is slow to import)
 
-            with database.write() as connection:  # so that replicas starting together migrate once
-                migrate(connection, database.name, revision_of(connection))
+            migrate(database, revision)
         database.prepare()
     except BaseException:
         database.close()
@@ -29,9 +29,11 @@ def open_database(url: str, clocks: Clocks | None = None, *, create: bool = True
     return database
 
 
-def _inspect(database: Database, create: bool) -> str | None:
-    """The copy's revision, or None where one is to be made. It only reads."""
+def find_copy(database: Database, *, create: bool) -> str | None:
+    """The copy's revision, or None where one may be made. It only reads."""
     with suppress(NoDatabase), database.read() as connection:
+        if create:
+            database.require_fit(connection)
         if revision := revision_of(connection):
             return revision
         if create:
@@ -61,9 +63,12 @@ def _parse(text: str) -> URL:
     )
 
 
-def _database_at(url: URL, clocks: Clocks) -> Database:
+def database_at(address: str, clocks: Clocks | None = None) -> Database:
+    """Whatever is at this URL, not yet looked at."""
+    url, clocks = _parse(address), clocks or Clocks()
     if url.get_backend_name() == "sqlite":
-        return Sqlite(url, clocks)
+        path = file_at(url)
+        return (ReadOnlySqlite if is_read_only(path) else Sqlite)(path, clocks)
     try:
         from adapter.store.postgres import Postgres  # noqa: PLC0415  (it needs an extra)
     except ImportError:

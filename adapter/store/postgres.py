@@ -1,13 +1,18 @@
 """The copy in PostgreSQL, which is also the only coordinator between replicas."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
 
 import psycopg
-from sqlalchemy import URL, Connection, create_engine
+from sqlalchemy import URL, Connection, create_engine, event
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import OperationalError
 
+from adapter.errors import InputError
+from adapter.settings.values import is_loopback
 from adapter.store.database import Database
 from adapter.times import Clocks
 
@@ -28,11 +33,13 @@ _TAKE_LOCK = """
     SELECT pg_advisory_xact_lock({lock});
     SET LOCAL lock_timeout = DEFAULT"""
 # A replica that freezes halfway through sending a statement is not idle, so the time-out above
-# never frees its lock. Whoever waits for the lock ends that session instead.
+# never frees its lock. Whoever waits for the lock ends that session instead. Only the user who
+# logged in may see and end it, and not a role that the user has taken on.
 _EVICT_FROZEN = """
+    SET LOCAL ROLE NONE;
     SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid)
     WHERE locktype = 'advisory' AND objid = {lock} AND granted
-      AND datname = current_database() AND usename = current_user AND wait_event_type = 'Client'
+      AND datname = current_database() AND usename = session_user AND wait_event_type = 'Client'
       AND state_change < statement_timestamp() - interval '{seconds}s'"""
 
 
@@ -48,6 +55,8 @@ class Postgres(Database):
             max_overflow=-1,
             hide_parameters=True,
         )
+        event.listen(engine, "connect", _use_iso_dates)
+        event.listen(engine, "handle_error", _reconnect_if_read_only)
         host = url.host or url.query.get("host", "localhost")
         super().__init__(f"PostgreSQL database {url.database} on {host}", clocks, engine, engine)
 
@@ -58,6 +67,27 @@ class Postgres(Database):
             _lock(connection, _DERIVED_LOCK)
             yield connection
             connection.commit()
+
+    def require_fit(self, connection: Connection) -> None:
+        encoding = connection.exec_driver_sql("SHOW server_encoding").scalar_one()
+        if encoding not in ("UTF8", "SQL_ASCII"):  # the second stores UTF-8 as it comes
+            raise InputError(
+                f"The {self.name} is encoded in {encoding}, which cannot hold every record. Make "
+                "one with `createdb --encoding=UTF8 --locale=C.UTF-8 --template=template0 NAME`, "
+                "and name it in ADAPTER_DATABASE_URL."
+            )
+
+    def security_warning(self) -> str | None:
+        with self._connect(self.engine) as connection:
+            driver: Any = connection.connection.driver_connection
+            host, encrypted = driver.info.host, driver.pgconn.ssl_in_use
+        mode = self.engine.url.query.get("sslmode") or os.environ.get("PGSSLMODE")
+        if encrypted or mode == "disable" or host.startswith(("/", "@")) or is_loopback(host):
+            return None
+        return (
+            f"The connection to the {self.name} is not encrypted. Add sslmode=verify-full to "
+            "ADAPTER_DATABASE_URL, or sslmode=disable if the network is private."
+        )
 
     def sole_service(self) -> AbstractContextManager[bool]:
         return nullcontext(False)
@@ -82,6 +112,17 @@ class Postgres(Database):
             return f"The disk of the {self.name} is full. Free some space; nothing is lost."
         if isinstance(error, psycopg.ProgrammingError) and "connection option" in cause:
             return f"ADAPTER_DATABASE_URL has an {cause}. Take it out."
+        if isinstance(error, psycopg.errors.ReadOnlySqlTransaction):
+            return (
+                f"The {self.name} is read-only: a standby, or in a failover; nothing is lost. "
+                "Name the primary in ADAPTER_DATABASE_URL, or add "
+                "target_session_attrs=read-write if that lists several hosts."
+            )
+        if isinstance(error, psycopg.errors.InvalidSchemaName):
+            return (
+                f"The {self.name} has no schema on this user's search_path. "
+                "Make it with CREATE SCHEMA, owned by that user."
+            )
         if isinstance(error, psycopg.errors.InsufficientPrivilege):
             return f"The {self.name} says: {cause}. Connect as the owner of the database."
         if isinstance(
@@ -92,6 +133,18 @@ class Postgres(Database):
                 "Check that it is running and that ADAPTER_DATABASE_URL is right; nothing is lost."
             )
         return None
+
+
+def _use_iso_dates(connection: psycopg.Connection[Any], _entry: object) -> None:
+    """The driver reads no other style. PgBouncer passes this on, unlike a start-up option."""
+    connection.execute("SET DateStyle = ISO")
+    connection.commit()
+
+
+def _reconnect_if_read_only(context: ExceptionContext) -> None:
+    """After a failover, only new connections reach the node that takes writes."""
+    if isinstance(context.original_exception, psycopg.errors.ReadOnlySqlTransaction):
+        context.is_disconnect = True  # which empties the whole pool
 
 
 def _lock(connection: Connection, lock: int) -> None:

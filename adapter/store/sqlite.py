@@ -31,11 +31,21 @@ _WRITER_PRAGMAS = (
 )
 
 
+def file_at(url: URL) -> Path:
+    if not url.database or url.database == ":memory:" or url.host:
+        raise InputError("ADAPTER_DATABASE_URL must name a file: sqlite:///sierra-adapter.db.")
+    return Path(url.database).expanduser().resolve()
+
+
 class Sqlite(Database):
-    def __init__(self, url: URL, clocks: Clocks) -> None:
-        if url.database in (None, "", ":memory:") or url.host:
-            raise InputError("ADAPTER_DATABASE_URL must name a file: sqlite:///sierra-adapter.db.")
-        self.path = Path(url.database or "").expanduser().resolve()
+    def __init__(self, path: Path, clocks: Clocks) -> None:
+        if sqlite3.sqlite_version_info < (3, 35):  # for RETURNING and MATERIALIZED
+            raise InputError(
+                f"This Python has SQLite {sqlite3.sqlite_version}, and the adapter needs 3.35 or "
+                "later. Set ADAPTER_DATABASE_URL to a PostgreSQL database, or use the container "
+                "image or a Python that brings its own SQLite."
+            )
+        self.path = path
         # Only the writer makes the file or changes its journal mode.
         reader, writer = self._engine("rw"), self._engine("rwc", *_WRITER_PRAGMAS)
         super().__init__(str(self.path), clocks, reader, writer)

@@ -1,5 +1,6 @@
 """Opening never alters what is not a copy, and makes one only when it is asked to."""
 
+import sqlite3
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def everything(url):
     with plainly(url) as connection:
         names = inspect(connection).get_table_names()
         rows = {name: connection.execute(text(f"SELECT * FROM {name}")).all() for name in names}
-    return rows, {file.name: file.read_bytes() for file in Path().iterdir()}
+    return rows, {file.name: file.read_bytes() for file in Path().glob("*.db*")}
 
 
 def make_released_copy(url, revision):
@@ -83,3 +84,10 @@ def test_an_older_copy_is_upgraded_even_where_none_would_be_made(database_url, r
     make_released_copy(database_url, released)
     with closing(open_database(database_url, create=False)) as copy, copy.read() as connection:
         assert connection.scalar(text("SELECT version_num FROM alembic_version")) == REVISION
+
+
+def test_an_old_sqlite_is_refused_before_a_file_is_made(monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    with pytest.raises(InputError, match=r"3\.35 or later.*PostgreSQL"):
+        open_database("sqlite:///copy.db")
+    assert list(Path().iterdir()) == []
