@@ -1,6 +1,68 @@
-"""Runs on the connection, and inside the transaction, that adapter.store.migrate provides."""
+"""Runs in the transaction that adapter.store.migrate provides, or from the `alembic` command."""
+
+from contextlib import closing
+from typing import Any, Literal
 
 from alembic import context
+from alembic.util import CommandError
+from sqlalchemy import Connection
 
-context.configure(connection=context.config.attributes["connection"], transactional_ddl=True)
-context.run_migrations()
+from adapter.errors import AdapterError
+from adapter.settings import load_settings
+from adapter.store.opening import database_at, find_copy
+from adapter.store.ownership import revision_of
+from adapter.store.schema import UtcTime, metadata
+
+
+def run(connection: Connection) -> None:
+    context.configure(
+        connection=connection,
+        transactional_ddl=True,
+        target_metadata=metadata,
+        include_name=is_in_the_schema,
+        render_item=render_type,
+        process_revision_directives=number_the_migration,
+    )
+    context.run_migrations()
+
+
+def run_from_the_command() -> None:
+    if context.is_offline_mode():
+        raise CommandError("The migrations read the database, so leave out --sql.")
+    options = context.config.cmd_opts
+    if options and options.cmd[0].__name__ == "downgrade":
+        raise CommandError("The migrations only go forward. To go back, restore a backup.")
+    with closing(database_at(load_settings().database_url.get_secret_value())) as database:
+        find_copy(database, create=True)
+        with database.write_schema() as connection:
+            run(connection)
+            if not revision_of(connection):  # a lone alembic_version would look like another's
+                connection.rollback()
+
+
+def is_in_the_schema(name: str | None, kind: str, _parents: Any) -> bool:
+    """Autogenerate must not drop people's own tables and indexes, or a full-text index."""
+    if kind == "index":
+        return any(index.name == name for t in metadata.tables.values() for index in t.indexes)
+    return kind != "table" or name in metadata.tables
+
+
+def render_type(_kind: str, item: Any, _context: Any) -> str | Literal[False]:
+    """A migration never changes, so it cannot import our types."""
+    if isinstance(item, UtcTime):
+        return 'sa.DateTime(timezone=True).with_variant(sa.Text, "sqlite")'
+    return False
+
+
+def number_the_migration(_context: Any, _revision: Any, scripts: list[Any]) -> None:
+    if not getattr(context.config.cmd_opts, "rev_id", None):
+        scripts[0].rev_id = f"{int(context.script.get_current_head() or 0) + 1:04}"
+
+
+if given := context.config.attributes.get("connection"):
+    run(given)
+else:
+    try:
+        run_from_the_command()
+    except AdapterError as error:
+        raise CommandError(str(error)) from None
