@@ -9,7 +9,7 @@ from adapter.model import Page, Unreadable
 from adapter.sierra.client import ATTEMPTS, Sierra, Step
 from adapter.sierra.ending import confirm_end
 from adapter.sierra.failures import BadReply, WrongAddress
-from adapter.sierra.query import Query
+from adapter.sierra.query import HIGHEST_NUMBER, Query
 
 log = structlog.get_logger()
 
@@ -26,6 +26,8 @@ def next_step(sierra: Sierra, query: Query, size: int, full_size: int) -> tuple[
     except BadReply as error:
         sierra.probe(query.type)
         if size == 1:
+            if query.first_id > HIGHEST_NUMBER:
+                raise  # no record is there to be the cause
             step = _find_bad_record(sierra, query)
             return step, full_size if step.page.unreadable else 2
         smaller = max(1, size // 4)
@@ -46,7 +48,7 @@ def walk(sierra: Sierra, query: Query, full_size: int) -> Iterator[Step]:
 
 def _find_bad_record(sierra: Sierra, query: Query) -> Step:
     """Even one record fails, and its id is unknown. Halve the id range until it is known."""
-    low, high, reach = query.first_id, query.last_id, 1
+    low, high, reach = query.first_id, min(query.last_id, HIGHEST_NUMBER), 1
     while low < high:
         # The bad record is usually close by, so reach out in growing steps before halving.
         middle = min(low + reach - 1, (low + high) // 2)
@@ -91,6 +93,8 @@ def _is_served(sierra: Sierra, query: Query) -> bool:
 
 def _as_step_of(query: Query, step: Step, asked_up_to: int) -> Step:
     """A step of a narrowed query, as a step of the whole one."""
+    if not step.rest and asked_up_to >= HIGHEST_NUMBER:
+        return step
     rest = query.after(step.rest.first_id - 1 if step.rest else asked_up_to)
     return replace(step, rest=None if rest.exhausted else rest)
 
@@ -104,6 +108,8 @@ def _require_another_record(sierra: Sierra, suspect: Query) -> None:
             anything.after(id + distance),
             anything.between(max(0, id - distance - 1), id - 1),
         ):
+            if place.first_id > HIGHEST_NUMBER:
+                continue
             try:
                 if sierra.page(place, 1, attempts=1).page.records:
                     return

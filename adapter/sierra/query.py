@@ -11,6 +11,8 @@ from adapter.times import Span, iso
 
 LARGEST_PAGE = 2000
 IDS_A_REQUEST = 250  # longer lists are not known to work
+HIGHEST_NUMBER = 99_999_999  # that Sierra gives to a record
+_LARGEST_BOUND = 2**31 - 1  # Sierra is written in Java, and may refuse more in a range
 
 
 def updated_in(span: Span) -> str:
@@ -60,9 +62,9 @@ class Query:
         parameters = dict(parse_qsl(self.filter))
         if self.ids:
             parameters["id"] = ",".join(map(str, self.ids))
-        elif self.first_id or self.last_id < LARGEST_ID:
-            last = self.last_id if self.last_id < LARGEST_ID else ""
-            parameters["id"] = f"[{self.first_id or ''},{last}]"
+        elif self.first_id or self.last_id < _LARGEST_BOUND:
+            last = self.last_id if self.last_id < _LARGEST_BOUND else ""
+            parameters["id"] = f"[{min(self.first_id, _LARGEST_BOUND) or ''},{last}]"
         return parameters
 
 

@@ -69,7 +69,7 @@ def read_query(type: str, params: Mapping[str, str], max_limit: int) -> Query:
     if deleted and params.get("fields") == ",":
         raise Refusal(500, 109)
     ranged = params.get("id", "").startswith("[")
-    id_range = read("id", lambda text: _range(text, _number, ANY_ID)) if ranged else None
+    id_range = read("id", lambda text: _range(text, _java_int, ANY_ID)) if ranged else None
     return Query(
         fields=read("fields", lambda text: _fields(type, text)) or DEFAULT_FIELDS[type],
         id_range=id_range or ANY_ID,
@@ -107,6 +107,12 @@ def _number(text: str) -> int:
     if not re.fullmatch(r"[0-9]{1,18}", text):
         raise ValueError(text)
     return int(text)
+
+
+def _java_int(text: str) -> int:
+    if (number := _number(text)) >= 2**31:
+        raise ValueError(text)
+    return number
 
 
 def _numbers(text: str) -> frozenset[int]:
