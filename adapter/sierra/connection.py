@@ -1,6 +1,7 @@
 """One HTTP connection, on which a whole request has a deadline and a reply has a size limit."""
 
 import io
+import re
 import socket
 import ssl
 import threading
@@ -30,6 +31,8 @@ class Reply:
 
 def tls_context(ca_file: Path | None) -> ssl.SSLContext:
     context = httpx.create_ssl_context()
+    # Python 3.13 sets this, and then refuses an authority made with OpenSSL's defaults.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     try:
         if ca_file:
             context.load_verify_locations(ca_file)
@@ -117,11 +120,22 @@ class Connection:
 
     def _unreachable(self, error: httpx.HTTPError) -> Busy | Refused:
         if "CERTIFICATE_VERIFY_FAILED" in str(error):
-            return Refused(
-                f"The certificate of {self._host} is not trusted ({error}). If a private "
-                "authority issued it, name that authority's PEM file in SIERRA_CA_FILE."
-            )
+            remedy = _certificate_remedy(str(error))
+            return Refused(f"The certificate of {self._host} is not trusted ({error}). {remedy}")
         return Busy(
             f"Cannot reach {self._host} ({error or 'timed out'}). "
             "Check SIERRA_API_URL and the network, or wait if Sierra is down."
         )
+
+
+def _certificate_remedy(cause: str) -> str:
+    if "mismatch" in cause:
+        return "In SIERRA_API_URL, use a host name that the certificate lists."
+    if "expired" in cause or "not yet valid" in cause:
+        return "Check this machine's clock, and otherwise have the certificate renewed."
+    if "issuer" in cause or re.search("self.signed", cause):
+        return (
+            "If a private authority issued it, name a PEM file of that authority's root and "
+            "intermediate certificates in SIERRA_CA_FILE."
+        )
+    return "The certificate or its authority's is at fault. Have it issued again."
