@@ -18,11 +18,11 @@ commands = typer.Typer()
 
 @commands.command()
 def check(context: typer.Context) -> None:
-    """Test the settings, the database, the token, each type's permission and the clock."""
+    """Test the settings, the database, the token, the key's roles and the clock."""
     passed = True
     with adapter_for(context) as adapter:
         for finding in findings(adapter):
-            mark = "ok" if finding.passed else "FAILED"
+            mark = "FAILED" if not finding.passed else "warn" if finding.warning else "ok"
             print(f"{mark:6}  {finding.subject:8}  {finding.detail}", flush=True)
             passed &= finding.passed
     say("All is well. Next: sierra-adapter run --backfill" if passed else "Mend that, then retry.")

@@ -7,6 +7,7 @@ import asyncio
 import base64
 import hashlib
 import re
+import ssl
 import threading
 import time
 from datetime import UTC, datetime
@@ -18,6 +19,7 @@ from adapter.errors import AdapterError, InputError
 from adapter.process.tasks import Stopping
 from adapter.settings.values import is_loopback
 
+_SHORTEST_SAFE_KEY = 24  # bytes, by the Standard Webhooks specification
 _MAKE_A_SECRET = (
     "Make one with `echo whsec_$(openssl rand -base64 32)`, and give it to the receiver too."
 )
@@ -34,11 +36,14 @@ class Undelivered(AdapterError):
 class Receiver:
     def __init__(self, url: str, secret: str | None, deadline: float) -> None:
         self._url = _checked_url(url)
-        self._signer = Webhook(_key(secret))
+        key = _key(secret)
+        self._signer = Webhook(key)
+        self.warning = _weakness(key)
         self._deadline = deadline
         self.fingerprint = _digest(url)  # safe to store
         try:
             self._tls = httpx.create_ssl_context()
+            self._tls.verify_flags &= ~ssl.VERIFY_X509_STRICT  # as for Sierra's certificate
             self._client()  # it reads the environment, whose faults are best found now
         except (OSError, ValueError, ImportError, httpx.InvalidURL):
             raise InputError(
@@ -115,6 +120,15 @@ def _key(secret: str | None) -> bytes:
     if not re.fullmatch("[A-Za-z0-9+/]+", encoded) or len(encoded) % 4 == 1:
         raise InputError(f"ADAPTER_WEBHOOK_SECRET must be whsec_ and then base64. {_MAKE_A_SECRET}")
     return base64.b64decode(encoded + "==")
+
+
+def _weakness(key: bytes) -> str | None:
+    if len(key) >= _SHORTEST_SAFE_KEY:
+        return None
+    return (
+        f"ADAPTER_WEBHOOK_SECRET is shorter than {_SHORTEST_SAFE_KEY} bytes, so it could be "
+        f"guessed. {_MAKE_A_SECRET}"
+    )
 
 
 def _digest(text: str) -> str:

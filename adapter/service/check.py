@@ -1,10 +1,11 @@
 """First contact: tries each thing that the service will need, and changes nothing in Sierra."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from adapter.errors import AdapterError
 from adapter.model import RECORD_TYPES
+from adapter.service import downstream
 from adapter.service.wiring import Adapter
 from adapter.times import describe
 
@@ -17,6 +18,7 @@ class Finding:
     subject: str
     passed: bool
     detail: str
+    warning: bool = False  # it works, but should be changed
 
 
 def findings(adapter: Adapter) -> Iterator[Finding]:
@@ -28,20 +30,30 @@ def findings(adapter: Adapter) -> Iterator[Finding]:
         with adapter.database.write() as connection:
             adapter.known_host(connection)
         yield Finding("database", True, adapter.database.name)
+        if warning := adapter.database.security_warning():
+            yield Finding("database", True, warning, warning=True)
     except AdapterError as error:
         yield Finding("database", False, str(error))
+    try:
+        if warning := downstream.check_settings(settings):
+            yield Finding("webhook", True, warning, warning=True)
+    except AdapterError as error:
+        yield Finding("webhook", False, str(error))
     try:
         sierra.sign_in(_ATTEMPTS)
         yield Finding("token", True, sierra.session.url)
     except AdapterError as error:
         yield Finding("token", False, str(error))
         return
+    unreadable = []
     for name in settings.record_types:
         try:
             sierra.probe(RECORD_TYPES[name], _ATTEMPTS)
             yield Finding(name, True, "the key may read them")
         except AdapterError as error:
+            unreadable.append(name)
             yield Finding(name, False, str(error))
+    yield from _roles(adapter, unreadable)
     try:
         if not sierra.clock.known:
             sierra.confirm_clock()
@@ -50,6 +62,26 @@ def findings(adapter: Adapter) -> Iterator[Finding]:
         yield Finding("clock", True, _skew(sierra.clock.seconds() - ours))
     except AdapterError as error:
         yield Finding("clock", False, str(error))
+
+
+def _roles(adapter: Adapter, unreadable: Collection[str]) -> Iterator[Finding]:
+    """A role is called missing only if reading failed too: a site may grant it by another name."""
+    try:
+        held = adapter.sierra.retrying(_ATTEMPTS)(adapter.sierra.session.roles)
+    except AdapterError:
+        yield Finding("roles", True, "Sierra did not list them")
+        return
+    needed = {name: f"{name.title()} Read" for name in RECORD_TYPES}
+    if missing := [needed[name] for name in unreadable if needed[name] not in held]:
+        yield Finding("roles", False, f"The key lacks {', '.join(missing)}. Add that in Sierra.")
+    else:
+        yield Finding("roles", True, ", ".join(held) or "Sierra lists none")
+    if extra := [role for role in held if role not in needed.values()]:
+        advice = (
+            f"The adapter never needs {', '.join(extra)}. Use a key without that, "
+            "so that a leak could neither change records nor expose patrons."
+        )
+        yield Finding("roles", True, advice, warning=True)
 
 
 def _skew(seconds: float) -> str:

@@ -49,13 +49,16 @@ def catch_up(database: Database, settings: Settings, stop: threading.Event) -> N
         log.warning("the webhook is behind; the next run sends the rest", error=str(error))
 
 
-def check_settings(settings: Settings) -> None:
-    """So that a wrong webhook is refused before a harvest, not after it."""
-    _receiver(settings)
+def check_settings(settings: Settings) -> str | None:
+    """So that a wrong webhook is refused before a harvest, not after it. Returns any warning."""
+    receiver = _receiver(settings)
+    return receiver.warning if receiver else None
 
 
 def _webhook(database: Database, settings: Settings, stop: threading.Event) -> Webhook | None:
     receiver = _receiver(settings)
+    if receiver and receiver.warning:
+        log.warning(receiver.warning)
     return Webhook(database, receiver, _backoff(settings), stop) if receiver else None
 
 

@@ -20,6 +20,7 @@ class Document(msgspec.Struct):
     entries: list[Raw] | None = None
     access_token: Any = None
     expires_in: Any = None
+    roles: Any = None
     code: Any = None
     name: Any = None
     description: Any = None

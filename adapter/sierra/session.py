@@ -95,6 +95,14 @@ class Session:
                 self._token = _Token(grant.document.access_token, now, now + lifetime * 0.9)
             return self._token
 
+    def roles(self) -> list[str]:
+        """The key's roles, spelt as in Sierra's administration: Bibs_Read is Bibs Read."""
+        listed = self.get("info/token", {}, quick=True).document.roles
+        names = [role.get("name") if isinstance(role, dict) else role for role in listed]
+        if not all(isinstance(name, str) for name in names):
+            raise BadReply("Sierra listed roles that have no names.")
+        return sorted({_printable(str(name)).replace("_", " ").title() for name in names})
+
     def cut(self) -> None:
         """End every request in flight."""
         for connection in self._connections:
@@ -129,6 +137,8 @@ class Session:
         if path == "token":
             value = document.access_token
             good = reply.status == 200 and isinstance(value, str) and _fits_a_header(value)
+        elif path == "info/token":
+            good = reply.status == 200 and isinstance(document.roles, list)
         elif reply.status == 404:
             good, document.entries = document.code == NOT_FOUND, []
         else:
@@ -145,7 +155,7 @@ class Session:
     def _failure(self, path: str, reply: Reply, error: Document) -> SierraError:
         # Only Sierra's own error fields are quoted: any other body could hold patron data.
         said = ": ".join(text for text in (error.name, error.description) if isinstance(text, str))
-        said = "".join(filter(str.isprintable, without_patron_keys(said[:1000])[:200]))
+        said = _printable(without_patron_keys(said[:1000]))
         what = f"HTTP {reply.status}{f' ({said})' if said else ''}"
         from_sierra = error.code is not None
         match reply.status:
@@ -178,6 +188,10 @@ class Session:
             case 200:
                 return BadReply(f"Sierra's reply for {path} was blank or not a whole JSON page.")
         return BadReply(f"Sierra answered {what} for {path}.")
+
+
+def _printable(text: str) -> str:
+    return "".join(filter(str.isprintable, text[:200]))
 
 
 def _fits_a_header(token: str) -> bool:

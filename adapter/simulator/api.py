@@ -32,7 +32,7 @@ class Api:
         self.faults = faults
         self.key = key
         self.secret = secret
-        self.roles = set(roles)
+        self.roles = set(roles)  # types that may be read, and others by name: "Patrons_Write"
         self.before_request: Callable[[Request], object] | None = None
         self.traffic = Traffic()
         self._random = Random(faults.seed)
@@ -120,7 +120,10 @@ class Api:
             "grantType": "client_credentials",
             "authorizationScheme": "Bearer",
             "expiresIn": int(seconds_left),
-            "roles": [{"name": f"{type.title()}_Read"} for type in sorted(self.roles)],
+            "roles": [
+                {"name": f"{role.title()}_Read" if role in TYPES else role}
+                for role in sorted(self.roles)
+            ],
         }
         return Reply(200, encode(info))
 

@@ -13,7 +13,7 @@ def test_the_demo_ends_with_a_copy_equal_to_its_source_and_ignores_real_settings
 def test_check_tries_everything_and_says_what_comes_next(cli, rig):
     result = cli("check", env=rig.env())
     subjects = [line.split()[1] for line in result.out.splitlines() if line.startswith("ok")]
-    assert " ".join(subjects) == "settings database token bibs items holdings orders clock"
+    assert " ".join(subjects) == "settings database token bibs items holdings orders roles clock"
     assert (result.returncode, "run --backfill" in result.err) == (0, True)
 
 
