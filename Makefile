@@ -19,6 +19,7 @@ lint: .venv/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/deptry adapter migrations
 
 bench: .venv/.tools .venv/.dlt
 	$(BIN)/python -m benchmarks --dlt-python .venv/dlt/bin/python $(ARGS)
