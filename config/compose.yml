@@ -1,4 +1,5 @@
-# The adapter with PostgreSQL. Put the five variables that are named below in config/.env, then:
+# The adapter with PostgreSQL. In config/.env, put SIERRA_API_URL, SIERRA_API_KEY,
+# SIERRA_API_SECRET, ADAPTER_HTTP_TOKEN, POSTGRES_PASSWORD and any other settings. Then:
 #   docker compose -f config/compose.yml up -d --build
 name: sierra-adapter
 
@@ -10,16 +11,14 @@ services:
     depends_on:
       postgres:
         condition: service_healthy
-    environment:
-      SIERRA_API_URL: ${SIERRA_API_URL:?set it in config/.env}
-      SIERRA_API_KEY: ${SIERRA_API_KEY:?set it in config/.env}
-      SIERRA_API_SECRET: ${SIERRA_API_SECRET:?set it in config/.env}
+    env_file: .env
+    environment:  # these beat the file
       ADAPTER_HTTP_TOKEN: ${ADAPTER_HTTP_TOKEN:?set a long random secret in config/.env}
-      ADAPTER_DATABASE_URL: postgresql://adapter@postgres/sierra
+      ADAPTER_DATABASE_URL: postgresql://adapter@postgres/sierra?sslmode=disable
       # Apart from the URL, so that the password needs no escaping.
       PGPASSWORD: ${POSTGRES_PASSWORD:?set it in config/.env}
       ADAPTER_LISTEN: 0.0.0.0:8650
-      ADAPTER_LOG_FORMAT: json
+      ADAPTER_LOG_FORMAT: ${ADAPTER_LOG_FORMAT:-json}
     ports:
       - 127.0.0.1:8650:8650
     volumes:
@@ -40,6 +39,7 @@ services:
 
   postgres:
     image: postgres:16
+    shm_size: 1gb  # parallel queries and vacuums outgrow the default of 64 MB
     restart: unless-stopped
     environment:
       POSTGRES_USER: adapter
