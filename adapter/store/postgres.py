@@ -57,7 +57,7 @@ class Postgres(Database):
         )
         event.listen(engine, "connect", _use_iso_dates)
         event.listen(engine, "handle_error", _reconnect_if_read_only)
-        host = url.host or url.query.get("host", "localhost")
+        host = url.host or " or ".join(url.normalized_query.get("host", ["localhost"]))
         super().__init__(f"PostgreSQL database {url.database} on {host}", clocks, engine, engine)
 
     @contextmanager
