@@ -5,6 +5,7 @@ from pathlib import Path
 from alembic import command
 from alembic.config import Config
 from alembic.script import ScriptDirectory
+from sqlalchemy.exc import DBAPIError
 
 from adapter.errors import InputError
 from adapter.store.database import Database
@@ -31,4 +32,12 @@ def migrate(database: Database, revision: str | None) -> None:
         )
     with database.write_schema() as connection:  # so that replicas starting together migrate once
         config.attributes["connection"] = connection
-        command.upgrade(config, "head")
+        try:
+            command.upgrade(config, "head")
+        except DBAPIError as error:
+            if "already exists" not in (cause := str(error.orig)):
+                raise
+            raise InputError(
+                f"{database.name} has something under a name that the adapter needs ({cause}). "
+                "Rename it, and try again."
+            ) from None

@@ -91,3 +91,13 @@ def test_an_old_sqlite_is_refused_before_a_file_is_made(monkeypatch):
     with pytest.raises(InputError, match=r"3\.35 or later.*PostgreSQL"):
         open_database("sqlite:///copy.db")
     assert list(Path().iterdir()) == []
+
+
+def test_a_users_table_in_the_way_of_an_upgrade_is_named_and_nothing_is_migrated(database_url):
+    make_released_copy(database_url, "0001")
+    with plainly(database_url) as connection:
+        connection.execute(text("CREATE TABLE doubts (note text)"))
+    before, _ = everything(database_url)
+    with pytest.raises(InputError, match=r"doubts.*Rename"):
+        open_database(database_url)
+    assert everything(database_url)[0] == before
