@@ -26,7 +26,7 @@ COMPLETE = "The copy is complete and current."
 def release(request, tmp_path_factory):
     """Variables that make `python -m adapter` run the released code."""
     archive = ["git", "archive", request.param, "adapter", "migrations"]
-    result = subprocess.run(archive, cwd=Path(__file__).parents[1], capture_output=True)
+    result = subprocess.run(archive, cwd=Path(__file__).parents[2], capture_output=True)
     if result.returncode and not os.environ.get("CI"):
         pytest.skip("this checkout lacks the released commit")
     folder = tmp_path_factory.mktemp("release")
@@ -54,6 +54,7 @@ def test_a_backfilled_copy_and_its_archive_open_whole_and_get_a_census(rig, cli,
     exported = cli("export", env=old).out
 
     assert cli("export", env=rig.env()).out == exported
+    assert "newer release" in cli("export", env=old).err
     assert ("complete" in rig.status().summary, "lost by" in exported) == (False, True)
     assert rig.status().cleaning
     assert cli("clean-archive", env=rig.env()).returncode == 0
