@@ -101,6 +101,7 @@ def test_an_sql_ascii_database_keeps_any_text(created):
         assert exported(database)[A]["maybeBibRecord"]["data"]["title"] == "Łódź 東京"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("through", [None, "session", "transaction"])
 def test_any_date_style_works_directly_and_through_pgbouncer(
     stack, postgres_url, name, request, through
@@ -157,6 +158,7 @@ def test_a_frozen_writer_is_ended_by_a_user_who_works_under_set_role(
     assert list(exported(other)) == [A]
 
 
+@pytest.mark.slow
 def test_plain_text_to_another_host_is_reported_unless_it_was_asked_for(stack, pgbouncer, cli):
     local = pgbouncer("session")
     # With hostaddr, the name is never looked up.
