@@ -35,6 +35,15 @@ def release(request, tmp_path_factory):
     return {"PYTHONPATH": str(folder)}
 
 
+def in_step(rig):
+    """The release did not ask for an item's `volumes`, which come when the item is next read."""
+    ours, theirs = rig.copy(), rig.catalogue.state()
+    for bib in (*ours.values(), *theirs.values()):
+        for item in bib["items"].values():
+            item.pop("volumes", None)
+    return ours == theirs
+
+
 def full_records(rig):
     full = (r for r in rig.sierra.requests if "varFields" in r.params.get("fields", ""))
     return sum(request.entries for request in full)
@@ -73,7 +82,7 @@ def test_a_backfilled_copy_and_its_archive_open_whole_and_get_a_census(rig, cli,
     assert [found.stale for found in status.audit.types.values()] == [1, 0, 0, 0]
     assert ["--deep" in problem.command for problem in status.problems] == [True]
     assert cli("fetch", reworded, env=rig.env()).returncode == 0
-    assert (rig.in_step(), rig.status().summary) == (True, COMPLETE)
+    assert (in_step(rig), rig.status().summary) == (True, COMPLETE)
 
 
 def test_a_backfill_that_is_half_done_carries_on(rig, cli, release):
@@ -90,7 +99,7 @@ def test_a_backfill_that_is_half_done_carries_on(rig, cli, release):
     rig.faults.latency = 0
     rig.sierra.requests.clear()
     rig.once(page_size=10)
-    assert (rig.in_step(), rig.status().summary) == (True, COMPLETE)
+    assert (in_step(rig), rig.status().summary) == (True, COMPLETE)
     assert full_records(rig) <= 401 - held + 30  # a little is read twice where walks divide
 
 
