@@ -11,7 +11,7 @@ from adapter.errors import InputError
 from adapter.files import spreadsheet
 from adapter.files.textfile import read_lines
 from adapter.patrons import blocks, jsonl, table, zeroline
-from adapter.patrons.dateorder import DateOrder
+from adapter.patrons.dateorder import DATE, DateOrder
 from adapter.patrons.duplicates import without_duplicates
 from adapter.patrons.parser import id_tags, parse_lines
 from adapter.patrons.patron import TAGS, Patron, PatronError, doubts_about
@@ -91,6 +91,14 @@ def _writable(
     numbered: Iterable[tuple[int, Patron]], report: Report
 ) -> Iterator[tuple[int, Patron]]:
     for number, patron in numbered:
+        if zeroline.is_too_wide(patron):
+            report.skip(
+                number,
+                DATE,
+                "the zero line has two digits for the year, so it would read back in another "
+                "century. Give a date from 1970 to 2069, or none.",
+            )
+            continue
         try:
             lines = format_patron(patron).split("\r\n")[1:-2]
         except PatronError as error:

@@ -31,6 +31,7 @@ EVERY_TAG = frozenset(ascii_letters + PIN_TAG)
 
 _UNIQUE_ID = re.compile("[0-9]+[A-Z]+")
 _ODD_BARCODE = re.compile("[#$£€].*|[0-9]+[.,][0-9.,]+")
+_NO_VALUE = {"nan", "null", "none", "na", "n/a", "<na>", "\\n"}  # from pandas, R and SQL
 _CANONICAL = msgspec.json.Encoder(order="deterministic")
 
 
@@ -89,6 +90,8 @@ def doubts_about(tag: str, value: str) -> Iterator[str]:
     formatted = tag in ID_TAGS and plain_number(value) != value
     if formatted or is_lost(value) or (tag == "b" and _ODD_BARCODE.fullmatch(value)):
         yield "looks like a value that a spreadsheet has changed. Export it again as text."
+    elif tag in ID_TAGS and value.lower() in _NO_VALUE:
+        yield "is a program's word for no value. Fill it in, or leave it empty."
     elif tag == "b" and not value.isascii():
         yield "has a character outside ASCII, which may be invisible. Type it again."
     if not (value.isascii() and value.isprintable()) and looks_garbled(value):

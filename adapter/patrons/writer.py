@@ -1,5 +1,6 @@
 """Turns a patron into the lines of a patron file, and proves that they read back."""
 
+import logging
 from collections.abc import Iterator
 
 from adapter.errors import InputError
@@ -16,6 +17,8 @@ from adapter.patrons.patron import (
     PatronError,
 )
 from adapter.patrons.report import Report
+
+log = logging.getLogger(__name__)  # structlog would print to standard output in a user's program
 
 _ORDER = "nathpdubzxesc"
 _RULES = {
@@ -45,6 +48,11 @@ def format_patron(patron: Patron) -> str:
         key = "extra" if "extra" in differing else differing[0]
         rule = _RULES.get(key, _CODE_RULE if "code" in key and key != "barcode" else _TEXT_RULE)
         raise PatronError(key, f"would not read back the same. {rule}")
+    if zeroline.is_too_wide(patron):
+        log.warning(
+            "An expiration date needs a four-digit year, so its zero line has 26 characters, "
+            "which Sierra may misread. Give a date from 1970 to 2069, or none."
+        )
     return "\r\n".join([*lines, "", ""])
 
 

@@ -18,7 +18,7 @@ Warn = Callable[[str, str], None]
 _DATE_COLUMN = 16
 _WIDTH = 24
 _DATE = re.compile(rf"(?:{dates.SHAPE})$")
-_EXACT = re.compile(r".{9}[\w ]{5}[0-9]{2}(?:0[1-9]|1[0-2])-[0-9]{2}-[0-9]{2}")
+_EXACT = re.compile(r".{13}[^-][0-9]{2}(?:0[1-9]|1[0-2])-[0-9]{2}-[0-9]{2}")
 _PCODE3 = re.compile("[0-9]{3}|[- ]{3}")
 _LIBRARY = re.compile(r"\w+ *|[- ]+")
 _POSTCODE = re.compile(r"0[0-9]{4}(?:-[0-9]{4})?(?:[\s,$]|$)")
@@ -87,13 +87,13 @@ def write(patron: Patron) -> str:
         codes += code.ljust(width)
     if not (day := patron.patron_expiration_date):
         return codes.ljust(_WIDTH)
-    if day.year not in dates.SHORT_YEARS:
-        raise PatronError(
-            "patron_expiration_date",
-            "the zero line has two digits for the year, so it would read back in another century. "
-            "Give a date from 1970 to 2069, or none.",
-        )
-    return f"{codes}{day:%m-%d-%y}"
+    return f"{codes}{day:%m-%d-}" + (f"{day.year:04}" if is_too_wide(patron) else f"{day:%y}")
+
+
+def is_too_wide(patron: Patron) -> bool:
+    """Whether the year needs four digits, since two would read back in another century."""
+    day = patron.patron_expiration_date
+    return day is not None and day.year not in dates.SHORT_YEARS
 
 
 def _fits_before_date(line: str, start: int) -> bool:

@@ -80,10 +80,21 @@ def test_writing_and_then_reading_returns_the_same_patrons(parse, load, people):
 
 
 @pytest.mark.parametrize("codes", ["19", "20", "34"])
-def test_codes_that_look_like_a_century_survive_in_a_line_of_24(parse, codes):
+@pytest.mark.parametrize("library", ["main", "ab-1"])
+def test_codes_that_look_like_a_century_survive_in_a_line_of_24(parse, codes, library):
     patron = replace(ILSE, patron_message_code=codes[0], patron_block_code=codes[1])
+    patron = replace(patron, home_library=library, patron_expiration_date=date(2028, 6, 18))
     assert patrons.format_patron(patron).index("\r") == 24
     assert parse(patrons.format_patron(patron)) == ([patron], [])
+
+
+@pytest.mark.parametrize("day", [date(1969, 12, 31), date(2070, 1, 1), date(9999, 12, 31)])
+def test_a_year_that_needs_four_digits_is_never_written_in_silence(parse, load, caplog, day):
+    patron = replace(ILSE, patron_expiration_date=day)
+    assert parse(written(patrons.write_text, patron)) == ([patron], [])
+    assert "26 characters" in caplog.text
+    people, problems = load(written(patrons.write_jsonl, patron))
+    assert (people, places(problems)) == ([], [("line", 1, "patron_expiration_date", True)])
 
 
 @pytest.mark.parametrize(
@@ -98,8 +109,6 @@ def test_codes_that_look_like_a_century_survive_in_a_line_of_24(parse, codes):
         ("notes", ["Secret" * 6000]),
         ("address", ["Secret$5"]),
         ("patron_type", 256),
-        ("patron_expiration_date", date(2070, 1, 1)),
-        ("patron_expiration_date", date(1969, 12, 31)),
         ("pcode1", "-"),
         ("pcode3", "4"),
         ("home_library", "secrets"),
@@ -284,3 +293,9 @@ def test_a_sheet_with_no_ids_can_take_them_from_the_barcode(load):
 def test_a_code_or_barcode_that_only_looks_right_gets_a_warning(load, field, cell):
     [_], problems = load(saved_again(ILSE, fingerprint="", **{field: cell}))
     assert places(problems) == [("row", 2, field, False)]
+
+
+@pytest.mark.parametrize("word", ["nan", "NULL", "N/A"])
+def test_a_word_for_no_value_is_not_taken_for_a_barcode_in_silence(load, word):
+    _, problems = load(saved_again(ILSE, barcode=word, fingerprint=""))
+    assert places(problems) == [("row", 2, "barcode", False)]
