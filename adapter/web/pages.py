@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import RedirectResponse
 from sqlalchemy import Connection
 
+from adapter import ids
 from adapter.catalogue.lookup import Meant, candidates, meanings
 from adapter.errors import InputError
 from adapter.model import BIBS, TypeName
@@ -59,21 +60,24 @@ def record_page(
     request: Request,
     copy: Copy,
     id: str,
-    type: TypeName = "bibs",
+    type: TypeName | None = None,
     open_list: Annotated[str, Query(alias="list")] = "items",
     at: Annotated[int, Query(alias="page", ge=1)] = 1,
 ) -> Response:
     with copy.database.read() as connection:
-        found = meanings(connection, id, type, copy.settings.id_digits)
+        found = meanings(connection, id, type or BIBS.name, copy.settings.id_digits)
+        warning = ids.type_warning(found[0].id, type)
         if len(found) == 1 and (view := view_record(connection, found[0], open_list, at)):
-            return page(request, "record.html", view=view)
-        return _choice(request, connection, found)
+            return page(request, "record.html", view=view, warning=warning)
+        return _choice(request, connection, found, warning)
 
 
-def _choice(request: Request, connection: Connection, found: list[Meant]) -> Response:
+def _choice(
+    request: Request, connection: Connection, found: list[Meant], warning: str | None = None
+) -> Response:
     """Several records that an id could mean, or the one that it means and the copy lacks."""
     if len(found) > 1:
         choices = [entries(connection, kind, [number])[0] for kind, number in found]
-        return page(request, "choice.html", absent=None, choices=choices)
+        return page(request, "choice.html", absent=None, choices=choices, warning=warning)
     choices = with_same_number(connection, found[0])
-    return page(request, "choice.html", 404, absent=found[0], choices=choices)
+    return page(request, "choice.html", 404, absent=found[0], choices=choices, warning=warning)

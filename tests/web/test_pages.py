@@ -189,3 +189,11 @@ def test_no_record_text_becomes_markup_or_breaks_a_page(rig, visit):
         assert not re.search("<script|<img|\0", page.text)
     assert "<script>alert(1)</script>␀\ufffd" in words(site.get("/records/1000003"))
     assert site.get("/api/items/1000003").json()["data"]["title"] == nasty
+
+
+def test_an_id_that_contradicts_the_type_gets_a_warning(site):
+    warning = "is one of the bibs, not the items"
+    assert warning in site.get("records/b1234567?type=items").text
+    assert warning in site.get("records/b7654321?type=items").text
+    assert "is one of the" not in site.get("records/i2000001").text
+    assert "is one of the" not in site.get("records/2000001?type=items").text
