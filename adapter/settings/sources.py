@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from adapter.errors import InputError
 from adapter.files.textfile import check_guess, read_settings_file
-from adapter.settings.values import Settings, variable
+from adapter.settings.values import Settings, is_off, variable
 
 _FIELDS = {variable(field): field for field in Settings.model_fields}
 # Two ways to say one thing: either, in a stronger source, replaces both in a weaker one.
@@ -29,7 +29,7 @@ def load_settings(config: str | Path | None = None, **flags: object) -> Settings
     dotenv = _read_dotenv(Path(".env"))
     config = config or os.environ.get("ADAPTER_CONFIG") or dotenv.get("ADAPTER_CONFIG")
     sources = {
-        str(config): _read_toml(config) if config else {},
+        str(config): _read_toml(config) if config and not is_off(config) else {},
         ".env": _by_field(dotenv),
         "the environment": _by_field(os.environ),
         "the command line": flags,

@@ -1,6 +1,7 @@
 """Every setting, with its default and its rules."""
 
 import ipaddress
+import logging
 import re
 from datetime import timedelta
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -19,7 +21,10 @@ from pydantic import (
 
 from adapter.errors import InputError
 from adapter.files.textfile import read_small_file
+from adapter.ids import IdError, type_name
 from adapter.times import describe, parse_duration
+
+log = logging.getLogger(__name__)  # settings are read before structlog is configured
 
 TYPE_NAMES = ("bibs", "items", "holdings", "orders")
 PATRON_GROUPS = ("4", "5", "8")  # routing lists, bookings and holds
@@ -45,8 +50,25 @@ def _duration(value: object) -> timedelta:
     return duration
 
 
-def _off(value: object) -> object:
-    return None if value is False or str(value).strip().lower() == "off" else value
+def is_off(value: object) -> bool:
+    """TOML's false counts too, and so does what YAML makes of an unquoted off."""
+    return str(value).strip().lower() in ("off", "false", "no", "none")
+
+
+def _off_is(instead: object) -> BeforeValidator:
+    return BeforeValidator(lambda value: instead if is_off(value) else value)
+
+
+def _from_home(path: Path) -> Path:
+    """No shell reads a settings file, so its ~ would become a folder of that name."""
+    try:
+        return path.expanduser()
+    except RuntimeError:
+        raise ValueError("that user's home folder is not known. Give the whole path.") from None
+
+
+def _lower(value: object) -> str:
+    return str(value).lower()
 
 
 def _names(value: Any) -> Any:
@@ -62,8 +84,11 @@ def _pairs(value: Any) -> Any:
     return dict(pairs)
 
 
+Off = _off_is(None)
+UserPath = Annotated[Path, AfterValidator(_from_home)]
 Duration = Annotated[timedelta, BeforeValidator(_duration)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Fields = Annotated[Names, _off_is(())]
 Campuses = Annotated[dict[str, Annotated[int, Field(ge=1, le=32767)]], BeforeValidator(_pairs)]
 
 
@@ -75,18 +100,18 @@ class Settings(BaseModel):
     sierra_api_url: str | None = None
     sierra_api_host: str | None = None
     sierra_api_key: SecretStr | None = None
-    sierra_api_key_file: Path | None = None
+    sierra_api_key_file: UserPath | None = None
     sierra_api_secret: SecretStr | None = None
-    sierra_api_secret_file: Path | None = None
-    sierra_ca_file: Path | None = None
-    sierra_database_url: SecretStr | None = None
+    sierra_api_secret_file: UserPath | None = None
+    sierra_ca_file: Annotated[UserPath | None, Off] = None
+    sierra_database_url: Annotated[SecretStr | None, Off] = None
 
     database_url: SecretStr = SecretStr("sqlite:///sierra-adapter.db")
     record_types: Names = TYPE_NAMES
-    bibs_fields: Names = ()
-    items_fields: Names = ()
-    holdings_fields: Names = ()
-    orders_fields: Names = ()
+    bibs_fields: Fields = ()
+    items_fields: Fields = ()
+    holdings_fields: Fields = ()
+    orders_fields: Fields = ()
     keep_borrowers: bool = False
     patron_groups: Names = PATRON_GROUPS
 
@@ -97,26 +122,29 @@ class Settings(BaseModel):
     request_timeout: Duration = timedelta(seconds=120)
     retry_wait: Duration = timedelta(seconds=1)
 
-    archive_dir: Annotated[Path | None, BeforeValidator(_off)] = None
-    audit_interval: Annotated[Duration | None, BeforeValidator(_off)] = timedelta(days=7)
+    archive_dir: Annotated[UserPath | None, Off] = None
+    audit_interval: Annotated[Duration | None, Off] = timedelta(days=7)
     audit_repair: bool = True
     reporting: bool = False
-    marc_profile: str | None = None
+    marc_profile: Annotated[str | None, Off] = None
     # A secret, since a receiver's URL often holds a token.
-    webhook_url: Annotated[SecretStr | None, BeforeValidator(_off)] = None
-    webhook_secret: SecretStr | None = None
+    webhook_url: Annotated[SecretStr | None, Off] = None
+    webhook_secret: Annotated[SecretStr | None, Off] = None
 
-    listen: str = "127.0.0.1:8650"
-    http_token: SecretStr | None = None
-    log_format: Literal["text", "json"] = "text"
+    listen: Annotated[str, _off_is("off")] = "127.0.0.1:8650"
+    http_token: Annotated[SecretStr | None, Off] = None
+    log_format: Annotated[Literal["text", "json"], BeforeValidator(_lower)] = "text"
 
-    id_digits: int | None = Field(default=None, ge=6, le=8)
-    campuses: Campuses = {}
+    id_digits: Annotated[Annotated[int, Field(ge=6, le=8)] | None, Off] = None
+    campuses: Annotated[Campuses, _off_is({})] = {}
 
     @field_validator("record_types")
     @classmethod
     def _known_types(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        wanted = {name.lower() for name in names}
+        try:
+            wanted = set(map(type_name, names))
+        except IdError:
+            wanted = set()
         if not wanted or not wanted <= set(TYPE_NAMES):
             raise ValueError(f"choose from {', '.join(TYPE_NAMES)}, not {','.join(names)!r}.")
         return tuple(name for name in TYPE_NAMES if name in wanted)
@@ -124,11 +152,21 @@ class Settings(BaseModel):
     @field_validator("patron_groups")
     @classmethod
     def _group_tags(cls, tags: tuple[str, ...]) -> tuple[str, ...]:
-        if len(tags) == 1 and _off(tags[0]) is None:
+        if len(tags) == 1 and is_off(tags[0]):
             return ()
         if any(len(tag) != 1 for tag in tags):
             raise ValueError("write each group's one letter or digit, like 4,5,8, or off.")
         return tags
+
+    @field_validator("archive_dir")
+    @classmethod
+    def _meant_as_a_folder(cls, folder: Path | None) -> Path | None:
+        if str(folder).lower() in ("on", "true", "yes", "1", "0"):
+            log.warning(
+                f"ADAPTER_ARCHIVE_DIR is not a switch, so pages go to a folder named {folder}. "
+                "Give it a path, or off."
+            )
+        return folder
 
     @field_validator("sierra_api_url")
     @classmethod

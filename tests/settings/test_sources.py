@@ -120,3 +120,31 @@ def test_an_unclear_or_impossible_when_is_refused(text):
 
 def test_durations_are_described_in_their_two_largest_units():
     assert [describe(n) for n in (0, 45, 900, 7530, 86401)] == ["0s", "45s", "15m", "2h 5m", "1d"]
+
+
+@pytest.mark.parametrize("off", ['"off"', '"OFF"', '"none"', '"false"', '"no"', "false"])
+def test_whatever_is_optional_can_be_switched_off(off):
+    optional = """archive_dir webhook_url webhook_secret marc_profile http_token id_digits campuses
+        sierra_ca_file sierra_database_url bibs_fields items_fields holdings_fields orders_fields
+        audit_interval listen""".split()
+    Path("a.toml").write_text("".join(f"{name} = {off}\n" for name in optional))
+    found = load_settings("a.toml").model_dump(include=set(optional))
+    assert {name: value for name, value in found.items() if value} == {"listen": "off"}
+
+
+def test_the_environment_can_switch_off_the_settings_file_that_dotenv_names(monkeypatch):
+    Path(".env").write_text("ADAPTER_CONFIG=nowhere.toml")
+    monkeypatch.setenv("ADAPTER_CONFIG", "off")
+    assert load_settings().page_size == 1000
+
+
+def test_a_tilde_is_the_home_folder_and_on_is_not_taken_for_a_folder_in_silence(caplog):
+    assert load_settings(archive_dir="~/pages").archive_dir == Path.home() / "pages"
+    assert not caplog.text
+    assert load_settings(archive_dir="true").archive_dir == Path("true")
+    assert "a folder named true" in caplog.text
+
+
+def test_types_and_formats_are_taken_in_any_case_and_types_in_the_singular():
+    found = load_settings(record_types="Item, BIBS", log_format="JSON")
+    assert (found.record_types, found.log_format) == (("bibs", "items"), "json")
