@@ -23,6 +23,13 @@ from adapter.sierra.query import by_ids
 
 commands = typer.Typer()
 
+_LEFT_OUT = {
+    "older": "Older: the copy keeps the later version that it has.",
+    "not taken": "Not taken: the copy has other content under the same date, or has seen the "
+    "record vanish, and a file cannot show which came later. To take Sierra's present version: "
+    "sierra-adapter fetch ID --type TYPE",
+}
+
 
 def _tally(outcomes: Mapping[str, int]) -> str:
     detail = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items())
@@ -32,7 +39,9 @@ def _tally(outcomes: Mapping[str, int]) -> str:
 @commands.command()
 def fetch(
     context: typer.Context,
-    ids: Annotated[list[str] | None, typer.Argument(metavar="ID...", help="In any form.")] = None,
+    ids: Annotated[
+        list[str] | None, typer.Argument(metavar="ID", help="One or more, in any form.")
+    ] = None,
     type: BareType = None,
     digits: Digits = None,
     embargoed: Annotated[
@@ -76,7 +85,7 @@ def import_(
     context: typer.Context,
     type: Annotated[TypeName, typer.Argument(metavar="TYPE", help="What the files hold.")],
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Files, folders, or - for input.")
+        list[str], typer.Argument(metavar="FILE", help="Files, folders, or - for standard input.")
     ],
 ) -> None:
     """Merge saved responses: a page, a record, an array or JSON Lines, plain or gzipped.
@@ -88,12 +97,17 @@ def import_(
         complaints.append(message)
         say(message)
 
+    if "" in files:  # an unset shell variable, which as a path would be the working folder
+        raise InputError("A file's name is empty. Give a file, a folder, or - for standard input.")
     settings, complaints = settings_for(context), list[str]()
     configure_logs(settings.log_format)
     with database_for(settings) as database:
         merger = make_merger(database, settings)
-        outcomes = import_files(merger, RECORD_TYPES[type], files, complain=complain)
+        outcomes = import_files(merger, RECORD_TYPES[type], map(Path, files), complain=complain)
     say(_tally(outcomes))
+    for outcome, reason in _LEFT_OUT.items():
+        if outcome in outcomes:
+            say(reason)
     raise typer.Exit(2 if complaints else "quarantined" in outcomes)
 
 

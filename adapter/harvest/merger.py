@@ -7,6 +7,7 @@ from datetime import datetime
 from itertools import chain
 from typing import Any, Literal
 
+import structlog
 from sqlalchemy import Connection, delete, func, select, update
 
 from adapter.harvest import doubts, quarantine, written_rule
@@ -21,7 +22,10 @@ from adapter.store import bulk
 from adapter.store.database import Database
 from adapter.store.schema import documents, record_types, records, transformables
 
-Outcomes = Counter[str]  # new, changed, unchanged, older, vanished, quarantined
+log = structlog.get_logger()
+
+# new, changed, unchanged, older, vanished, quarantined; and in an import, not taken
+Outcomes = Counter[str]
 Archiving = Literal["all", "changes", "nothing"]
 
 _STORED = select(*(column for column in records.columns if column.name != "record_type"))
@@ -162,12 +166,23 @@ def _merge(
         _write(connection, page, new, changed, stored)
         bulk.insert(connection, documents, [(r.id, r.data) for r in new], record_type=kind.name)
         bulk.upsert(connection, documents, [(r.id, r.data) for r in changed], record_type=kind.name)
-    return Counter(
-        new=len(new),
-        changed=len(changed),
-        unchanged=len(same) + len(verdicts[Verdict.EARLIER]),
-        older=len(verdicts[Verdict.OLDER]),
+    outcomes = Counter(
+        new=len(new), changed=len(changed), unchanged=len(same), older=len(verdicts[Verdict.OLDER])
     )
+    outcomes.update(_lost_ties(connection, page, verdicts[Verdict.EARLIER]))
+    return outcomes
+
+
+def _lost_ties(connection: Connection, page: Page, losers: list[Record]) -> Outcomes:
+    """Only an import compares their content: in a harvest, the later fetch is already stored."""
+    if not page.imported:
+        return Counter(unchanged=len(losers))
+    data = stored_data(connection, page.type, [record.id for record in losers])
+    other = [r.id for r in losers if r.id not in data or not _same_content(r.data, data[r.id])]
+    if other and not page.fetched_at:
+        log.warning("not taken", type=page.type.name, ids=" ".join(map(str, other)))
+    outcome = "older" if page.fetched_at else "not taken"
+    return Counter({"unchanged": len(losers) - len(other), outcome: len(other)})
 
 
 def _mark_vanished(connection: Connection, page: Page) -> int:

@@ -3,11 +3,12 @@
 from datetime import UTC, datetime
 
 import structlog
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import ColumnElement, Connection, delete, select
 
+from adapter.harvest import doubts
 from adapter.model import Page
 from adapter.store import bulk
-from adapter.store.schema import quarantine
+from adapter.store.schema import quarantine, records
 from adapter.store.steady_clock import Time
 
 log = structlog.get_logger()
@@ -19,7 +20,9 @@ def update(connection: Connection, page: Page, time: Time) -> int:
     """Release the records that this page holds, and admit those that it could not read."""
     name = page.type.name
     single = (quarantine.c.record_type == name) & (quarantine.c.first_id == quarantine.c.last_id)
-    # Only a later fetch releases a record: a saved file may be older than the damage.
+    if page.imported and not page.fetched_at:
+        _release_imported(connection, page, single, time.steady)
+    # Otherwise only a later fetch releases a record.
     single &= quarantine.c.tried_at < (page.fetched_at or 0)
     if connection.scalar(select(quarantine.c.first_id).where(single).limit(1)) is not None:
         read = bulk.among(connection, quarantine.c.first_id, [r.id for r in page.records])
@@ -32,3 +35,18 @@ def update(connection: Connection, page: Page, time: Time) -> int:
     for (first_id, last_id, _), reason in reasons.items():
         log.warning("quarantined", type=name, first_id=first_id, last_id=last_id, reason=reason)
     return len(rows)
+
+
+def _release_imported(
+    connection: Connection, page: Page, single: ColumnElement[bool], now: float
+) -> None:
+    """Unless the copy has a newer version. The file may predate the damage, so Sierra is asked."""
+    name, dates = page.type.name, {record.id: record.modified for record in page.records}
+    held = select(records.c.id, records.c.modified_date).where(
+        records.c.record_type == name,
+        records.c.id.in_(select(quarantine.c.first_id).where(single)),
+    )
+    if good := [id for id, stored in connection.execute(held) if dates.get(id) == stored]:
+        these = bulk.among(connection, quarantine.c.first_id, good)
+        connection.execute(delete(quarantine).where(single, these))
+        doubts.add(connection, name, dict.fromkeys(good, doubts.DATES), seen_at=now, due_at=now)

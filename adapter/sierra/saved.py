@@ -54,6 +54,7 @@ class SavedFile:
         self._kind = kind
         self._path = path
         self._rule = rule
+        self._name = "standard input" if path == "-" else path
         self._budget = SPARE_CHARACTERS
 
     def pages(self, complain: Callable[[str], None]) -> Iterator[tuple[Page, bool]]:
@@ -75,9 +76,9 @@ class SavedFile:
                 complain(str(error))
                 break
             except (msgspec.MsgspecError, RecursionError) as error:
-                complain(f"{self._path}, line {line}: {_reason(error)}")
+                complain(f"{self._name}, line {line}: {_reason(error)}")
                 if (complaints := complaints + 1) == _MOST_COMPLAINTS:
-                    complain(f"{self._path}: too many bad lines; the rest was not read.")
+                    complain(f"{self._name}: too many bad lines; the rest was not read.")
                     break
         if loose:
             yield self._page(loose), False
@@ -91,7 +92,7 @@ class SavedFile:
         self._budget -= len(text) + entries * _OVERHEAD
         if self._budget < 0:
             raise _PaddingError(
-                f"{self._path}, line {line}: far more blank lines, spaces or empty values than "
+                f"{self._name}, line {line}: far more blank lines, spaces or empty values than "
                 "records, so the rest was not read. Take them out, or check that this is the "
                 "right file."
             )
@@ -110,7 +111,7 @@ class SavedFile:
         read = read_entries(self._kind, entries, rule=self._rule, hidden=True)
         if entries and not read.ids:
             raise InputError(
-                f"{self._path} holds JSON, but no record with an id. "
+                f"{self._name} holds JSON, but no record with an id. "
                 "Give a response from Sierra's API."
             )
         for record in read.records:
@@ -125,7 +126,7 @@ class SavedFile:
 
     def _wrong_type(self, actual: object) -> InputError:
         return InputError(
-            f"{self._path} seems to hold {actual}, not {self._kind.name}. "
+            f"{self._name} seems to hold {actual}, not {self._kind.name}. "
             "Import it as the type that it holds."
         )
 
@@ -140,17 +141,18 @@ class SavedFile:
         except InputError as error:
             complain(str(error))
         except UnicodeError:
-            complain(f"{self._path} is not UTF-8 or UTF-16 text. Save it as UTF-8.")
+            complain(f"{self._name} is not UTF-8 or UTF-16 text. Save it as UTF-8.")
         except (gzip.BadGzipFile, zlib.error, EOFError):
-            complain(f"{self._path} is a damaged gzip file. Copy it again.")
+            complain(f"{self._name} is a damaged gzip file. Copy it again.")
 
     def _split(self, file: IO[str]) -> Iterator[tuple[int, str]]:
-        number, by_line = 0, False
+        number, by_line, empty = 0, False, True
         while line := file.readline(LARGEST_DOCUMENT + 1):
             number += 1
             self._spend(number, line)
             if not (text := self._within_limit(line).strip(" \t\n\x1a\ufeff")):
                 continue
+            empty = False
             if by_line := by_line or _is_whole(text):
                 yield number, text
                 continue
@@ -161,8 +163,8 @@ class SavedFile:
             else:
                 rest = file.read(LARGEST_DOCUMENT + 1 - len(line) - len(second))
                 yield from self._spread_values(self._within_limit(line + second + rest), number)
-        if not number:
-            raise InputError(f"{self._path} is empty. Save the response again.")
+        if empty:
+            raise InputError(f"{self._name} is empty. Save the response again.")
 
     def _spread_values(self, text: str, line: int) -> Iterator[tuple[int, str]]:
         """Values that are spread over lines, one after another, as jq prints them."""
@@ -174,13 +176,13 @@ class SavedFile:
                 _, end = json.JSONDecoder().raw_decode(text, start)
             except (ValueError, RecursionError) as error:
                 line += text.count("\n", start, getattr(error, "pos", start))
-                raise InputError(f"{self._path}, line {line}: {_reason(error)}") from None
+                raise InputError(f"{self._name}, line {line}: {_reason(error)}") from None
             yield line, text[start:end]
 
     def _within_limit(self, text: str) -> str:
         if len(text) > LARGEST_DOCUMENT:
             raise InputError(
-                f"{self._path} holds a JSON value of more than {LARGEST_DOCUMENT >> 20} MB. "
+                f"{self._name} holds a JSON value of more than {LARGEST_DOCUMENT >> 20} MB. "
                 "Convert it to JSON Lines, a record a line, which has no limit."
             )
         return text

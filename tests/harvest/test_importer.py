@@ -8,7 +8,7 @@ from adapter.harvest.importer import import_files
 from adapter.harvest.merger import Merger
 from adapter.model import RECORD_TYPES
 from adapter.sierra import saved
-from tests.pages import A, B, exported, live, stub
+from tests.pages import A, B, exported, live, merge, stub
 
 BIBS = [live(A, title="Anfänger\n\ud800"), stub(B)]
 LINES = "".join(json.dumps(bib) + "\n" for bib in BIBS)
@@ -132,3 +132,32 @@ def test_blank_lines_between_records_are_no_padding_however_long_the_file(lite, 
 def test_a_huge_page_is_given_up_once_it_stops_holding_records(lite):
     found, (complaint,) = run(lite, json.dumps({"entries": [*BIBS, *[0] * 30_000]}))
     assert (found, "no record with an id" in complaint) == (BIBS, True)
+
+
+def test_other_content_under_the_same_date_is_named_as_not_taken(cli):
+    def load(*entries):
+        return cli("import", "bibs", "-", stdin=json.dumps(entries).encode())
+
+    load(live(A, title="First"), live(B, title="Same"))
+    result = load(live(A, title="Second"), live(B, title="Same"))
+    assert (result.returncode, "Read 2: 1 unchanged, 1 not taken." in result.err) == (0, True)
+    assert (A in result.err, B in result.err, "same date" in result.err) == (True, False, True)
+
+
+def test_a_record_that_has_vanished_is_not_called_unchanged(lite, cli):
+    merge(lite.database, "bibs", live(A), fetched=1)
+    merge(lite.database, "bibs", vanished=[int(A)], fetched=2)
+    result = cli("import", "bibs", "-", stdin=json.dumps(live(A)).encode(), env=lite.env())
+    assert "Read 1: 1 not taken." in result.err
+
+
+@pytest.mark.parametrize("nothing", [b"", b" \r\n\n"])
+def test_empty_input_is_called_empty(cli, nothing):
+    result = cli("import", "bibs", "-", stdin=nothing)
+    assert (result.returncode, "standard input is empty" in result.err) == (2, True)
+
+
+def test_an_empty_name_does_not_stand_for_the_working_folder(cli):
+    Path("page.json").write_text(LINES)
+    result = cli("import", "bibs", "")
+    assert (result.returncode, "new" in result.err) == (2, False)

@@ -1,3 +1,5 @@
+from datetime import UTC, datetime
+
 import pytest
 
 from adapter.errors import AdapterError
@@ -70,10 +72,24 @@ def test_nothing_is_quarantined_when_only_date_filters_fail(lite, ids, monkeypat
     assert lite.status().quarantine == []
 
 
-def test_an_old_file_does_not_release_a_record_from_the_quarantine(lite):
-    merge(lite.database, "bibs", live(A, "not a date"), fetched=1)
-    merge(lite.database, "bibs", live(A))
-    assert [held.ids for held in lite.status().quarantine] == [A]
+def test_an_old_file_does_not_release_a_record_from_the_quarantine(rig):
+    merge(rig.database, "bibs", live(A), fetched=1)
+    merge(rig.database, "bibs", live(A, "not a date"), fetched=3)
+    merge(rig.database, "bibs", live(A, "2001-01-01T00:00:00Z"), imported=True)
+    merge(rig.database, "bibs", live(A), fetched=2, imported=True)  # from the archive
+    assert [held.ids for held in rig.status().quarantine] == [A]
+
+
+def test_a_good_import_ends_a_quarantine_unless_sierra_still_fails_on_the_record(rig):
+    for id in (A, B, C):
+        rig.catalogue.add("bibs", int(id), at=datetime(2010, 5, 5, tzinfo=UTC))
+    rig.faults.garbled = {("bibs", int(A)): "date"}
+    rig.backfill()
+    assert [held.ids for held in rig.status().quarantine] == [A]
+    merge(rig.database, "bibs", live(A), imported=True)
+    assert (rig.status().quarantine, rig.status().complete) == ([], False)
+    rig.once()
+    assert [held.ids for held in rig.status().quarantine] == [A]
 
 
 def test_a_quarantined_record_that_leaves_sierra_leaves_the_quarantine(lite, ids):
