@@ -27,7 +27,7 @@ def _no_settings_from_outside(tmp_path, monkeypatch):
     """A developer's own .env or variables must never point a test at a real Sierra."""
     monkeypatch.chdir(tmp_path)
     for name in list(os.environ):
-        if name.startswith(("SIERRA_", "ADAPTER_")) or name.lower().endswith("_proxy"):
+        if name.startswith(("SIERRA_", "ADAPTER_", "COLUMNS")) or name.lower().endswith("_proxy"):
             monkeypatch.delenv(name)
 
 

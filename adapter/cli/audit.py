@@ -6,7 +6,7 @@ import typer
 
 from adapter.audit.findings import AuditReport
 from adapter.cli.options import AsJson, Types
-from adapter.cli.output import print_json, print_table, say
+from adapter.cli.output import print_json, print_table, print_wrapped, say
 from adapter.cli.progress import progress_bars
 from adapter.cli.sierra import adapter_for
 from adapter.status.read import read_status
@@ -29,7 +29,9 @@ def audit(
 
     Example: `sierra-adapter audit --repair`
     """
-    with adapter_for(context, record_types=types or None) as adapter:
+    if force and not repair:
+        say("Warning: --force does nothing without --repair.")
+    with adapter_for(context, create=repair, record_types=types or None) as adapter:
         adapter.connect()
         held = read_status(adapter.database, adapter.settings).types.values()
         with progress_bars() as bars:
@@ -61,5 +63,5 @@ def _print_audit(report: AuditReport) -> None:
     for name, found in report.types.items():
         for difference, ids in found.examples.items():
             more = " and more" if getattr(found, difference) > len(ids) else ""
-            print(f"{difference.capitalize()} {name}: {', '.join(ids)}{more}")
-    print(f"{report.summary}.")
+            print_wrapped(f"{difference.capitalize()} {name}: {', '.join(ids)}{more}")
+    print_wrapped(f"{report.summary}.", indent=0)

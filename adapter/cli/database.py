@@ -1,11 +1,48 @@
 """Sets up a command that needs only the copy."""
 
-from contextlib import closing
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 
+import structlog
+import typer
+from sqlalchemy import func, select
+
+from adapter.cli.output import say
+from adapter.errors import NoCopy, StoreError
 from adapter.settings import Settings
 from adapter.store.database import Database
 from adapter.store.opening import open_database
+from adapter.store.schema import record_types
+
+_POLL_SECONDS = 0.5
 
 
-def database_for(settings: Settings) -> closing[Database]:
-    return closing(open_database(settings.database_url.get_secret_value()))
+@contextmanager
+def database_for(settings: Settings) -> Iterator[Database]:
+    """For a command that reads. Raises NoCopy, since an empty answer would pass for a true one."""
+    with _open(settings) as database:
+        with database.read() as connection:
+            if not connection.scalar(select(func.sum(record_types.c.records))):
+                say(f"The copy in {database.name} holds no records yet.")
+        yield database
+
+
+def database_to_fill(settings: Settings) -> closing[Database]:
+    return _open(settings, create=True)
+
+
+def awaited_database(settings: Settings, stop: threading.Event) -> closing[Database]:
+    """For a command that may start before the service has made the copy."""
+    try:
+        return _open(settings)
+    except NoCopy as error:
+        structlog.get_logger().warning("waiting for the copy", reason=str(error))
+    while not stop.wait(_POLL_SECONDS):
+        with suppress(NoCopy, StoreError):  # it can be locked while it is being made
+            return _open(settings)
+    raise typer.Exit
+
+
+def _open(settings: Settings, *, create: bool = False) -> closing[Database]:
+    return closing(open_database(settings.database_url.get_secret_value(), create=create))

@@ -8,7 +8,7 @@ import typer
 from msgspec.json import encode
 
 from adapter.catalogue.feed import announce_again, each_change, follow_changes, last_position
-from adapter.cli.database import database_for
+from adapter.cli.database import awaited_database, database_for
 from adapter.cli.options import settings_for
 from adapter.cli.output import counted, say
 from adapter.errors import InputError
@@ -135,7 +135,7 @@ def changes(
 
     settings, start = settings_for(context), after or 0
     configure_logs(settings.log_format)
-    with database_for(settings) as database:
+    with awaited_database(settings, stop) if stop else database_for(settings) as database:
         _warn_if_beyond_the_end(database, after)
         for change in (
             follow_changes(database, start, stop) if stop else each_change(database, start)

@@ -1,6 +1,8 @@
 """How commands print. Data goes to standard output, and words for a person to standard error."""
 
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 
 from msgspec.json import encode
@@ -14,16 +16,38 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def screen_width() -> int:
+    """A pipe has no limit, so that grep sees whole lines."""
+    return shutil.get_terminal_size(fallback=(sys.maxsize, 0)).columns
+
+
 def print_json(value: object) -> None:
     print(encode(value).decode())
 
 
+def print_wrapped(text: str, *, first: str = "", indent: int = 2) -> None:
+    """Broken only at spaces, so that a path or an address can still be copied."""
+    wrapper = textwrap.TextWrapper(
+        screen_width(), first, " " * indent, break_long_words=False, break_on_hyphens=False
+    )
+    print(wrapper.fill(text), flush=True)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(*table_lines(header, rows), sep="\n")
+
+
+def table_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     """Plain columns that grep and awk can read, with numbers to the right."""
     body = list(rows)
     numeric = [isinstance(cell, int) for cell in body[0]]
     lines = [header, *([f"{c:,}" if isinstance(c, int) else str(c or "") for c in r] for r in body)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = zip(line, widths, numeric, strict=True)
-        print("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip())
+    gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= screen_width() else " "
+    return [
+        gap.join(
+            cell.rjust(width) if right else cell.ljust(width)
+            for cell, width, right in zip(line, widths, numeric, strict=True)
+        ).rstrip()
+        for line in lines
+    ]

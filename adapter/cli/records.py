@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from adapter.catalogue.lookup import resolve
-from adapter.cli.database import database_for
+from adapter.cli.database import database_to_fill
 from adapter.cli.options import BareType, Digits, TypeName, settings_for
 from adapter.cli.output import counted, say
 from adapter.cli.sierra import adapter_for
@@ -101,7 +101,7 @@ def import_(
         raise InputError("A file's name is empty. Give a file, a folder, or - for standard input.")
     settings, complaints = settings_for(context), list[str]()
     configure_logs(settings.log_format)
-    with database_for(settings) as database:
+    with database_to_fill(settings) as database:
         merger = make_merger(database, settings)
         outcomes = import_files(merger, RECORD_TYPES[type], map(Path, files), complain=complain)
     say(_tally(outcomes))

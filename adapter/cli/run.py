@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from adapter.cli.options import Listen, TypeName
-from adapter.cli.output import say
+from adapter.cli.output import print_wrapped, say
 from adapter.cli.progress import backfill_bars
 from adapter.cli.sierra import adapter_for
 from adapter.service.check import findings
@@ -23,7 +23,7 @@ def check(context: typer.Context) -> None:
     with adapter_for(context) as adapter:
         for finding in findings(adapter):
             mark = "FAILED" if not finding.passed else "warn" if finding.warning else "ok"
-            print(f"{mark:6}  {finding.subject:8}  {finding.detail}", flush=True)
+            print_wrapped(finding.detail, first=f"{mark:6}  {finding.subject:8}  ", indent=18)
             passed &= finding.passed
     say("All is well. Next: sierra-adapter run --backfill" if passed else "Mend that, then retry.")
     raise typer.Exit(not passed)

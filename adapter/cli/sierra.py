@@ -12,9 +12,11 @@ from adapter.service.wiring import Adapter, open_adapter
 
 
 @contextmanager
-def adapter_for(context: typer.Context, **flags: object) -> Iterator[Adapter]:
+def adapter_for(
+    context: typer.Context, *, create: bool = True, **flags: object
+) -> Iterator[Adapter]:
     """Logging is on, and a signal stops them cleanly."""
     settings = settings_for(context, **flags)
     configure_logs(settings.log_format)
-    with open_adapter(settings, stop_on_signal()) as adapter:
+    with open_adapter(settings, stop_on_signal(), create=create) as adapter:
         yield adapter

@@ -1,5 +1,8 @@
 """The commands that show whether the copy is complete."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
 from enum import StrEnum
 from typing import Annotated
 
@@ -8,9 +11,18 @@ from msgspec import to_builtins
 
 from adapter.cli.database import database_for
 from adapter.cli.options import AsJson, Types, settings_for
-from adapter.cli.output import print_json, print_table, say
-from adapter.harvest.coverage import list_windows
-from adapter.status.read import read_status
+from adapter.cli.output import (
+    counted,
+    print_json,
+    print_table,
+    print_wrapped,
+    say,
+    screen_width,
+    table_lines,
+)
+from adapter.errors import NoCopy
+from adapter.harvest.coverage import Window, list_windows
+from adapter.status.read import read_status, status_of_no_copy
 from adapter.status.shapes import Status
 from adapter.status.verification import census_note
 from adapter.status.windows import backfill_note
@@ -31,10 +43,15 @@ def status(context: typer.Context, as_json: AsJson = False) -> None:
     """Show what is covered, what is verified, the lag, and what to type next.
 
     Exits 1 when unhealthy.
+
+    Example: `sierra-adapter status --json | jq .complete`
     """
     settings = settings_for(context)
-    with database_for(settings) as database:
-        found = read_status(database, settings)
+    try:
+        with database_for(settings) as database:
+            found = read_status(database, settings)
+    except NoCopy as error:
+        found = status_of_no_copy(settings, str(error))
     if as_json:
         print_json(found)
     else:
@@ -54,58 +71,117 @@ def windows(
 
     Example: `sierra-adapter windows --type items --state failed`
     """
+    if gaps and state:
+        say("Warning: a gap has no state, so --state is ignored.")
     settings = settings_for(context, record_types=types or None)
     with database_for(settings) as database:
         if gaps:
-            rows = [
-                {"type": name, "start": iso(gap.start), "end": iso(gap.end)}
-                for name, found in read_status(database, settings).types.items()
-                for gap in found.gaps
-            ]
-        else:
-            with database.read() as connection:
-                rows = to_builtins(list_windows(connection, types or (), state or ()))
+            _print_gaps(read_status(database, settings), as_json)
+            return
+        with database.read() as connection:
+            found = list_windows(connection, types or (), state or ())
     if as_json:
-        for row in rows:
-            print_json(row)
-    elif rows:
-        columns = ["type", "start", "end"]
-        columns += [] if gaps else ["kind", "state", "attempts", "records", "error"]
-        print_table(columns, ([row[column] for column in columns] for row in rows))
+        for window in found:
+            print_json(window)
+    elif found:
+        _print_windows(found)
     else:
-        say("No gaps." if gaps else "No such windows. `sierra-adapter status` says what to do.")
+        say("No such windows. `sierra-adapter status` says what to do.")
+
+
+def _print_windows(found: list[Window]) -> None:
+    def lines(*columns: str) -> list[str]:
+        return table_lines(columns, ([row[name] for name in columns] for row in to_builtins(found)))
+
+    always = ("type", "start", "end", "kind", "state")
+    whole = lines(*always, "attempts", "records", "error")
+    if max(map(len, whole)) <= screen_width():
+        print(*whole, sep="\n")
+        return
+    header, *rows = lines(*always, "records")
+    print(header)
+    for window, row in zip(found, rows, strict=True):
+        print(row)
+        if window.error or window.attempts > 1:
+            print_wrapped(
+                f"{counted(window.attempts, 'attempt')}. {window.error or ''}", first="  "
+            )
+
+
+def _print_gaps(status: Status, as_json: bool) -> None:
+    gaps = [
+        {"type": name, "start": iso(gap.start), "end": iso(gap.end)}
+        for name, kind in status.types.items()
+        for gap in kind.gaps
+    ]
+    if as_json:
+        for gap in gaps:
+            print_json(gap)
+    elif gaps:
+        print_table(list(gaps[0]), (list(gap.values()) for gap in gaps))
+    else:
+        _say_no_gaps(status)
+
+
+def _say_no_gaps(status: Status) -> None:
+    """A gap is wanted time that is missing, so there is none in time that nobody has asked for."""
+    starts = defaultdict[datetime | None, list[str]](list)
+    for name, kind in status.types.items():
+        starts[kind.wanted_from].append(name)
+    if all(start and start <= BEGINNING for start in starts):
+        say("No gaps.")
+        return
+    for start, names in starts.items():
+        which = ", ".join(names)
+        say(f"No gaps in {which} since {iso(start)}." if start else f"Not harvested yet: {which}.")
+    say("To harvest everything: sierra-adapter run --backfill")
 
 
 def _print_status(status: Status) -> None:
-    print(f"{'Healthy' if status.healthy else 'Unhealthy'}. {status.summary}\n")
+    print_wrapped(f"{'Healthy' if status.healthy else 'Unhealthy'}. {status.summary}", indent=0)
+    print()
     print_table(
-        ["type", "records", "deleted", "quarantined", "lag", "covered"],
+        ["type", "records", "deleted", "quarantined", "lag"],
         (
             [name, kind.records, kind.deleted, kind.quarantined,
-             "-" if kind.lag_seconds is None else describe(kind.lag_seconds),
-             ", ".join(map(_span, kind.covered)) or "nothing"]
+             "-" if kind.lag_seconds is None else describe(kind.lag_seconds)]
             for name, kind in status.types.items()
         ),
     )  # fmt: skip
-    notes = []
-    for name, kind in status.types.items():
-        notes += [f"Missing {name}: {_span(gap)}" for gap in kind.gaps]
-        notes += [f"Backfilling {name}: {backfill_note(kind.backfill)}"] if kind.backfill else []
-    notes += [f"{name.capitalize()}: {census_note(kind)}" for name, kind in status.types.items()]
-    notes += [f"Quarantined {held.type} {held.ids}: {held.reason}" for held in status.quarantine]
-    if status.audit:
-        notes.append(f"Last census or audit, {iso(status.audit.time)}: {status.audit.summary}")
-    if status.webhook:
-        notes.append(f"Webhook backlog: {status.webhook.backlog:,} changes")
-    if notes:
-        print("", *notes, sep="\n")
+    for notes in (list(_coverage_notes(status)), list(_other_notes(status))):
+        print()
+        for note in notes:
+            print_wrapped(note)
     for command in dict.fromkeys(problem.command for problem in status.problems):
-        messages = (problem.message for problem in status.problems if problem.command == command)
-        print("", *messages, f"  Next: {command}", sep="\n")
+        print()
+        for problem in status.problems:
+            if problem.command == command:
+                print_wrapped(problem.message, indent=0)
+        print(f"  Next: {command}")
     if not status.problems and any(
         (kind.wanted_from or status.now) > BEGINNING for kind in status.types.values()
     ):
         print("\nOlder records are not harvested.\n  Next: sierra-adapter run --backfill")
+
+
+def _coverage_notes(status: Status) -> Iterator[str]:
+    for name, kind in status.types.items():
+        yield f"Covered {name}: {', '.join(map(_span, kind.covered)) or 'nothing'}"
+    for name, kind in status.types.items():
+        yield from (f"Missing {name}: {_span(gap)}" for gap in kind.gaps)
+        if kind.backfill:
+            yield f"Backfilling {name}: {backfill_note(kind.backfill)}"
+
+
+def _other_notes(status: Status) -> Iterator[str]:
+    for name, kind in status.types.items():
+        yield f"{name.capitalize()}: {census_note(kind)}"
+    for held in status.quarantine:
+        yield f"Quarantined {held.type} {held.ids}: {held.reason}"
+    if status.audit:
+        yield f"Last census or audit, {iso(status.audit.time)}: {status.audit.summary}"
+    if status.webhook:
+        yield f"Webhook backlog: {status.webhook.backlog:,} changes"
 
 
 def _span(span: Span) -> str:

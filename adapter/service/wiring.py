@@ -157,10 +157,14 @@ class Adapter:
 
 
 @contextmanager
-def open_adapter(settings: Settings, stop: threading.Event | None = None) -> Iterator[Adapter]:
+def open_adapter(
+    settings: Settings, stop: threading.Event | None = None, *, create: bool = True
+) -> Iterator[Adapter]:
     """Setting `stop`, from any thread, ends whatever the adapter is doing."""
     settings.sierra_access()  # before a database file is created for nothing
-    with closing(open_database(settings.database_url.get_secret_value())) as database:
+    with closing(
+        open_database(settings.database_url.get_secret_value(), create=create)
+    ) as database:
         adapter = Adapter(settings, database, stop or threading.Event())
 
         def cut_requests() -> None:

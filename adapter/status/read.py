@@ -11,6 +11,7 @@ from adapter.model import LARGEST_ID
 from adapter.settings import Settings
 from adapter.status.patron_data import cleaning_problem, cleaning_status
 from adapter.status.shapes import (
+    CensusStatus,
     Problem,
     Quarantined,
     Status,
@@ -26,12 +27,27 @@ from adapter.store.database import Database
 from adapter.store.schema import quarantine, record_types, transformables, windows
 
 _QUARANTINE_SHOWN = 20
+_NOT_BEGUN = Problem("There are no windows yet.", "sierra-adapter run --backfill", True)
 
 
 def read_status(database: Database, settings: Settings) -> Status:
     """From small tables only, so it costs the same on seven million records as on none."""
     with database.read() as connection:
         return status_in(database, connection, settings)
+
+
+def status_of_no_copy(settings: Settings, reason: str) -> Status:
+    """That of an empty copy, with the reason as its first problem."""
+    census = CensusStatus("waiting" if settings.audit_interval else "off", None, None, None)
+    nothing = TypeStatus(0, 0, 0, None, [], [], None, None, None, census, {}, 0)
+    types = dict.fromkeys(settings.record_types, nothing)
+    said = verdict(types, healthy=False, begun=False, reading=False, failing=False, frozen=[])
+    problems = [Problem(reason, _NOT_BEGUN.command, True), _NOT_BEGUN]
+    now, limit = datetime.now(UTC).replace(microsecond=0), 2 * settings.window_length
+    return Status(
+        False, said.summary, now, types, problems, [], None, None,
+        said.condition, limit.total_seconds(), said.complete,
+    )  # fmt: skip
 
 
 def status_in(database: Database, connection: Connection, settings: Settings) -> Status:
@@ -86,7 +102,7 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     frozen = [name for name, plan in plans.items() if plan.records and name not in types]
     webhook = _webhook(connection, settings)
     if not begun:
-        problems.append(Problem("There are no windows yet.", "sierra-adapter run --backfill", True))
+        problems.append(_NOT_BEGUN)
     elif not time.certain:
         message = (
             "The database's clock has gone back since the last harvest, so the lag is unknown."

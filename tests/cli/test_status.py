@@ -6,7 +6,8 @@ from sqlalchemy import update
 
 from adapter.errors import AdapterError
 from adapter.service import patience
-from adapter.store.schema import windows
+from adapter.store.schema import record_types, windows
+from adapter.times import iso
 
 
 def test_with_no_windows_status_says_so_and_suggests_the_next_command(cli):
@@ -67,3 +68,29 @@ def test_a_gap_is_listed_and_becomes_unhealthy_once_it_has_stopped_moving(cli, l
         connection.execute(update(windows).values(progress_at=windows.c.progress_at - 3601))
     result = cli("status", env=lite.env())
     assert (result.returncode, "is not closing" in result.out) == (1, True)
+
+
+def test_no_gaps_is_said_only_of_the_time_that_was_wanted(cli, lite):
+    lite.once(record_types="bibs")
+    said = cli("windows", "--gaps", env=lite.env()).err
+    assert f"No gaps in bibs since {iso(lite.status().types['bibs'].wanted_from)}" in said
+    assert "Not harvested yet: items, holdings, orders." in said
+    assert "--state is ignored" in cli("windows", "--gaps", "--state", "failed", env=lite.env()).err
+    lite.backfill()
+    assert cli("windows", "--gaps", env=lite.env()).err == "No gaps.\n"
+
+
+def test_status_windows_and_check_fit_80_columns_and_leave_nothing_out(cli, lite):
+    lite.seed(50)
+    lite.backfill()
+    error = "Sierra answered with HTTP 500, again and again. " * 3
+    with lite.database.write() as connection:
+        connection.execute(update(record_types).values(records=12_345_678, deleted=1_234_567))
+        failed = {"state": "failed", "error": error, "records": 12_345_678, "attempts": 7}
+        connection.execute(update(windows).where(windows.c.record_type == "holdings"), failed)
+    for command in ("status", "windows", "check"):
+        narrow = cli(command, env=lite.env(sierra_api_secret="x") | {"COLUMNS": "80"}).out
+        assert max(len(line) for line in narrow.splitlines() if ".db" not in line) <= 80
+        assert command == "check" or error.strip() in " ".join(narrow.split())
+    piped = cli("windows", "--state", "failed", env=lite.env()).out.splitlines()
+    assert all(line.split()[5] == "7" and error.strip() in line for line in piped[1:])
