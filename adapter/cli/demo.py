@@ -5,12 +5,13 @@ from typing import Annotated
 
 import typer
 
+from adapter.cli.backfill import following_backfill
 from adapter.cli.options import Listen, settings_for
 from adapter.cli.output import say
-from adapter.cli.progress import backfill_bars
 from adapter.process.logs import configure_logs
 from adapter.process.signals import stop_on_signal
 from adapter.service.demo import DATABASE, follow, one_round, open_demo
+from adapter.times import BEGINNING
 
 commands = typer.Typer()
 
@@ -29,6 +30,8 @@ def demo(
     """Run the adapter against a practice Sierra. Needs no settings.
 
     It backfills sierra-adapter-demo.db anew, verifies it, and follows edits until Ctrl-C.
+
+    Example: `sierra-adapter demo --once`
     """
     stop = stop_on_signal()
 
@@ -40,6 +43,6 @@ def demo(
             print(one_round(adapter, catalogue, say), flush=True)
             say(f"Look at it with: {hint}")
             return
-        say(f"Following a practice Sierra; Ctrl-C stops. In another terminal, try: {hint}")
-        with backfill_bars(adapter.database, adapter.settings):
+        say(f"Following a practice Sierra; Ctrl-C stops. In another terminal, try:\n  {hint}")
+        with following_backfill(adapter, BEGINNING):
             follow(adapter, catalogue)

@@ -1,24 +1,28 @@
 """The commands that harvest."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated
 
+import structlog
 import typer
 
+from adapter.cli.backfill import following_backfill
 from adapter.cli.options import Listen, TypeName
 from adapter.cli.output import print_wrapped, say
-from adapter.cli.progress import backfill_bars
 from adapter.cli.sierra import adapter_for
 from adapter.service.check import findings
 from adapter.service.once import harvest_range, run_once
-from adapter.times import parse_when
+from adapter.times import iso, parse_when
 
 commands = typer.Typer()
 
 
 @commands.command()
 def check(context: typer.Context) -> None:
-    """Test the settings, the database, the token, the key's roles and the clock."""
+    """Test the settings, the database, the token, the key's roles and the clock.
+
+    Example: `sierra-adapter check --config sierra-adapter.toml`
+    """
     passed = True
     with adapter_for(context) as adapter:
         for finding in findings(adapter):
@@ -54,8 +58,10 @@ def run(
     since = min((parse_when(text or "", datetime.now(UTC)) for text in asked), default=None)
     with (
         adapter_for(context, listen=listen) as adapter,
-        backfill_bars(adapter.database, adapter.settings),
+        following_backfill(adapter, since, once=once),
     ):
+        if since and not backfill:  # 6m is minutes, and a date starts at midnight UTC
+            structlog.get_logger().info("backfill wanted", since=iso(since))
         if once:
             return run_once(adapter, backfill=since, moved=sierra_moved)
         # The web server and the timer would add half a second to every one-off run.
@@ -70,7 +76,9 @@ def harvest(
     start: Annotated[
         str, typer.Option(metavar="WHEN", help="A date, a date and time (UTC), or 2h for 2h ago.")
     ],
-    end: Annotated[str | None, typer.Option(metavar="WHEN", help="By default, now.")] = None,
+    end: Annotated[
+        str | None, typer.Option(metavar="WHEN", help="A date means its start. By default, now.")
+    ] = None,
     type: Annotated[list[TypeName] | None, typer.Option(help="By default, every type.")] = None,
 ) -> None:
     """Read a range of time again, covered or not.
@@ -82,5 +90,19 @@ def harvest(
     with adapter_for(context, record_types=type or None) as adapter:
         adapter.connect()
         now = adapter.sierra.clock.now()
-        with backfill_bars(adapter.database, adapter.settings):
-            harvest_range(adapter, parse_when(start, now), parse_when(end, now) if end else None)
+        first, last = parse_when(start, now), min(parse_when(end, now), now) if end else now
+        if first <= last:
+            say(f"Reading changes from {iso(first)} to {iso(last)}.")
+            if end and _is_date(end) and last < now:
+                day = last.date()
+                say(f"That leaves out {day}. To include it, give --end {day + timedelta(days=1)}.")
+        with following_backfill(adapter, announce=False):
+            harvest_range(adapter, first, last)
+
+
+def _is_date(text: str) -> bool:
+    try:
+        date.fromisoformat(text.strip())
+    except ValueError:
+        return False
+    return True

@@ -22,10 +22,10 @@ from adapter.cli.output import (
 )
 from adapter.errors import NoCopy
 from adapter.harvest.coverage import Window, list_windows
+from adapter.status.backfill import backfill_note
 from adapter.status.read import read_status, status_of_no_copy
 from adapter.status.shapes import Status
 from adapter.status.verification import census_note
-from adapter.status.windows import backfill_note
 from adapter.times import BEGINNING, Span, describe, iso
 
 commands = typer.Typer()

@@ -9,6 +9,7 @@ from adapter.harvest import doubts, walks
 from adapter.harvest.coverage import covered_time
 from adapter.model import LARGEST_ID
 from adapter.settings import Settings
+from adapter.status.backfill import backfills
 from adapter.status.patron_data import cleaning_problem, cleaning_status
 from adapter.status.shapes import (
     CensusStatus,
@@ -21,7 +22,7 @@ from adapter.status.shapes import (
 )
 from adapter.status.verdict import verdict
 from adapter.status.verification import census_problems, census_status
-from adapter.status.windows import backfill, missing_time, window_problems
+from adapter.status.windows import missing_time, window_problems
 from adapter.store import leases, state
 from adapter.store.database import Database
 from adapter.store.schema import quarantine, record_types, transformables, windows
@@ -61,6 +62,7 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     plans = {plan.name: plan for plan in connection.execute(select(record_types))}
     unfinished = connection.execute(select(windows).where(windows.c.state != "complete")).all()
     left = walks.unfinished(connection)
+    filling = backfills(connection, left)
     reported = doubts.counts(connection, doubts.NOT_QUARANTINED, ~doubts.BEING_READ)
     rereading = doubts.counts(connection, doubts.BEING_READ)
 
@@ -78,7 +80,7 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
             covered=covered,
             gaps=missing_time(plan, covered, its),
             wanted_from=plan.wanted_from,
-            backfill=backfill(its, left),
+            backfill=filling.get(name),
             verified=Verified(last.ended, last.records, reported[name].total()) if last else None,
             census=census_status(census, plan, interval, length, now, repairing),
             differences=dict(reported[name]),

@@ -1,13 +1,11 @@
-"""What a type's windows show: its gaps, its backfill, and whether they are moving."""
+"""What a type's windows show: its gaps, and whether they are moving."""
 
-from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Row
 
-from adapter.harvest.walks import Walk
-from adapter.status.shapes import Backfill, Problem, TypeStatus
+from adapter.status.shapes import Problem, TypeStatus
 from adapter.times import Span, describe, gaps, iso
 
 
@@ -16,18 +14,6 @@ def missing_time(plan: Row[Any], covered: list[Span], unfinished: list[Row[Any]]
     ends = [window.window_end for window in unfinished if window.state == "failed"]
     horizon = max([*ends, *(span.end for span in covered[-1:])], default=plan.scheduled_end)
     return gaps(Span(plan.wanted_from, horizon), covered) if plan.wanted_from and horizon else []
-
-
-def backfill(unfinished: list[Row[Any]], walks: Sequence[Walk]) -> Backfill | None:
-    if not (wide := {window.id: window for window in unfinished if window.kind != "live"}):
-        return None
-    left = [walk for walk in walks if walk.window_id in wide]
-    read = sum(window.records for window in wide.values())
-    if not read or not any(walk.highest_id for walk in left):
-        return Backfill(read, None, None)
-    records_left = sum(walk.records_left for walk in left)
-    seconds_left = records_left * max(window.seconds for window in wide.values()) / read
-    return Backfill(read, read + round(records_left), round(seconds_left))
 
 
 def window_problems(
@@ -63,12 +49,3 @@ def window_problems(
         Problem(f"{plan.name}: {said}", "sierra-adapter check", bool(stalls or plan.refused))
         for said in (cause, *stalls)
     ]
-
-
-def backfill_note(backfill: Backfill) -> str:
-    if backfill.estimated_records is None or backfill.seconds_left is None:
-        return f"{backfill.records:,} records"
-    return (
-        f"{backfill.records:,} of about {backfill.estimated_records:,} records, "
-        f"about {describe(backfill.seconds_left)} left"
-    )

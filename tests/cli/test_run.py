@@ -48,3 +48,14 @@ def test_harvest_takes_a_type_and_refuses_a_backwards_range(cli, lite):
     assert [name for name, found in lite.status().types.items() if found.covered] == ["items"]
     backwards = cli("harvest", "--start", "1d", "--end", "2d", env=lite.env())
     assert (backwards.returncode, "earlier --start" in backwards.err) == (2, True)
+
+
+def test_harvest_prints_its_exact_range_and_how_to_include_the_last_day(cli, lite):
+    said = cli("harvest", "--start", "2024-03-01", "--end", "2024-03-31", env=lite.env()).err
+    assert "from 2024-03-01T00:00:00Z to 2024-03-31T00:00:00Z" in said
+    assert "--end 2024-04-01" in said
+    said = cli(
+        "harvest", "--start", "2024-03-01T09:00+01:00", "--end", "9999-12-31", env=lite.env()
+    )
+    assert f"from 2024-03-01T08:00:00Z to {lite.catalogue.now().year}" in said.err
+    assert "--end" not in said.err

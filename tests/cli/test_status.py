@@ -71,6 +71,7 @@ def test_a_gap_is_listed_and_becomes_unhealthy_once_it_has_stopped_moving(cli, l
 
 
 def test_no_gaps_is_said_only_of_the_time_that_was_wanted(cli, lite):
+    lite.catalogue.add("bibs")
     lite.once(record_types="bibs")
     said = cli("windows", "--gaps", env=lite.env()).err
     assert f"No gaps in bibs since {iso(lite.status().types['bibs'].wanted_from)}" in said
