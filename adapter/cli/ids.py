@@ -87,7 +87,12 @@ def _given(
             continue
         with open_input(value) as stream:
             lines = read_lines(stream, "standard input", longest=LONGEST_LINE, on_bad_line=complain)
-            yield from ((number, cell) for number, line in lines if (cell := only_cell(line)))
+            cells = ((number, cell) for number, line in lines if (cell := only_cell(line)))
+            if first := next(cells, None):
+                yield first
+                yield from cells
+            else:
+                say("Standard input holds no ids.")
 
 
 def _renderer(site: Site, to: str | None, as_json: bool) -> Callable[[str, RecordId], str]:

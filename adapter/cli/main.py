@@ -1,5 +1,6 @@
 """The `sierra-adapter` command."""
 
+import errno
 import gc
 import os
 import sys
@@ -10,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from adapter.cli.spelling import hide_python_types, usual_spelling
 from adapter.errors import AdapterError
 from adapter.process.signals import stop_on_signal
 from adapter.process.stderr import survive_broken_stderr
@@ -75,6 +77,7 @@ def global_options(
 
 def make_app(*wanted: str) -> typer.Typer:
     """With these commands. The others have only their line in --help."""
+    hide_python_types()
     app = typer.Typer(
         help="Keep an exact, joined, current copy of a Sierra catalogue in SQL.\n\n"
         "New here? Try `sierra-adapter demo`.",
@@ -82,7 +85,10 @@ def make_app(*wanted: str) -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,  # they would print local variables, secrets among them
         rich_markup_mode="markdown",
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={
+            "help_option_names": ["-h", "--help"],
+            "token_normalize_func": usual_spelling,
+        },
         callback=global_options,
     )
     for panel, commands in COMMANDS.items():
@@ -109,12 +115,20 @@ def _global_options_first(arguments: list[str]) -> tuple[list[str], list[str]]:
     return first, rest
 
 
+def _stand_in_for_closed_stdout() -> None:
+    """One that refuses writes, or the database would take its number and get the output."""
+    if sys.stdout is None:
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 1)
+        sys.stdout = open(1, "w", closefd=False)  # noqa: SIM115
+
+
 def main() -> None:
+    _stand_in_for_closed_stdout()
     survive_broken_stderr()
     gc.set_threshold(100_000)  # the default sweeps all modules again and again as pages pass
     sys.setswitchinterval(0.001)  # the one writer waits this long for its turn after each statement
     first, rest = _global_options_first(sys.argv[1:])
-    command = next((word for word in rest if not word.startswith("-")), "")
+    command = next((usual_spelling(word) for word in rest if not word.startswith("-")), "")
     if command in _STOPPABLE:
         stop_on_signal()  # now, so that a signal during the imports is not fatal
     try:
@@ -129,7 +143,9 @@ def main() -> None:
         print("Stopped before the end. Nothing is lost; run it again to finish.", file=sys.stderr)
         sys.exit(1)
     except OSError as error:
-        if not isinstance(error, BrokenPipeError):  # a closed pipe is just `| head`
+        if error.errno == errno.EBADF and sys.__stdout__ is None:
+            print("Standard output is closed. Redirect it to a file or a pipe.", file=sys.stderr)
+        elif not isinstance(error, BrokenPipeError):  # a closed pipe is just `| head`
             print(f"{error}. Check the disk and its permissions.", file=sys.stderr)
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit
         sys.exit(1)

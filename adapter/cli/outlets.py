@@ -116,7 +116,7 @@ def marc_profile(
     Example: `sierra-adapter marc-profile sierra > site.toml`
     """
 
-    sys.stdout.write(built_in_text(name))
+    sys.stdout.write(built_in_text(name.lower()))
 
 
 @commands.command()

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
+from adapter.cli.spelling import usual_spelling
 from adapter.errors import InputError
 from adapter.simulator import Catalogue, Faults, PracticeSierra
 from adapter.simulator.records import TYPES
@@ -146,9 +147,9 @@ def _seconds(text: str) -> float:
 
 
 def _type(text: str) -> str:
-    if text not in TYPES:
+    if (name := usual_spelling(text)) not in TYPES:
         raise InputError(f"{text!r} is not a record type. Choose from {', '.join(TYPES)}.")
-    return text
+    return name
 
 
 def _record(text: str) -> tuple[str, int]:

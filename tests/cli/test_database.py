@@ -59,6 +59,7 @@ def test_an_empty_copy_does_not_pass_for_a_complete_one(cli, lite, command):
     assert "No gaps" not in result.err
 
 
+@pytest.mark.slow
 def test_changes_and_serve_wait_for_the_service_to_make_the_copy(lite):
     following, stopped = lite.start("changes", "--follow"), lite.start("changes", "--follow")
     serving = lite.start("serve", listen="127.0.0.1:0")

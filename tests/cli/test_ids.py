@@ -85,3 +85,8 @@ def test_an_id_that_contradicts_the_type_keeps_its_own_with_a_warning(cli, id):
 
 def test_nothing_is_said_of_the_type_unless_one_is_given(cli):
     assert cli("id", "i3696836").err == ""
+
+
+def test_an_empty_list_of_ids_is_said_to_be_empty(cli):
+    result = cli("id", "-", stdin=b"\n")
+    assert (result.returncode, result.out, result.err) == (0, "", "Standard input holds no ids.\n")

@@ -1,15 +1,57 @@
+import re
 import subprocess
 import sys
 
 import pytest
 
 from adapter.cli.main import COMMANDS
+from tests.pages import A, live, merge
 
 
 @pytest.mark.parametrize("name", [name for panel in COMMANDS.values() for name in panel])
 def test_every_command_in_the_help_is_a_real_one(cli, name):
     assert name in cli("--help").out
     assert f"sierra-adapter {name}" in cli(name, "--help").out
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        *(name for panel in COMMANDS.values() for name in panel),
+        *("patrons parse", "patrons write", "report varfields", "report fixedfields"),
+    ],
+)
+def test_help_has_an_example_and_no_python_types(cli, command):
+    text = cli(*command.split(), "--help").out
+    assert re.search(rf"Examples?:\s+sierra-adapter {command}", text)
+    assert not re.search(r"<\w|\.\.\.[]}]\.\.\.", text)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "show 2000001 --type Item",
+        "windows --type item --type BIBS --state Failed",
+        "report varfields --type Items --tag b --format CSV",
+        "export --type holding --format MARCXML",
+        "Export",
+    ],
+)
+def test_a_choice_is_taken_in_any_case_and_a_type_in_the_singular(cli, lite, command):
+    merge(lite.database, "items", live("2000001", bibIds=[A]))
+    result = cli(*command.split(), env=lite.env())
+    assert (result.returncode, bool(result.out + result.err)) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("command", "status"), [("export", 1), ("id b1234567", 1), ("--help", 1), ("restored", 0)]
+)
+def test_a_closed_output_is_named_and_stops_only_a_command_that_needs_it(lite, command, status):
+    merge(lite.database, "bibs", live(A))
+    script = f"{sys.executable} -m adapter {command} --database-url {lite.database_url} >&-"
+    result = subprocess.run(script, shell=True, capture_output=True, text=True, timeout=60)
+    closed = "Standard output is closed. Redirect it to a file or a pipe.\n"
+    assert (result.returncode, result.stderr == closed) == (status, bool(status))
 
 
 @pytest.mark.parametrize("arguments", ["--help", "id b12345672", "patrons parse --help"])

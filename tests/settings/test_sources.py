@@ -124,9 +124,23 @@ def test_durations_are_described_in_their_two_largest_units():
 
 @pytest.mark.parametrize("off", ['"off"', '"OFF"', '"none"', '"false"', '"no"', "false"])
 def test_whatever_is_optional_can_be_switched_off(off):
-    optional = """archive_dir webhook_url webhook_secret marc_profile http_token id_digits campuses
-        sierra_ca_file sierra_database_url bibs_fields items_fields holdings_fields orders_fields
-        audit_interval listen""".split()
+    optional = [
+        "archive_dir",
+        "webhook_url",
+        "webhook_secret",
+        "marc_profile",
+        "http_token",
+        "id_digits",
+        "campuses",
+        "sierra_ca_file",
+        "sierra_database_url",
+        "bibs_fields",
+        "items_fields",
+        "holdings_fields",
+        "orders_fields",
+        "audit_interval",
+        "listen",
+    ]
     Path("a.toml").write_text("".join(f"{name} = {off}\n" for name in optional))
     found = load_settings("a.toml").model_dump(include=set(optional))
     assert {name: value for name, value in found.items() if value} == {"listen": "off"}
