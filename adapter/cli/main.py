@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from adapter.cli.output import say
 from adapter.cli.spelling import hide_python_types, usual_spelling
 from adapter.errors import AdapterError
 from adapter.process.signals import stop_on_signal
@@ -137,15 +138,15 @@ def main() -> None:
         finally:
             sys.stdout.flush()
     except AdapterError as error:
-        print(error, file=sys.stderr)
+        say(str(error))
         sys.exit(error.exit_status)
     except Stopping:
-        print("Stopped before the end. Nothing is lost; run it again to finish.", file=sys.stderr)
+        say("Stopped before the end. Nothing is lost; run it again to finish.")
         sys.exit(1)
     except OSError as error:
         if error.errno == errno.EBADF and sys.__stdout__ is None:
-            print("Standard output is closed. Redirect it to a file or a pipe.", file=sys.stderr)
+            say("Standard output is closed. Redirect it to a file or a pipe.")
         elif not isinstance(error, BrokenPipeError):  # a closed pipe is just `| head`
-            print(f"{error}. Check the disk and its permissions.", file=sys.stderr)
+            say(f"{error}. Check the disk and its permissions.")
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit
         sys.exit(1)

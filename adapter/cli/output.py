@@ -1,5 +1,7 @@
 """How commands print. Data goes to standard output, and words for a person to standard error."""
 
+import os
+import re
 import shutil
 import sys
 import textwrap
@@ -7,9 +9,12 @@ from collections.abc import Iterable, Sequence
 
 from msgspec.json import encode
 
+_COMMAND = re.compile(r"`[^`\n]*`|(?:(?<=: )|(?<=  ))sierra-adapter .*")
+
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr)
+    width = os.get_terminal_size(2).columns if os.isatty(2) else 0
+    print(_wrapped(message, width) if width else message, file=sys.stderr)
 
 
 def counted(count: int, noun: str) -> str:
@@ -26,11 +31,16 @@ def print_json(value: object) -> None:
 
 
 def print_wrapped(text: str, *, first: str = "", indent: int = 2) -> None:
-    """Broken only at spaces, so that a path or an address can still be copied."""
+    print(_wrapped(text, screen_width(), first, indent), flush=True)
+
+
+def _wrapped(text: str, width: int, first: str = "", indent: int = 0) -> str:
+    """No path, address or command is broken, so that each can still be copied."""
     wrapper = textwrap.TextWrapper(
-        screen_width(), first, " " * indent, break_long_words=False, break_on_hyphens=False
+        width, first, " " * indent, break_long_words=False, break_on_hyphens=False
     )
-    print(wrapper.fill(text), flush=True)
+    glued = _COMMAND.sub(lambda command: command[0].replace(" ", "\0"), text)
+    return "\n".join(map(wrapper.fill, glued.split("\n"))).replace("\0", " ")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

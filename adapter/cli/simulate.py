@@ -3,7 +3,6 @@
 import gc
 import math
 import signal
-import sys
 import time
 from contextlib import suppress
 from datetime import timedelta
@@ -12,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from adapter.cli.output import say
 from adapter.cli.spelling import usual_spelling
 from adapter.errors import InputError
 from adapter.simulator import Catalogue, Faults, PracticeSierra
@@ -29,6 +29,10 @@ def _catalogue(help: str, **details: Any) -> Any:
 
 def _trouble(help: str, **details: Any) -> Any:
     return typer.Option(help=help, rich_help_panel="Trouble", **details)
+
+
+def _paging(help: str, **details: Any) -> Any:
+    return typer.Option(help=help, rich_help_panel="Trouble with pages", **details)
 
 
 def _duration(help: str) -> Any:
@@ -59,9 +63,9 @@ def simulate(
     ] = None,
     retry_after: Annotated[str, _duration("The wait that a 503 or 429 asks for.")] = "1s",
     hang: Annotated[str, _duration("How long a hang or a trickle lasts.")] = "30s",
-    hang_above: Annotated[int | None, _trouble("Pages with more entries hang.", min=0)] = None,
-    max_limit: Annotated[int, _trouble("The largest page that it serves.", min=1)] = 2000,
-    ignore_cursor: Annotated[bool, _trouble("Repeat the first page of every walk.")] = False,
+    hang_above: Annotated[int | None, _paging("Pages with more entries hang.", min=0)] = None,
+    max_limit: Annotated[int, _paging("The largest page that it serves.", min=1)] = 2000,
+    ignore_cursor: Annotated[bool, _paging("Repeat the first page of every walk.")] = False,
     token_lifetime: Annotated[str, _duration("How long a token lasts.")] = "1h",
     token_delay: Annotated[str, _duration("How long a new token is refused.")] = "0s",
     down: Annotated[list[str] | None, _trouble("This type gives 500.", metavar="TYPE")] = None,
@@ -121,11 +125,10 @@ def simulate(
         sierra.roles -= forbidden
         with sierra:
             print("\n".join(f"{name}={value}" for name, value in sierra.env.items()), flush=True)
-            print(
+            say(
                 f"A practice Sierra is listening at {sierra.url}. Save its three settings as "
                 ".env, then try `sierra-adapter run --backfill` in another terminal. "
-                "Ctrl-C stops it.",
-                file=sys.stderr,
+                "Ctrl-C stops it."
             )
             _keep_editing(catalogue, edits_per_second, drift)
 

@@ -139,6 +139,22 @@ def _say_no_gaps(status: Status) -> None:
 
 def _print_status(status: Status) -> None:
     print_wrapped(f"{'Healthy' if status.healthy else 'Unhealthy'}. {status.summary}", indent=0)
+    imported = any(kind.records or kind.quarantined for kind in status.types.values())
+    if status.condition != "empty" or imported:
+        _print_types(status)
+    for command in dict.fromkeys(problem.command for problem in status.problems):
+        print()
+        for problem in status.problems:
+            if problem.command == command:
+                print_wrapped(problem.message, indent=0)
+        print(f"  Next: {command}")
+    if not status.problems and any(
+        (kind.wanted_from or status.now) > BEGINNING for kind in status.types.values()
+    ):
+        print("\nOlder records are not harvested.\n  Next: sierra-adapter run --backfill")
+
+
+def _print_types(status: Status) -> None:
     print()
     print_table(
         ["type", "records", "deleted", "quarantined", "lag"],
@@ -152,16 +168,6 @@ def _print_status(status: Status) -> None:
         print()
         for note in notes:
             print_wrapped(note)
-    for command in dict.fromkeys(problem.command for problem in status.problems):
-        print()
-        for problem in status.problems:
-            if problem.command == command:
-                print_wrapped(problem.message, indent=0)
-        print(f"  Next: {command}")
-    if not status.problems and any(
-        (kind.wanted_from or status.now) > BEGINNING for kind in status.types.values()
-    ):
-        print("\nOlder records are not harvested.\n  Next: sierra-adapter run --backfill")
 
 
 def _coverage_notes(status: Status) -> Iterator[str]:

@@ -24,6 +24,7 @@ def test_every_command_in_the_help_is_a_real_one(cli, name):
 def test_help_has_an_example_and_no_python_types(cli, command):
     text = cli(*command.split(), "--help").out
     assert re.search(rf"Examples?:\s+sierra-adapter {command}", text)
+    assert not re.search(r"--\S+…", text)  # an option's name, cut short at 80 columns
     assert not re.search(r"<\w|\.\.\.[]}]\.\.\.", text)
 
 

@@ -92,6 +92,7 @@ def test_status_windows_and_check_fit_80_columns_and_leave_nothing_out(cli, lite
     for command in ("status", "windows", "check"):
         narrow = cli(command, env=lite.env(sierra_api_secret="x") | {"COLUMNS": "80"}).out
         assert max(len(line) for line in narrow.splitlines() if ".db" not in line) <= 80
+        assert all(line.count("`") % 2 == 0 for line in narrow.splitlines())
         assert command == "check" or error.strip() in " ".join(narrow.split())
     piped = cli("windows", "--state", "failed", env=lite.env()).out.splitlines()
     assert all(line.split()[5] == "7" and error.strip() in line for line in piped[1:])
