@@ -41,8 +41,9 @@ def test_another_programs_database_is_left_alone():
 
 
 def test_processes_that_start_together_migrate_once(database_url, cli):
+    command = ("import", "bibs", "-", "--database-url", database_url)
     with ThreadPoolExecutor() as pool:
-        results = pool.map(lambda _: cli("windows", "--database-url", database_url), range(3))
+        results = pool.map(lambda _: cli(*command, stdin=b"[]"), range(3))
     assert [result.returncode for result in results] == [0, 0, 0]
 
 

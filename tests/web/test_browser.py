@@ -80,6 +80,7 @@ def test_from_the_demos_status_page_to_a_search_a_bib_and_one_of_its_items(page,
 
 
 def test_a_refresh_keeps_typing_and_focus_and_owns_up_when_it_fails(page, lite):
+    assert lite.status().condition == "empty"  # which makes the copy that serve waits for
     service = lite.start("serve", listen="127.0.0.1:0", http_token="secret")
     page.goto("http://:secret@" + wait_for(lambda: re.search(r"http://(\S+)", service.log()))[1])
     heading, box = page.get_by_role("heading", level=1), page.get_by_label("Find a record")
