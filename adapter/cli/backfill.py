@@ -60,12 +60,9 @@ class _Follower:
         with suppress(StoreError):
             status = self._status()
             for name, kind in status.types.items():
-                self._draw(name, kind)
-            if (
-                may_announce
-                and self.awaited
-                and all(map(self._has_finished, status.types.values()))
-            ):
+                self._draw(name, kind, status.now)
+            finished = all(self._has_finished(kind, status.now) for kind in status.types.values())
+            if may_announce and self.awaited and finished:
                 self.awaited = False
                 records = sum(kind.records for kind in status.types.values())
                 tell = log.info if status.condition == "current" else log.warning
@@ -79,16 +76,16 @@ class _Follower:
     def _status(self) -> Status:
         return read_status(self._adapter.database, self._adapter.settings)
 
-    def _has_finished(self, kind: TypeStatus) -> bool:
+    def _has_finished(self, kind: TypeStatus, now: datetime) -> bool:
         planned = kind.wanted_from and kind.wanted_from <= (self._since or kind.wanted_from)
         read = planned and kind.covered and not kind.gaps
-        return bool(read and kind.census.state in ("done", "off", "overdue") and not kind.rereading)
+        return bool(read and not _owes_census(kind, now) and not kind.rereading)
 
-    def _draw(self, name: str, kind: TypeStatus) -> None:
+    def _draw(self, name: str, kind: TypeStatus, now: datetime) -> None:
         if kind.backfill:
             done, total = kind.backfill.records, kind.backfill.estimated_records
             self._show(name, "Reading", done, total, backfill_note(kind.backfill))
-        elif self.awaited and kind.covered and kind.census.state in ("waiting", "running"):
+        elif self.awaited and kind.covered and _owes_census(kind, now):
             done, total = kind.census.checked or 0, max(kind.records, kind.census.checked or 1)
             note = f"{done:,} of {kind.records:,}" if done else "waiting"
             self._show(name, "Verifying", done, total, note)
@@ -104,9 +101,10 @@ class _Follower:
 
 
 def _is_unfinished(status: Status) -> bool:
+    kinds = status.types.values()
+    return any((kind.gaps and kind.backfill) or _owes_census(kind, status.now) for kind in kinds)
+
+
+def _owes_census(kind: TypeStatus, now: datetime) -> bool:
     """A backfill's census is due at once, unlike one on the schedule."""
-    return any(
-        (kind.gaps and kind.backfill)
-        or (kind.census.state in ("waiting", "running") and kind.census.due == status.now)
-        for kind in status.types.values()
-    )
+    return kind.census.state in ("waiting", "running", "failing") and kind.census.due == now

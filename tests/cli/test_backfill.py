@@ -25,6 +25,14 @@ def test_a_backfill_says_once_that_it_has_finished_and_whether_it_is_verified(
     assert "backfill finished" not in str(earlier) + cli("run", "--once", env=env).err
 
 
+@pytest.mark.slow
+def test_a_backfill_of_time_already_covered_waits_for_no_census(lite):
+    lite.once()
+    service = lite.start("run", "--backfill-from", "6m")
+    wait_for(lambda: "backfill finished" in service.log())
+    assert ("backfill wanted" in service.log(), "verified=False" in service.log()) == (True, True)
+
+
 def test_the_service_announces_a_backfill_that_was_stopped_before_its_census(lite):
     lite.seed(50)
     lite.backfill(audit_interval="off")
