@@ -152,7 +152,8 @@ def soak(
         verifying = time.monotonic() - quiet_since
         consumer.catch_up()
         ours, theirs = _without_content(consumer.state()), _without_content(source)
-        subprocess.run([*ADAPTER, "audit", "--deep", "--repair"], env=env, stdout=log, stderr=log)
+        audit = [*ADAPTER, "audit", "--deep", "--repair"]
+        subprocess.run(audit, env=env | host_clock.env, stdout=log, stderr=log)
         consumer.catch_up()
         (whole := Consumer(env, folder)).catch_up()
         stats = sierra.stats()
