@@ -1,5 +1,6 @@
 """Campus codes and numbers, for the database ids of virtual records."""
 
+import logging
 import re
 from collections.abc import Mapping
 from functools import cached_property
@@ -8,6 +9,8 @@ from typing import Self
 from adapter.errors import AdapterError, InputError
 from adapter.ids.record import CAMPUS_CODE, CAMPUS_RULE
 from adapter.settings import Settings
+
+log = logging.getLogger(__name__)  # structlog would print among the ids on standard output
 
 # Virtual records sort above all local ones, so the index on id spares reading the catalogue.
 _QUERY = """
@@ -26,7 +29,10 @@ class Campuses:
         self._database_url = database_url
         for code in numbers:
             if not CAMPUS_CODE.fullmatch(code):
-                raise InputError(f"ADAPTER_CAMPUSES has {code!r}, but {CAMPUS_RULE}. Correct it.")
+                log.warning(
+                    f"ADAPTER_CAMPUSES has {code!r}, but {CAMPUS_RULE}, so ids at that campus "
+                    "are refused. Correct it."
+                )
         if len(set(self._numbers.values())) < len(numbers):
             raise InputError("ADAPTER_CAMPUSES repeats a campus. Give each code its own number.")
 

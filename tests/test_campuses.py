@@ -79,6 +79,11 @@ def test_a_missing_driver_names_the_extra(monkeypatch):
 
 
 @pytest.mark.parametrize("code", ["rivers", "", "a-b"])
-def test_a_code_that_no_id_could_hold_is_refused_in_the_settings(code):
-    with pytest.raises(InputError, match=r"ADAPTER_CAMPUSES.*one to five"):
-        Campuses({code: 1})
+def test_a_code_that_no_id_could_hold_fails_only_the_ids_at_that_campus(cli, code):
+    env = {"ADAPTER_CAMPUSES": f"{code}=1,north=2"}
+    others = cli("id", "b1234567", "i587634@north", "--to", "database-id", env=env)
+    assert (others.returncode, others.out) == (0, "420908029575\n563400925575026\n")
+    assert f"ADAPTER_CAMPUSES has {code!r}" in others.err
+    there = cli("id", "281925948864370", env=env)
+    assert (there.returncode, there.out) == (2, "")
+    assert "campus number 1" in there.err.splitlines()[-1]

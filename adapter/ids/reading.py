@@ -6,7 +6,9 @@ from contextlib import suppress
 from adapter.ids.catalogue import key_in_address
 from adapter.ids.record import (
     API_LETTERS,
+    CAMPUS_CODE,
     CAMPUS_REMEDY,
+    CAMPUS_RULE,
     TYPES,
     CampusLookup,
     Form,
@@ -208,6 +210,11 @@ def _from_database_id(value: int, campuses: CampusLookup | None) -> RecordId:
     if campus and not code:
         raise IdError(
             f"a virtual record of campus number {campus}, whose code is not known. {CAMPUS_REMEDY}"
+        )
+    if code and not CAMPUS_CODE.fullmatch(code):
+        raise IdError(
+            f"a virtual record of campus number {campus}, whose code is given as {code!r}, but "
+            f"{CAMPUS_RULE}. Correct it in ADAPTER_CAMPUSES."
         )
     return RecordId(TYPES[letter], number, code, Form.DATABASE_ID)
 
