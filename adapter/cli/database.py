@@ -11,6 +11,7 @@ from sqlalchemy import func, select
 from adapter.cli.output import say
 from adapter.errors import NoCopy, StoreError
 from adapter.settings import Settings
+from adapter.status.patron_data import cleaning_status
 from adapter.store.database import Database
 from adapter.store.opening import open_database
 from adapter.store.schema import record_types
@@ -26,6 +27,17 @@ def database_for(settings: Settings) -> Iterator[Database]:
             if not connection.scalar(select(func.sum(record_types.c.records))):
                 say(f"The copy in {database.name} holds no records yet.")
         yield database
+
+
+def warn_of_patron_data(database: Database, settings: Settings) -> None:
+    """For a command that prints records. Only `run` cleans them, and never in a backup."""
+    with database.read() as connection:
+        if cleaning_status(connection, settings):
+            say(
+                f"Warning: the copy in {database.name} still holds patron data that was stored "
+                "earlier, so its records may name patrons. `sierra-adapter run` cleans it, or a "
+                "writable copy of it."
+            )
 
 
 def database_to_fill(settings: Settings) -> closing[Database]:

@@ -8,7 +8,7 @@ import typer
 from msgspec.json import encode
 
 from adapter.catalogue.feed import announce_again, each_change, follow_changes, last_position
-from adapter.cli.database import awaited_database, database_for
+from adapter.cli.database import awaited_database, database_for, warn_of_patron_data
 from adapter.cli.options import settings_for
 from adapter.cli.output import counted, say
 from adapter.errors import InputError
@@ -86,6 +86,7 @@ def export_(
             )
     with database_for(settings) as database:
         _warn_if_beyond_the_end(database, after)
+        warn_of_patron_data(database, settings)
         done = export(
             database,
             sys.stdout.buffer,

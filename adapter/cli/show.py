@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from adapter.catalogue.lookup import identified_json, resolve
-from adapter.cli.database import database_for
+from adapter.cli.database import database_for, warn_of_patron_data
 from adapter.cli.options import BareType, Digits, settings_for
 from adapter.errors import AdapterError
 from adapter.sierra.surrogates import indented
@@ -26,9 +26,11 @@ def show(
     Example: `sierra-adapter show .b12345672`
     """
     settings = settings_for(context, id_digits=digits)
-    with database_for(settings) as database, database.read() as connection:
-        meant = resolve(connection, id, type=type, digits=settings.id_digits)
-        document = identified_json(connection, meant)
+    with database_for(settings) as database:
+        warn_of_patron_data(database, settings)
+        with database.read() as connection:
+            meant = resolve(connection, id, type=type, digits=settings.id_digits)
+            document = identified_json(connection, meant)
     if document is None:
         raise AdapterError(
             f"The copy has no {meant}. To ask Sierra for it: "

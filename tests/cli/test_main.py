@@ -49,7 +49,10 @@ def test_a_choice_is_taken_in_any_case_and_a_type_in_the_singular(cli, lite, com
 )
 def test_a_closed_output_is_named_and_stops_only_a_command_that_needs_it(lite, command, status):
     merge(lite.database, "bibs", live(A))
-    script = f"{sys.executable} -m adapter {command} --database-url {lite.database_url} >&-"
+    script = (
+        "ADAPTER_KEEP_BORROWERS=true "  # since `merge` has no patron rule
+        f"{sys.executable} -m adapter {command} --database-url {lite.database_url} >&-"
+    )
     result = subprocess.run(script, shell=True, capture_output=True, text=True, timeout=60)
     closed = "Standard output is closed. Redirect it to a file or a pipe.\n"
     assert (result.returncode, result.stderr == closed) == (status, bool(status))

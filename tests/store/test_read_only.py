@@ -81,6 +81,15 @@ def test_a_backup_is_exported_and_no_file_is_made_or_changed(
     assert files() == before
 
 
+def test_exporting_a_backup_from_before_the_patron_rule_brings_a_warning(folder):
+    make_copy("0002")
+    (folder / "copy.db").chmod(0o444)
+    result = python("-m", "adapter", "export", "--database-url", URL)
+    *earlier, last = result.stderr.splitlines()
+    assert (result.returncode, last) == (0, "Continue with --after 1")
+    assert "still holds patron data" in "".join(earlier)
+
+
 def test_the_service_refuses_a_backup_at_once(folder, lite):
     make_copy()
     (folder / "copy.db").chmod(0o444)
