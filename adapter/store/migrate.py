@@ -1,5 +1,6 @@
 """Brings a database to this release's schema."""
 
+import re
 from pathlib import Path
 
 from alembic import command
@@ -35,7 +36,7 @@ def migrate(database: Database, revision: str | None) -> None:
         try:
             command.upgrade(config, "head")
         except DBAPIError as error:
-            if "already exists" not in (cause := str(error.orig)):
+            if not re.search("already exists|there is already", cause := str(error.orig)):
                 raise
             raise InputError(
                 f"{database.name} has something under a name that the adapter needs ({cause}). "

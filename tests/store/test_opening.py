@@ -79,6 +79,35 @@ def test_another_programs_alembic_version_is_never_taken_for_ours(database_url, 
     assert everything(database_url) == before
 
 
+@pytest.mark.parametrize(
+    "script",
+    [
+        "CREATE TABLE ALEMBIC_VERSION AS SELECT '0001' AS version_num",
+        "CREATE TABLE Records (id)",
+        "CREATE TABLE loans (id); CREATE INDEX windows ON loans (id)",
+        "CREATE TABLE doubts_by_due_at (id)",
+    ],
+)
+def test_sqlite_names_clash_in_any_case_and_between_tables_and_indexes(script):
+    with closing(sqlite3.connect("theirs.db")) as connection:
+        connection.executescript(script)
+    before = everything("sqlite:///theirs.db")
+    with pytest.raises(InputError, match="another program's"):
+        open_database("sqlite:///theirs.db")
+    assert everything("sqlite:///theirs.db") == before
+
+
+def test_an_alembic_version_in_another_schema_than_the_copy_is_not_the_copys(postgres_url):
+    make_released_copy(postgres_url, "0002")
+    with plainly(postgres_url) as connection:  # the user's own schema comes first on the path
+        connection.execute(text("CREATE SCHEMA AUTHORIZATION CURRENT_USER"))
+        connection.execute(text("CREATE TABLE alembic_version AS SELECT '0002' AS version_num"))
+    before = everything(postgres_url)
+    with pytest.raises(InputError, match="another program's table 'alembic_version'"):
+        open_database(postgres_url)
+    assert everything(postgres_url) == before
+
+
 @pytest.mark.parametrize("released", ["0001", "0002"])
 def test_an_older_copy_is_upgraded_even_where_none_would_be_made(database_url, released):
     make_released_copy(database_url, released)
@@ -93,10 +122,11 @@ def test_an_old_sqlite_is_refused_before_a_file_is_made(monkeypatch):
     assert list(Path().iterdir()) == []
 
 
-def test_a_users_table_in_the_way_of_an_upgrade_is_named_and_nothing_is_migrated(database_url):
+@pytest.mark.parametrize("name", ["doubts", "doubts_by_due_at"])  # the second is an index's
+def test_a_users_table_in_the_way_of_an_upgrade_is_named_and_nothing_migrated(database_url, name):
     make_released_copy(database_url, "0001")
     with plainly(database_url) as connection:
-        connection.execute(text("CREATE TABLE doubts (note text)"))
+        connection.execute(text(f"CREATE TABLE {name} (note text)"))
     before, _ = everything(database_url)
     with pytest.raises(InputError, match=r"doubts.*Rename"):
         open_database(database_url)
