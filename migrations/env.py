@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from alembic import context
 from alembic.util import CommandError
-from sqlalchemy import Connection
+from sqlalchemy import Connection, NullPool, create_engine
 
 from adapter.errors import AdapterError
 from adapter.settings import load_settings
@@ -30,10 +30,15 @@ def run_from_the_command() -> None:
     if context.is_offline_mode():
         raise CommandError("The migrations read the database, so leave out --sql.")
     options = context.config.cmd_opts
-    if options and options.cmd[0].__name__ == "downgrade":
+    command = options.cmd[0].__name__ if options else None
+    if command == "downgrade":
         raise CommandError("The migrations only go forward. To go back, restore a backup.")
     with closing(database_at(load_settings().database_url.get_secret_value())) as database:
-        find_copy(database, create=True)
+        if not find_copy(database, create=True) and command in ("current", "check", "revision"):
+            # The answer is that of any empty database, so none is made or altered for it.
+            with create_engine("sqlite://", poolclass=NullPool).connect() as empty:
+                run(empty)
+            return
         with database.write_schema() as connection:
             run(connection)
             if not revision_of(connection):  # a lone alembic_version would look like another's

@@ -62,3 +62,14 @@ def test_another_programs_database_is_refused(alembic, database_url, capsys):
         alembic("upgrade head")
     assert "another program's table" in "".join(capsys.readouterr())
     assert everything(database_url) == before
+
+
+@pytest.mark.parametrize("line", ["current", "revision -m blank"])
+def test_a_command_that_reads_leaves_a_database_without_a_copy_alone(alembic, database_url, line):
+    alembic(line)
+    assert not list(Path().glob("*.db*"))
+    with plainly(database_url) as connection:
+        connection.execute(text("CREATE TABLE loans (id integer)"))
+    before = everything(database_url)
+    alembic(line)
+    assert everything(database_url) == before
