@@ -5,7 +5,7 @@ from contextlib import suppress
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-from adapter.errors import InputError, NoCopy
+from adapter.errors import InputError, NoCopy, StoreError
 from adapter.store.database import Database, NoDatabase
 from adapter.store.ownership import refuse_taken_names, revision_of
 from adapter.store.read_only import ReadOnlySqlite, is_read_only
@@ -19,14 +19,26 @@ def open_database(url: str, clocks: Clocks | None = None, *, create: bool = True
     database = database_at(url, clocks)
     try:
         if (revision := find_copy(database, create=create)) != REVISION:
-            from adapter.store.migrate import migrate  # noqa: PLC0415  (Alembic is slow to import)
-
-            migrate(database, revision)
+            _migrate(database, revision)
         database.prepare()
     except BaseException:
         database.close()
         raise
     return database
+
+
+def _migrate(database: Database, revision: str | None) -> None:
+    from adapter.store.migrate import migrate  # noqa: PLC0415  (Alembic is slow to import)
+
+    try:
+        migrate(database, revision)
+    except StoreError as error:
+        if revision is None:
+            raise
+        # Or nobody could tell why a command that only reads has tried to write.
+        raise StoreError(
+            f"The copy is from an older release, and needs upgrading. {error}"
+        ) from None
 
 
 def find_copy(database: Database, *, create: bool) -> str | None:

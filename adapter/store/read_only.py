@@ -62,8 +62,8 @@ class ReadOnlySqlite(Sqlite):
                     yield connection
             except StoreError as error:
                 raise StoreError(
-                    f"{self.name} is read-only and from an older release, so it is upgraded in "
-                    f"{folder}. That failed: {error} TMPDIR can name a larger disk."
+                    f"{self.name} is read-only, so that is done in {folder}, where it failed: "
+                    f"{error} TMPDIR can name a larger disk."
                 ) from None
         self._upgraded = scratch.path, stamp
 

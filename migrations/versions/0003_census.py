@@ -9,6 +9,17 @@ from alembic import op
 revision = "0003"
 down_revision = "0002"
 
+# `status` reads the new table, and must go on working for the roles that could run it.
+_SAME_GRANTS = """
+    DO $$ DECLARE given record; BEGIN
+        FOR given IN SELECT privilege_type, nullif(grantee, 0)::regrole::text AS role
+            FROM pg_class, aclexplode(relacl) WHERE oid = 'records'::regclass
+        LOOP
+            EXECUTE 'GRANT ' || given.privilege_type || ' ON doubts TO '
+                || coalesce(given.role, 'PUBLIC');
+        END LOOP;
+    END $$"""
+
 
 def upgrade() -> None:
     op.create_table(
@@ -22,6 +33,8 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_index("doubts_by_due_at", "doubts", ["record_type", "due_at"])
+    if op.get_bind().dialect.name == "postgresql":
+        op.execute(_SAME_GRANTS)
     # Left null: reading every document here would keep a large copy locked for an hour.
     op.add_column("records", sa.Column("suppressed", sa.Boolean))
     op.add_column("record_types", sa.Column("census_asked_at", sa.Double))

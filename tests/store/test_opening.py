@@ -131,3 +131,16 @@ def test_a_users_table_in_the_way_of_an_upgrade_is_named_and_nothing_migrated(da
     with pytest.raises(InputError, match=r"doubts.*Rename"):
         open_database(database_url)
     assert everything(database_url)[0] == before
+
+
+def test_a_role_that_read_the_released_copy_is_told_of_the_upgrade_and_reads_on(postgres_url, cli):
+    make_released_copy(postgres_url, "0002")
+    with plainly(postgres_url) as connection:
+        connection.execute(text('CREATE ROLE "Night watch"'))
+        connection.execute(text('GRANT SELECT ON ALL TABLES IN SCHEMA public TO "Night watch"'))
+    as_reader = {"ADAPTER_DATABASE_URL": f"{postgres_url}&options=-crole%3DNight%5C%20watch"}
+    early = cli("status", env=as_reader)
+    open_database(postgres_url).close()
+    late = cli("status", env=as_reader)
+    assert "Nothing has been harvested" in late.out, late.err
+    assert "from an older release" in early.err
