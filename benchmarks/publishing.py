@@ -10,8 +10,8 @@ from pathlib import Path
 from sqlalchemy import func, select
 
 from adapter.outlets.export import export
-from adapter.reports import tables
 from adapter.reports.field_reports import VarFieldSlice, write_slice
+from adapter.reports.tables import REPORTING
 from adapter.service.once import run_once
 from adapter.simulator import Catalogue, PracticeSierra
 from adapter.store.database import Database
@@ -79,10 +79,10 @@ def measure_copy(url: str) -> Figures:
         with database.read() as connection:
             size = connection.scalar(select(func.count()).select_from(records)) or 0
         exports = {format: exported(format) for format in FORMATS}
-        before = _disk(database)
-        build = _timed(lambda: sum(tables.refresh(database)))
+        before = disk(database)
+        build = _timed(lambda: sum(REPORTING.refresh(database)))
         slices = {tag: sliced(tag) for tag in ("856", "999")}
-        return Figures(size, exports, build, before, _disk(database) - before, slices)
+        return Figures(size, exports, build, before, disk(database) - before, slices)
 
 
 def table(*copies: Figures) -> str:
@@ -111,7 +111,7 @@ def _timed(work: Callable[[], int]) -> Timing:
     return Timing(work(), time.perf_counter() - began)
 
 
-def _disk(database: Database) -> int:
+def disk(database: Database) -> int:
     with database.read() as connection:
         return int(connection.exec_driver_sql(_DISK[connection.dialect.name]).scalar_one())
 

@@ -151,6 +151,28 @@ class Fields:
                 return halves
         return _halves(split_at_marks(self.named("callNumber") or ""), "b")
 
+    def call_numbers(self) -> list[str]:
+        """Each in one piece, the one on the shelf first. A SuDoc number counts, but comes last."""
+        sudocs = [field for field in self.group("g") if field.marc_tag == "086"]
+        own = split_at_marks(self.named("callNumber") or "")
+        given = [*(f.call_number_parts for f in self.group("c")), own, *(f.parts for f in sudocs)]
+        texts = (" ".join(" ".join(_halves(parts, "")).split()) for parts in given)
+        return list(dict.fromkeys(filter(None, texts)))
+
+    def barcodes(self) -> list[str]:
+        """An item's, without repeats."""
+        given = [self.named("barcode") or "", *(field.text for field in self.group("b"))]
+        return list(dict.fromkeys(filter(None, (without_marks(text).strip() for text in given))))
+
+    def volume(self) -> str | None:
+        texts = (without_marks(field.text).strip() for field in self.group("v"))
+        return " ".join(dict.fromkeys(filter(None, texts))) or None
+
+    def subfields(self, tag: str, codes: str) -> list[str]:
+        """The text of these subfields, in every field that has this MARC tag."""
+        tagged = (field for field in self.variable if field.marc_tag == tag)
+        return [p.content for field in tagged for p in field.parts if p.tag and p.tag in codes]
+
 
 def clean_data(stored: str, *, keep_controls: bool = False) -> dict[str, Any]:
     """Mending the JSON before it is parsed costs one search, instead of one for each value."""

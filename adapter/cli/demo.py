@@ -37,12 +37,15 @@ def demo(
 
     settings = settings_for(context, listen=listen)
     configure_logs(settings.log_format)
-    hint = f"sierra-adapter status --database-url sqlite:///{DATABASE}"
+    hint = "".join(
+        f"\n  sierra-adapter {command} --database-url sqlite:///{DATABASE}"
+        for command in ("status", "find 39011000002", "report weeding")
+    )
     with open_demo(settings, stop, recordings) as (adapter, catalogue):
         if once:
             print(one_round(adapter, catalogue, say), flush=True)
-            say(f"Look at it with: {hint}")
+            say(f"Look at it with:{hint}")
             return
-        say(f"Following a practice Sierra; Ctrl-C stops. In another terminal, try:\n  {hint}")
+        say(f"Following a practice Sierra; Ctrl-C stops. In another terminal, try:{hint}")
         with following_backfill(adapter, BEGINNING):
             follow(adapter, catalogue)

@@ -32,6 +32,7 @@ COMMANDS = {
     "Look": {
         "status": ("status", "Show what is covered and verified, and what to type next."),
         "windows": ("status", "List the windows, oldest first."),
+        "find": ("find", "Find a record by barcode, ISBN, call number, title or author."),
         "show": ("show", "Print a record, with all that is attached to it."),
         "audit": ("audit", "Compare the copy with Sierra."),
         "serve": ("serve", "Serve the status page and the API, without harvesting."),
@@ -41,7 +42,7 @@ COMMANDS = {
         "marc-profile": ("outlets", "Print a built-in MARC profile, to edit."),
         "changes": ("outlets", "Print the change feed."),
         "restored": ("outlets", "After restoring a backup: announce every bib again."),
-        "report": ("report", "List one field across all records."),
+        "report": ("report", "Write a shelf list, a weeding list or another report."),
     },
     "Tools": {
         "id": ("ids", "Check record ids, and convert them between forms."),

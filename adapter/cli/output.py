@@ -26,6 +26,12 @@ def screen_width() -> int:
     return shutil.get_terminal_size(fallback=(sys.maxsize, 0)).columns
 
 
+def one_line(text: str, longest: int = 1000) -> str:
+    """With nothing in it that a terminal would obey."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text[: longest + 1])
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"
+
+
 def print_json(value: object) -> None:
     print(encode(value).decode())
 

@@ -23,6 +23,7 @@ from adapter.cli.output import (
 from adapter.errors import NoCopy
 from adapter.harvest.coverage import Window, list_windows
 from adapter.status.backfill import backfill_note
+from adapter.status.derived import freshness_notes
 from adapter.status.read import read_status, status_of_no_copy
 from adapter.status.shapes import Status
 from adapter.status.verification import census_note
@@ -188,6 +189,7 @@ def _other_notes(status: Status) -> Iterator[str]:
         yield f"Last census or audit, {iso(status.audit.time)}: {status.audit.summary}"
     if status.webhook:
         yield f"Webhook backlog: {status.webhook.backlog:,} changes"
+    yield from freshness_notes(status.derived)
 
 
 def _span(span: Span) -> str:

@@ -14,9 +14,9 @@ from adapter.errors import InputError
 from adapter.files.spreadsheet import write_csv
 from adapter.ids import RecordId
 from adapter.store.report_schema import fixedfields, varfields
+from adapter.store.streaming import stream
 
 Row = tuple[Any, ...]
-_STREAMED = {"yield_per": 2000}
 _SUBFIELDS = json.Decoder(list[tuple[str, str]])
 
 
@@ -51,7 +51,7 @@ class VarFieldSlice:
 
     def rows(self, connection: Connection) -> Iterator[Row]:
         wanted = _folded(self.contains or "")
-        for *start, content, stored in _stream(connection, self.query()):
+        for *start, content, stored in stream(connection, self.query()):
             subfields = _SUBFIELDS.decode(stored or "[]")
             if self.subfield:
                 if not (chosen := [text for code, text in subfields if code == self.subfield]):
@@ -79,15 +79,15 @@ class FixedFieldSlice:
 
     def rows(self, connection: Connection) -> Iterator[Row]:
         wanted = _folded(self.contains or "")
-        for row in _stream(connection, self.query()):
+        for row in stream(connection, self.query()):
             if not wanted or any(wanted in _folded(text or "") for text in row[-2:]):
-                yield row
+                yield tuple(row)
 
 
 Slice = VarFieldSlice | FixedFieldSlice
 
 
-def write_slice(connection: Connection, chosen: Slice, stream: BinaryIO, format: str) -> int:
+def write_slice(connection: Connection, chosen: Slice, output: BinaryIO, format: str) -> int:
     """Writes a row for each field, by record number. Returns how many."""
     header, count = ("record_type", "record_id", "system_number", *chosen.columns), 0
 
@@ -99,15 +99,10 @@ def write_slice(connection: Connection, chosen: Slice, stream: BinaryIO, format:
 
     with closing(named()) as rows:  # before the connection, even when the pipe breaks
         if format == "csv":
-            write_csv(stream, header, rows)
+            write_csv(output, header, rows)
         else:
-            stream.writelines(json.encode(dict(zip(header, r, strict=True))) + b"\n" for r in rows)
+            output.writelines(json.encode(dict(zip(header, r, strict=True))) + b"\n" for r in rows)
     return count
-
-
-def _stream(connection: Connection, query: Select[*tuple[Any, ...]]) -> Iterator[Row]:
-    with connection.execute(query, execution_options=_STREAMED) as result:
-        yield from map(tuple, result)
 
 
 def _folded(text: str) -> str:

@@ -1,9 +1,7 @@
 """Spreads one record into its rows of the reporting tables."""
 
-import math
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
@@ -11,58 +9,40 @@ from msgspec.json import encode
 from msgspec.structs import astuple
 from sqlalchemy import BigInteger, Boolean, Double, Text
 
-from adapter.catalogue.fields import as_text, fixed_fields, unpadded, var_fields
+from adapter.catalogue.fields import Fields, as_text, unpadded
 from adapter.ids import RecordId
-from adapter.store.report_schema import type_tables
+from adapter.reports import values
+from adapter.reports.worked_out import worked_out
+from adapter.store.report_schema import WORKED_OUT, type_tables
 from adapter.store.schema import UtcTime
 
 Row = tuple[Any, ...]
+Cells = dict[str, Any]  # by column, in the table's order
 _LONGEST_TAG = 20  # tags are indexed, and a malformed one can be of any length
 _STORED_ELSEWHERE = {"id", "deleted", "varFields", "fixedFields"}
-
-
-def _number(value: Any) -> float:
-    if not math.isfinite(number := float(value)):
-        raise ValueError
-    return number
-
-
-def _integer(value: Any) -> int:
-    if abs(number := _number(value)) > 2**53 or not number.is_integer():
-        raise ValueError
-    return int(number)
-
-
-def _flag(value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise TypeError
-    return value
-
-
-def _time(value: Any) -> datetime:
-    moment = datetime.fromisoformat(value)
-    if moment.year < 1000:  # a session's time zone could take it out of range
-        raise ValueError
-    return moment.replace(tzinfo=moment.tzinfo or UTC, microsecond=0).astimezone(UTC)
-
+_INDEXED = ("location_code", "status_code", "material_type_code", "catalog_date")
 
 _READERS: dict[type, Callable[[Any], Any]] = {
     Text: unpadded,
-    BigInteger: _integer,
-    Double: _number,
-    Boolean: _flag,
-    UtcTime: _time,
+    BigInteger: values.integer,
+    Double: values.number,
+    Boolean: values.flag,
+    UtcTime: values.time,
 }
 _COLUMNS = {
-    name: {column.name: _READERS[type(column.type)] for column in table.columns}
+    name: {
+        column.name: values.code if column.name in _INDEXED else _READERS[type(column.type)]
+        for column in table.columns
+        if column.name not in WORKED_OUT[name]
+    }
     for name, table in type_tables.items()
 }
 
 
-def record_row(type_name: str, id: int, deleted: bool, data: dict[str, Any]) -> Row:
+def record_cells(fields: Fields) -> Cells:
     """A field that has no column, or does not fit it, is kept in `other_fields`."""
-    readers = _COLUMNS[type_name]
-    cells: dict[str, Any] = dict.fromkeys(readers) | {"suppressed": False}
+    record, readers = fields.record, _COLUMNS[fields.record.type]
+    cells: Cells = dict.fromkeys([*readers, *WORKED_OUT[record.type]]) | {"suppressed": False}
 
     def fits(name: str, value: object) -> bool:
         if value is None:
@@ -76,7 +56,7 @@ def record_row(type_name: str, id: int, deleted: bool, data: dict[str, Any]) -> 
         return True
 
     others = {}
-    for name, value in data.items():
+    for name, value in fields.data.items():
         if name in _STORED_ELSEWHERE or fits(name, value):
             continue
         if not isinstance(value, dict):
@@ -84,15 +64,16 @@ def record_row(type_name: str, id: int, deleted: bool, data: dict[str, Any]) -> 
         elif rest := {key: v for key, v in value.items() if not fits(f"{name}_{key}", v)}:
             others[name] = rest
     cells |= {
-        "id": id,
-        "system_number": RecordId(type=type_name, number=id).strong_key,
-        "deleted": deleted,
+        "id": int(record.id),
+        "system_number": RecordId(type=record.type, number=int(record.id)).strong_key,
+        "deleted": record.deleted,
         "other_fields": as_text(others or None),
     }
-    return tuple(cells.values())
+    return cells if record.deleted else cells | worked_out(fields, cells)
 
 
-def varfield_rows(type_name: str, id: int, data: dict[str, Any]) -> list[Row]:
+def varfield_rows(fields: Fields) -> list[Row]:
+    id, type_name = int(fields.record.id), fields.record.type
     return [
         (
             id,
@@ -105,14 +86,15 @@ def varfield_rows(type_name: str, id: int, data: dict[str, Any]) -> list[Row]:
             field.text,
             encode(list(map(astuple, field.subfields))).decode() if field.subfields else None,
         )
-        for position, field in enumerate(var_fields(data), 1)
+        for position, field in enumerate(fields.variable, 1)
     ]
 
 
-def fixedfield_rows(type_name: str, id: int, data: dict[str, Any]) -> list[Row]:
+def fixedfield_rows(fields: Fields) -> list[Row]:
+    id, type_name = int(fields.record.id), fields.record.type
     return [
         (id, type_name, code, field.label, unpadded(field.value), field.display)
-        for code, field in fixed_fields(data, type_name).items()
+        for code, field in fields.fixed.items()
     ]
 
 

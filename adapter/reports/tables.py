@@ -1,100 +1,64 @@
-"""Keeps the reporting tables in step with the copy, by redoing the records that changed."""
+"""The reporting tables, and how a batch of changed records replaces its rows in them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
 
-from sqlalchemy import ColumnElement, Connection, Table, and_, delete, func, select, tuple_
+from sqlalchemy import Connection, Table, delete
 
-from adapter.catalogue.fields import clean_data
-from adapter.reports.rows import Row, fixedfield_rows, record_row, varfield_rows
-from adapter.store import bulk, state
-from adapter.store.database import Database
+from adapter.catalogue.fields import Fields
+from adapter.catalogue.transformables import SierraRecord
+from adapter.model import BIBS, ITEMS, RECORD_TYPES
+from adapter.reports import item_rows
+from adapter.reports.derived import Derived, Write
+from adapter.reports.rows import Cells, Row, fixedfield_rows, record_cells, varfield_rows
+from adapter.store import bulk
 from adapter.store.report_schema import fixedfields, type_tables, varfields
-from adapter.store.schema import documents, records
-
-STATE = "reporting"
-BATCH = 500  # records a commit: on SQLite, harvesting waits for the same lock
-
-# The last record done, as [revision, type, id]. A record that changes takes a new revision,
-# above all others, so it always lands ahead of this.
-Position = list[Any]
-_START: Position = [0, "", 0]
-_ORDER = (records.c.revision, records.c.record_type, records.c.id)
-_DATA = select(documents.c.data).where(
-    documents.c.record_type == records.c.record_type, documents.c.id == records.c.id
-)
 
 
-def records_behind(connection: Connection) -> int:
-    ahead = _after(state.get(connection, STATE, _START))
-    return connection.scalar(select(func.count()).where(ahead)) or 0
-
-
-def is_behind(connection: Connection) -> bool:
-    latest = select(*_ORDER).order_by(*(column.desc() for column in _ORDER)).limit(1)
-    last = connection.execute(latest).first()
-    return last is not None and list(last) != state.get(connection, STATE)
-
-
-def refresh(database: Database) -> Iterator[int]:
-    """Bring the tables up to date, yielding the number of records in each commit.
-
-    It can be abandoned at any point, and any number of processes can run it at once.
-    """
-    while True:
-        with database.read() as connection:
-            position = state.get(connection, STATE, _START)
-            changed = connection.execute(
-                select(*_ORDER, records.c.deleted, _DATA.scalar_subquery())
-                .where(_after(position))
-                .order_by(*_ORDER)
-                .limit(BATCH)
-            ).all()
-        if not changed:
-            return
-        ids, rows = _rows_of(changed)
-        with database.write_derived() as connection:
-            if state.get(connection, STATE, _START) != position:
-                continue  # another process got there first, perhaps with newer versions
-            _replace(connection, ids, rows)
-            state.put(connection, STATE, list(changed[-1][:3]))
-        yield len(changed)
-        if len(changed) < BATCH:
-            return
-
-
-def _after(position: Position) -> ColumnElement[bool]:
-    # The first half is implied by the second, but is the one that the index can serve.
-    return and_(records.c.revision >= position[0], tuple_(*_ORDER) > tuple(position))
-
-
-def _rows_of(
-    changed: Sequence[Sequence[Any]],
-) -> tuple[dict[str, list[int]], dict[Table, list[Row]]]:
+def _prepare(changed: Sequence[SierraRecord]) -> Write:
     ids: dict[str, list[int]] = defaultdict(list)
-    rows: dict[Table, list[Row]] = defaultdict(list)
-    for _, type_name, id, deleted, stored in changed:
-        ids[type_name].append(id)
-        if stored is None:  # it has vanished
+    cells: dict[str, list[Cells]] = defaultdict(list)
+    field_rows: dict[Table, list[Row]] = defaultdict(list)
+    for record in changed:
+        ids[record.type].append(int(record.id))
+        if not record.text:
             continue
-        data = clean_data(stored)
-        rows[type_tables[type_name]].append(record_row(type_name, id, deleted, data))
-        if not deleted:  # a stub can keep a few fixed fields, which describe nothing
-            rows[varfields] += varfield_rows(type_name, id, data)
-            rows[fixedfields] += fixedfield_rows(type_name, id, data)
-    return ids, rows
+        fields = Fields(record)
+        cells[record.type].append(record_cells(fields))
+        if not record.deleted:  # a stub can keep a few fixed fields, which describe nothing
+            field_rows[varfields] += varfield_rows(fields)
+            field_rows[fixedfields] += fixedfield_rows(fields)
+    return partial(_replace, ids, cells, field_rows)
 
 
 def _replace(
-    connection: Connection, ids: dict[str, list[int]], rows: dict[Table, list[Row]]
+    ids: dict[str, list[int]],
+    cells: dict[str, list[Cells]],
+    field_rows: dict[Table, list[Row]],
+    connection: Connection,
 ) -> None:
-    for type_name, numbers in ids.items():
-        table = type_tables[type_name]
-        removal = delete(table).where(bulk.among(connection, table.c.id, numbers))
-        if old := connection.scalars(removal.returning(table.c.id)).all():
-            for fields in (varfields, fixedfields):
-                theirs = bulk.among(connection, fields.c.record_id, old)
-                connection.execute(delete(fields).where(fields.c.record_type == type_name, theirs))
-    for table, new in rows.items():
+    old = {name: _remove(connection, name, ids[name]) for name in RECORD_TYPES}
+    for name, table in type_tables.items():
+        if name != ITEMS.name:
+            bulk.insert(connection, table, [tuple(row.values()) for row in cells[name]])
+    others = item_rows.remove_those_on_changed_bibs(connection, old[BIBS.name], cells[BIBS.name])
+    item_rows.insert(connection, [*cells[ITEMS.name], *others], [*old[ITEMS.name], *others])
+    for table, new in field_rows.items():
         bulk.insert(connection, table, new)
+
+
+def _remove(connection: Connection, type_name: str, ids: list[int]) -> list[Cells]:
+    """Returns the rows that were there."""
+    if not ids:
+        return []
+    table = type_tables[type_name]
+    removal = delete(table).where(bulk.among(connection, table.c.id, ids)).returning(table)
+    if old := [dict(row) for row in connection.execute(removal).mappings()]:
+        for fields in (varfields, fixedfields):
+            theirs = bulk.among(connection, fields.c.record_id, [row["id"] for row in old])
+            connection.execute(delete(fields).where(fields.c.record_type == type_name, theirs))
+    return old
+
+
+REPORTING = Derived("reporting", "reporting tables", tuple(RECORD_TYPES), _prepare)

@@ -10,7 +10,7 @@ from adapter.harvest import merger, written_rule
 from adapter.harvest.written_rule import Cleaning, Written
 from adapter.model import RECORD_TYPES
 from adapter.process.tasks import pause
-from adapter.reports import tables
+from adapter.reports.tables import REPORTING
 from adapter.sierra.privacy import PatronRule, without_patron_keys
 from adapter.store import leases, state
 from adapter.store.database import Database
@@ -48,7 +48,7 @@ class Cleaner:
     def _step(self) -> bool:
         with self._database.read() as connection:
             place, written = self._place(connection), written_rule.load(connection)
-            has_tables = state.get(connection, tables.STATE) is not None
+            has_tables = state.get(connection, REPORTING.name) is not None
         if not (place and written):
             return False
         if written.cleaning != place:  # stored first, so that a looser write has it to undo
@@ -60,7 +60,7 @@ class Cleaner:
             if place.stage == "records":
                 self._clean_records(place)
             elif place.stage == "reporting tables":
-                for _ in tables.refresh(self._database) if has_tables else ():
+                for _ in REPORTING.refresh(self._database) if has_tables else ():
                     pause(self._stop, 0)
                 self._advance(place, Cleaning(place.removes, "free space", checked=place.checked))
             else:

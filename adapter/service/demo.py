@@ -13,6 +13,7 @@ from adapter.catalogue.transformables import each_transformable
 from adapter.errors import AdapterError
 from adapter.model import CHILD_TYPES
 from adapter.process.tasks import Tasks
+from adapter.reports.search.index import SEARCH
 from adapter.service.forever import run_service
 from adapter.service.once import run_once
 from adapter.service.wiring import Adapter, open_adapter
@@ -33,6 +34,8 @@ def open_demo(
 ) -> Iterator[tuple[Adapter, Catalogue]]:
     """Of the user's settings only those for the status page apply: no real Sierra or webhook."""
     catalogue = Catalogue.from_recordings(recordings) if recordings else Catalogue.seeded(_RECORDS)
+    if not recordings:
+        _add_work_for_staff(catalogue)
     with service_lock(DATABASE.resolve()):
         for suffix in ("", "-wal", "-shm"):
             Path(f"{DATABASE}{suffix}").unlink(missing_ok=True)
@@ -42,12 +45,25 @@ def open_demo(
             sierra_api_key=SecretStr(sierra.key),
             sierra_api_secret=SecretStr(sierra.secret),
             database_url=SecretStr(f"sqlite:///{DATABASE}"),
+            reporting=True,
             window_length=timedelta(seconds=30),
             window_interval=timedelta(seconds=15),
             **user.model_dump(include={"listen", "http_token"}, exclude_unset=True),
         )
         with open_adapter(settings, stop) as adapter:
             yield adapter, sierra.catalogue
+
+
+def _add_work_for_staff(catalogue: Catalogue) -> None:
+    """So that every report has rows, and the drawings more than one material."""
+    today = catalogue.now().date().isoformat()
+    for code, name, count in (("g", "DVDs", 40), ("j", "Music CDs", 25), ("e", "Maps", 10)):
+        for _ in range(count):
+            material = {"code": code, "value": name}
+            bib = catalogue.add("bibs", catalogDate=today, materialType=material)
+            catalogue.add("items", bibs=[bib])
+    for barcode in ("", "39015550001", "39015550001", "3901 555-0002?"):
+        catalogue.add("items", bibs=[bib], barcode=barcode, varFields=[])
 
 
 def follow(adapter: Adapter, catalogue: Catalogue) -> None:
@@ -67,6 +83,7 @@ def one_round(adapter: Adapter, catalogue: Catalogue, say: Callable[[str], None]
     say(f"Making {_EDITS_A_ROUND} edits, moves and deletions there, then catching up.")
     catalogue.churn(_EDITS_A_ROUND)
     run_once(adapter)
+    SEARCH.refresh_beside_harvest(adapter.database, adapter.stop)
     ours, theirs = copy_state(adapter.database), catalogue.state()
     if wrong := [id for id in ours.keys() | theirs.keys() if ours.get(id) != theirs.get(id)]:
         raise AdapterError(

@@ -12,7 +12,9 @@ from adapter.outlets.receiver import Receiver, Undelivered
 from adapter.outlets.webhook import Webhook
 from adapter.process.backoff import Backoff
 from adapter.process.tasks import Stopping, pause
-from adapter.reports import tables
+from adapter.reports.derived import Derived
+from adapter.reports.search.index import SEARCH
+from adapter.reports.tables import REPORTING
 from adapter.settings import Settings
 from adapter.store import leases
 from adapter.store.database import Database
@@ -28,19 +30,22 @@ def background_tasks(
     database: Database, settings: Settings, stop: threading.Event
 ) -> list[Callable[[], None]]:
     """Each runs until `stop` is set. Wrong settings are refused now, before any starts."""
-    jobs: list[Callable[[], None]] = []
+    jobs: list[Callable[[], None]] = [partial(_keep_current, SEARCH, database, stop)]
     if webhook := _webhook(database, settings, stop):
         jobs.append(webhook.drain)
     if settings.reporting:
-        jobs.append(partial(_refresh_reporting_tables, database, stop))
+        jobs.append(partial(_keep_current, REPORTING, database, stop))
     return [partial(_repeat, job, _backoff(settings), stop) for job in jobs]
 
 
 def catch_up(database: Database, settings: Settings, stop: threading.Event) -> None:
     """For a run that ends. What a dead receiver misses is still there for the next run."""
     webhook = _webhook(database, settings, stop)
-    if settings.reporting:  # first, so that a receiver finds the tables current
-        for _ in tables.refresh(database):
+    with database.read() as connection:
+        # Its first build is left to whoever first searches, so that no backfill waits for it.
+        wanted = [SEARCH] * SEARCH.freshness(connection).begun + [REPORTING] * settings.reporting
+    for derived in wanted:  # first, so that a receiver finds the tables current
+        for _ in derived.refresh(database):
             pause(stop, 0)
     try:
         if webhook:
@@ -77,14 +82,18 @@ def _backoff(settings: Settings) -> Backoff:
     return Backoff(settings.retry_wait.total_seconds(), longest)
 
 
-def _refresh_reporting_tables(database: Database, stop: threading.Event) -> None:
-    """The lease only spares replicas from all doing the same work."""
+def _keep_current(derived: Derived, database: Database, stop: threading.Event) -> None:
+    """The lease only spares other processes from doing the same long work."""
     with database.read() as connection:
-        if not tables.is_behind(connection):
-            return
-    with leases.hold(database, tables.STATE) as lease:
-        for _ in tables.refresh(database) if lease else ():
-            pause(stop, 0)
+        found = derived.freshness(connection)
+    if found.far_behind:
+        with leases.hold(database, derived.name) as lease:
+            if lease:
+                log.info(f"updating the {derived.title}")
+                derived.refresh_beside_harvest(database, stop)
+                log.info(f"updated the {derived.title}")
+    elif not found.current:
+        derived.refresh_beside_harvest(database, stop)
 
 
 def _repeat(job: Callable[[], None], backoff: Backoff, stop: threading.Event) -> None:

@@ -10,6 +10,7 @@ from adapter.harvest.coverage import covered_time
 from adapter.model import LARGEST_ID
 from adapter.settings import Settings
 from adapter.status.backfill import backfills
+from adapter.status.derived import NOTHING_TO_DERIVE, freshness
 from adapter.status.patron_data import cleaning_problem, cleaning_status
 from adapter.status.shapes import (
     CensusStatus,
@@ -47,7 +48,7 @@ def status_of_no_copy(settings: Settings, reason: str) -> Status:
     now, limit = datetime.now(UTC).replace(microsecond=0), 2 * settings.window_length
     return Status(
         False, said.summary, now, types, problems, [], None, None,
-        said.condition, limit.total_seconds(), said.complete,
+        said.condition, limit.total_seconds(), said.complete, derived=NOTHING_TO_DERIVE,
     )  # fmt: skip
 
 
@@ -138,7 +139,7 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     held = _quarantined(connection)
     return Status(
         healthy, said.summary, now, types, problems, held, audit, webhook,
-        said.condition, limit, said.complete, cleaning,
+        said.condition, limit, said.complete, cleaning, freshness(connection),
     )  # fmt: skip
 
 

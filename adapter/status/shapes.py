@@ -6,6 +6,7 @@ from typing import Literal
 import msgspec
 
 from adapter.audit.findings import AuditReport
+from adapter.reports.derived import Freshness
 from adapter.times import Span
 
 Condition = Literal["empty", "filling", "current", "attention", "stalled"]
@@ -86,3 +87,4 @@ class Status(msgspec.Struct):
     lag_limit_seconds: float  # any more is unhealthy
     complete: bool  # for all wanted time: covered, verified, and with no known difference
     cleaning: CleaningStatus | None = None  # of patron data, until it is done
+    derived: dict[str, Freshness] = {}  # "search" and "reporting"

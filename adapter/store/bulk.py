@@ -117,4 +117,5 @@ def _names(columns: Iterable[Column[Any]]) -> str:
 
 
 def _postgres_types(connection: Connection, columns: Iterable[Column[Any]]) -> list[str]:
-    return [column.type.compile(connection.dialect).lower() for column in columns]
+    spelt = (column.type.compile(connection.dialect).lower() for column in columns)
+    return [name.partition(" collate ")[0] for name in spelt]

@@ -6,9 +6,47 @@ No B-tree holds a value of unbounded length, which PostgreSQL would refuse.
 
 from typing import Any
 
-from sqlalchemy import BigInteger, Boolean, Column, Double, Index, Integer, Table, Text
+from sqlalchemy import BigInteger, Boolean, Column, Double, Index, Integer, Table, Text, text
 
 from adapter.store.schema import Serial, UtcTime, metadata
+
+LONGEST_INDEXED = 100  # characters of a code or date
+ByteOrder = Text().with_variant(Text(collation="C"), "postgresql")
+
+# Columns that are worked out from fixed and variable fields, and from an item's bibs.
+WORKED_OUT: dict[str, dict[str, Any]] = {
+    "bibs": {"call_number": Text},
+    "items": {
+        "price": Double,
+        "item_type_code": Text,
+        "checkouts": BigInteger,
+        "renewals": BigInteger,
+        "checkouts_this_year": BigInteger,
+        "checkouts_last_year": BigInteger,
+        "internal_uses": BigInteger,
+        "last_checkout_date": UtcTime,
+        "last_checkin_date": UtcTime,
+        "inventory_date": UtcTime,
+        "due_date": UtcTime,
+        "transit_date": UtcTime,
+        "transit_route": Text,
+        "volume": Text,
+        "barcode_key": Text,
+        "bib_id": BigInteger,
+        "material_type_code": Text,
+        "has_own_call_number": Boolean,
+        "shelf_call_number": Text,
+        "shelf_key": ByteOrder,  # null for a deleted item
+    },
+    "holdings": {},
+    "orders": {
+        "status_code": Text,
+        "location_code": Text,
+        "fund_code": Text,
+        "copies": BigInteger,
+        "received_date": Text,
+    },
+}
 
 
 def _type_table(name: str, texts: str, **others: Any) -> Table:
@@ -25,6 +63,7 @@ def _type_table(name: str, texts: str, **others: Any) -> Table:
         *(Column(column, Text) for column in texts.split()),
         *(Column(column, kind) for column, kind in others.items()),
         Column("other_fields", Text),  # JSON of the top-level fields that have no column
+        *(Column(column, kind) for column, kind in WORKED_OUT[name].items()),
         Index(f"sierra_{name}_by_system_number", "system_number"),
     )
 
@@ -63,7 +102,44 @@ type_tables = {
         estimated_price=Double,
     ),
 }
-Index("sierra_items_by_barcode", type_tables["items"].c.barcode, postgresql_using="hash")
+bibs, items, orders = type_tables["bibs"], type_tables["items"], type_tables["orders"]
+Index("sierra_items_by_barcode", items.c.barcode, postgresql_using="hash")
+
+
+def _partial_index(table: Table, name: str, columns: str, where: str) -> None:
+    only = text(where)
+    Index(
+        f"{table.name}_by_{name}",
+        *(table.c[column] for column in columns.split()),
+        sqlite_where=only,
+        postgresql_where=only,
+    )
+
+
+# A query must repeat an index's condition to be served by it.
+_partial_index(items, "shelf", "location_code shelf_key id", "shelf_key IS NOT NULL")
+_partial_index(items, "created_date", "created_date", "shelf_key IS NOT NULL")
+_partial_index(
+    items,
+    "status",
+    "status_code location_code",
+    "shelf_key IS NOT NULL AND status_code <> '-'",
+)
+_partial_index(bibs, "catalog_date", "catalog_date", "call_number IS NOT NULL")
+_partial_index(orders, "status", "status_code received_date", "status_code IS NOT NULL")
+
+# Running totals of the items, so that drawing the collection counts nothing.
+collection = Table(
+    "sierra_collection",
+    metadata,
+    Column("location_code", Text, primary_key=True),
+    Column("material_type_code", Text, primary_key=True),
+    Column("least_uses", Integer, primary_key=True),
+    Column("location_name", Text),
+    Column("material_type_value", Text),
+    Column("item_count", BigInteger, nullable=False),
+    Column("cents", BigInteger, nullable=False),
+)
 
 # These two keys start with the id. Were the type first, SQLite would find "every 856 of every
 # bib" by reading all the fields of all bibs in key order, and never use the index.

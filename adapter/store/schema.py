@@ -24,7 +24,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.types import TypeEngine
 
-REVISION = "0003"  # the newest migration, so that opening a current copy needs no Alembic
+REVISION = "0004"  # the newest migration, so that opening a current copy needs no Alembic
 
 
 def times_as_text(moments: list[Any]) -> list[str | None]:

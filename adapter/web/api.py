@@ -12,6 +12,8 @@ from adapter.catalogue.lookup import Meant, identified_json, meanings
 from adapter.catalogue.transformables import get_records
 from adapter.harvest.coverage import list_windows
 from adapter.model import BIBS, RECORD_TYPES, TypeName
+from adapter.reports.search.find import USUAL_LIMIT, By, find
+from adapter.reports.search.index import SEARCH
 from adapter.status.shapes import Status
 from adapter.web import openapi
 from adapter.web.openapi import shape
@@ -53,6 +55,21 @@ def changes(copy: Copy, after: After = 0, limit: Limit = 100) -> Response:
     """The bibs that have changed since a position in the feed, in order."""
     with copy.database.read() as connection:
         return json_reply(openapi.Changes(list(changes_after(connection, after, limit))))
+
+
+@routes.get("/search", responses={200: shape(openapi.Results, "The bibs that match, if any.")})
+def search(
+    copy: Copy,
+    q: Annotated[str, Query(description="An id, a barcode, another number, or some words.")],
+    by: Annotated[By | None, Query(description="Try the text only as this.")] = None,
+    limit: Limit = USUAL_LIMIT,
+) -> Response:
+    """The bibs that match, each as `find --json` prints it."""
+    copy.builders.catch_up(SEARCH)
+    with copy.database.read() as connection:
+        found = find(connection, q, by, limit=limit, digits=copy.settings.id_digits)
+        index = SEARCH.freshness(connection)
+    return json_reply(openapi.Results(found.results, found.more, found.loose_items, index))
 
 
 @routes.get("/bibs/{id}/{type}", responses={200: shape(openapi.LinkedRecords, "A page of them.")})

@@ -9,9 +9,10 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
 from adapter.errors import InputError, StoreError
+from adapter.process.tasks import Tasks
 from adapter.settings import Settings
 from adapter.store.database import Database
-from adapter.web import api, monitoring, pages
+from adapter.web import api, monitoring, pages, reports
 from adapter.web.guard import Guard
 from adapter.web.limit import Limit
 from adapter.web.openapi import add_shapes
@@ -25,7 +26,8 @@ _PLAIN_REASONS = {
 }
 
 
-def make_app(database: Database, settings: Settings) -> ASGIApp:
+def make_app(database: Database, settings: Settings, tasks: Tasks) -> ASGIApp:
+    """`tasks` runs the work that outlasts a request."""
     app = FastAPI(
         title="sierra-adapter",
         summary="A read-only view of a copy of a Sierra catalogue.",
@@ -35,8 +37,8 @@ def make_app(database: Database, settings: Settings) -> ASGIApp:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.source = Source(database, settings)
-    for group in (pages, monitoring, api):
+    app.state.source = Source(database, settings, tasks)
+    for group in (pages, reports, monitoring, api):
         app.include_router(group.routes)
     for name, media_type in _ASSETS.items():
         _add_asset(app, name, media_type)

@@ -9,6 +9,7 @@ from adapter.web.replies import json_reply
 AT_ONCE = 4
 MOST_WAITING = 200
 _PROBES = ("/healthz", "/metrics")  # never kept waiting behind pages
+_DOWNLOADS = "/reports/"  # too large to keep in memory, and limited by their route
 
 
 class Limit:
@@ -21,7 +22,7 @@ class Limit:
         async def keep(message: Message) -> None:
             reply.append(message)
 
-        if scope["path"] in _PROBES:
+        if scope["path"] in _PROBES or scope["path"].startswith(_DOWNLOADS):
             return await self._app(scope, receive, send)
         if self._present >= AT_ONCE + MOST_WAITING:
             reason = {"error": "The adapter is too busy to answer. Try again shortly."}

@@ -13,6 +13,8 @@ from msgspec.json import schema_components
 
 from adapter.catalogue.feed import Change
 from adapter.harvest.coverage import Window
+from adapter.reports.derived import Freshness
+from adapter.reports.search.find import FoundItem, Result
 from adapter.status.shapes import Status
 
 _REFERENCE = "#/components/schemas/{name}"
@@ -40,6 +42,15 @@ class Changes(Struct):
     """Ask again with the last `sequence` as `after`. An empty list means that you are current."""
 
     changes: list[Change]
+
+
+class Results(Struct):
+    """`more` says that the limit left some out. `loose_items` match, but are on no bib."""
+
+    results: list[Result]
+    more: bool
+    loose_items: list[FoundItem]
+    index: Freshness
 
 
 class Identifier(Struct, rename="camel"):
@@ -89,7 +100,17 @@ class Transformable(Struct, rename="camel"):
     identifiers: list[Identifier]
 
 
-_REPLIES = (Error, Health, Status, Windows, Changes, Transformable, IdentifiedRecord, LinkedRecords)
+_REPLIES = (
+    Error,
+    Health,
+    Status,
+    Windows,
+    Changes,
+    Transformable,
+    IdentifiedRecord,
+    LinkedRecords,
+    Results,
+)
 
 
 def shape(reply: type[Struct], description: str) -> dict[str, Any]:

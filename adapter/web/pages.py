@@ -1,5 +1,6 @@
 """The pages for people."""
 
+import re
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -10,6 +11,8 @@ from adapter import ids
 from adapter.catalogue.lookup import Meant, candidates, meanings
 from adapter.errors import InputError
 from adapter.model import BIBS, TypeName
+from adapter.reports.search.find import find
+from adapter.reports.search.index import SEARCH
 from adapter.status.shapes import Problem
 from adapter.times import BEGINNING
 from adapter.web.record import entries, view_record, with_same_number
@@ -20,6 +23,8 @@ from adapter.web.timeline import timelines
 routes = APIRouter(include_in_schema=False)
 
 _WINDOWS_SHOWN = 12
+# A key, or something with no word in it. Then why it is no id says more than that nothing matches.
+_MEANT_AS_ID = re.compile(r"^\s*\.?[a-z][0-9]{6,9}[xa]?(@\w*)?\s*$|^\W*$", re.IGNORECASE)
 _PRESSING = {"failed": 3, "running": 2, "pending": 1}  # listed first, however old
 
 
@@ -45,14 +50,33 @@ def status_page(request: Request, copy: Copy) -> Response:
 
 @routes.get("/search")
 def search(request: Request, copy: Copy, q: str = "") -> Response:
+    """An id leads straight to its record, unless the same text is another bib's number too."""
     if not q.strip():
-        raise InputError("Type a record's id in the search box, like b12345672 or 1234567.")
+        raise InputError("Type a record's id, a barcode, an ISBN or some words in the search box.")
+    copy.builders.catch_up(SEARCH)
     with copy.database.read() as connection:
-        possible, known = candidates(connection, q, digits=copy.settings.id_digits)
-        if len(known) != 1:
-            return _choice(request, connection, known or possible[:1])
-    kind, number = known[0]
-    return RedirectResponse(f"records/{number}{f'?type={kind.name}' * (kind is not BIBS)}", 303)
+        found = find(connection, q, digits=copy.settings.id_digits)
+        index = SEARCH.freshness(connection)
+        if all(result.matched == "id" for result in found.results):
+            try:
+                possible, known = candidates(connection, q, digits=copy.settings.id_digits)
+            except InputError:
+                if not found.loose_items and _MEANT_AS_ID.search(q):
+                    raise
+                possible = known = []
+            if len(known) == 1:
+                kind, number = known[0]
+                address = f"records/{number}{f'?type={kind.name}' * (kind is not BIBS)}"
+                return RedirectResponse(address, 303)
+            if known or (possible and index.current and not found.loose_items and _is_plain(q)):
+                return _choice(request, connection, known or possible[:1])
+    code = 200 if found.results or found.loose_items else 404
+    return page(request, "results.html", code, found=found, index=index)
+
+
+def _is_plain(id: str) -> bool:
+    """A longer number is likelier to be a barcode or an ISBN than a database id."""
+    return not re.fullmatch("[0-9]{10,}", id.strip())
 
 
 @routes.get("/records/{id:path}")

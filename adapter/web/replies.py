@@ -12,6 +12,7 @@ from msgspec.json import encode
 
 from adapter.catalogue.fields import as_text
 from adapter.model import RECORD_TYPES
+from adapter.reports.formats import for_reading
 from adapter.times import describe, iso
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
@@ -31,7 +32,7 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
 )
 _templates.filters.update(number="{:,}".format, duration=describe, iso=iso, moment=_moment)
-_templates.filters.update(text=lambda value: as_text(value) or "")
+_templates.filters.update(cell=for_reading, text=lambda value: as_text(value) or "")
 _templates.globals.update(kinds=RECORD_TYPES)
 
 

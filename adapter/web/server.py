@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import uvicorn
+from starlette.types import ASGIApp
 
 from adapter.errors import InputError
+from adapter.process.tasks import Tasks
 from adapter.settings import Settings
 from adapter.settings.values import is_loopback
 from adapter.store.database import Database
@@ -31,7 +33,11 @@ def serving(database: Database, settings: Settings) -> Iterator[str | None]:
         yield None
         return
     host, port = address
-    with _bind(host, port) as listener, _answering(listener, database, settings):
+    with (
+        _bind(host, port) as listener,
+        Tasks() as tasks,
+        _answering(listener, make_app(database, settings, tasks)),
+    ):
         yield f"http://{_EVERY_INTERFACE.get(host, host)}:{listener.getsockname()[1]}/"
 
 
@@ -74,10 +80,9 @@ def _bind(host: str, port: int) -> socket.socket:
 
 
 @contextmanager
-def _answering(listener: socket.socket, database: Database, settings: Settings) -> Iterator[None]:
-
+def _answering(listener: socket.socket, app: ASGIApp) -> Iterator[None]:
     config = uvicorn.Config(
-        make_app(database, settings),
+        app,
         log_config=None,
         access_log=False,
         lifespan="off",

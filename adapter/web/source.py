@@ -11,10 +11,12 @@ from fastapi import Depends, Request
 from adapter.catalogue.feed import Change, changes_after, last_position
 from adapter.errors import StoreError
 from adapter.harvest.coverage import Window, list_windows
+from adapter.process.tasks import Tasks
 from adapter.settings import Settings
 from adapter.status.read import status_in
 from adapter.status.shapes import Status
 from adapter.store.database import Database
+from adapter.web.builders import Builders
 
 FRESH_SECONDS = 1.0
 PATIENCE_SECONDS = 8.0  # less than Prometheus waits for a scrape
@@ -30,9 +32,10 @@ class Snapshot(NamedTuple):
 
 
 class Source:
-    def __init__(self, database: Database, settings: Settings) -> None:
+    def __init__(self, database: Database, settings: Settings, tasks: Tasks) -> None:
         self.database = database
         self.settings = settings
+        self.builders = Builders(database, tasks)
         self._lock = threading.Lock()
         self._snapshot = Future[Snapshot]()
         self._asked_at = self._fresh_until = -math.inf

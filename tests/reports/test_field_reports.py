@@ -6,8 +6,8 @@ import json
 import pytest
 
 from adapter.errors import InputError
-from adapter.reports import tables
 from adapter.reports.field_reports import FixedFieldSlice, VarFieldSlice, write_slice
+from adapter.reports.tables import REPORTING
 from tests.pages import A, B, live, merge
 
 
@@ -17,7 +17,7 @@ def field(tag, **subfields):
 
 
 def sliced(database, chosen, column="content"):
-    list(tables.refresh(database))
+    list(REPORTING.refresh(database))
     with database.read() as connection:
         write_slice(connection, chosen, stream := io.BytesIO(), "jsonl")
     return [json.loads(line)[column] for line in stream.getvalue().splitlines()]
@@ -64,7 +64,7 @@ def test_every_856_of_every_bib_is_found_without_a_scan(database):
     for bib in bibs[::10]:
         bib |= {"varFields": [*fields, field("856", u="x")], "fixedFields": {"24": {}, **fixed}}
     merge(database, "bibs", *bibs)
-    list(tables.refresh(database))
+    list(REPORTING.refresh(database))
     view = "SELECT * FROM sierra_subfields WHERE record_type = 'bibs' AND marc_tag = '856'"
     queries = [
         (VarFieldSlice("bibs", "856").query(), "sierra_varfields_by_marc_tag"),

@@ -1,27 +1,35 @@
 import json
 import random
 import re
-import threading
+from contextlib import closing
 from pathlib import Path
 
 import pytest
+from alembic import command
+from alembic.config import Config
 from sqlalchemy import select, text
 
 from adapter.process.tasks import Tasks
-from adapter.reports import tables
+from adapter.reports import derived
+from adapter.reports.tables import REPORTING
 from adapter.service import downstream
-from adapter.store.report_schema import fixedfields, type_tables, varfields
+from adapter.store import state
+from adapter.store.migrate import MIGRATIONS
+from adapter.store.opening import database_at, open_database
+from adapter.store.report_schema import collection, fixedfields, type_tables, varfields
+from adapter.store.schema import walks
+from adapter.times import BEGINNING, Span
 from tests.pages import A, B, C, live, merge, stub
 from tests.rig import wait_for
 
 LATER = "2024-03-02T09:00:00Z"
 PAGE = (Path(__file__).parents[2] / "docs/reporting.md").read_text()
 RECIPES = dict(re.findall(r"### (.*?)\n.*?```sql\n(.*?)```", PAGE, re.DOTALL))
-TABLES = (*type_tables.values(), varfields, fixedfields)
+TABLES = (*type_tables.values(), varfields, fixedfields, collection)
 
 
 def refresh(database):
-    return sum(tables.refresh(database))
+    return sum(REPORTING.refresh(database))
 
 
 def ask(database, sql):
@@ -84,13 +92,13 @@ def test_only_changed_records_are_redone_and_what_has_gone_is_dropped(database):
 
 
 def test_a_build_resumes_inside_a_revision_and_misses_no_edit_made_meanwhile(database, monkeypatch):
-    monkeypatch.setattr(tables, "BATCH", 2)
+    monkeypatch.setattr(derived, "BATCH", 2)
     ids = [str(id) for id in range(1000001, 1000006)]
     merge(database, "bibs", *(live(id, title="old") for id in ids))
-    assert next(tables.refresh(database)) == 2
+    assert next(REPORTING.refresh(database)) == 2
     merge(database, "bibs", live(ids[0], LATER, title="new"), live(ids[3], LATER, title="new"))
     with database.read() as connection:
-        assert tables.records_behind(connection) == 4
+        assert REPORTING.records_behind(connection) == 4
     assert refresh(database) == 4
     titles = [row.title for row in rows(database, type_tables["bibs"])]
     assert titles == ["new", "old", "old", "new", "old"]
@@ -114,7 +122,10 @@ def test_a_slow_builder_cannot_overwrite_the_work_of_a_quicker_one(database, mon
 def test_the_service_keeps_the_tables_only_when_asked_and_report_works_beside_it(rig, cli):
     catalogue = rig.seed(150)
     rig.backfill()
-    assert downstream.background_tasks(rig.database, rig.settings(), threading.Event()) == []
+    with Tasks() as tasks:
+        for task in downstream.background_tasks(rig.database, rig.settings(), tasks.stop):
+            tasks.start(task)
+        wait_for(lambda: rig.status().derived["search"].current)
     assert ask(rig.database, "SELECT count(*) FROM sierra_bibs") == [(0,)]
     with Tasks() as tasks:
         for task in downstream.background_tasks(
@@ -134,6 +145,7 @@ def test_no_value_however_odd_breaks_a_table_or_the_view(database):
         "barcode": long,
         "callNumber": "N\0U\ud800L",
         "copyNo": 10**30,
+        "location": {"code": long},
         "holdCount": "many",
         "createdDate": "0001-01-01T00:00:00+05:00",
         "status": {"code": 7, "duedate": "soon", "mood": "\0"},
@@ -181,6 +193,8 @@ def test_the_documented_recipes_give_the_right_answers(database):
     merge(database, "items", item(A, [B], "1", 0) | {"updatedDate": LATER})
     refresh(database)
     assert {title: ask(database, sql) for title, sql in RECIPES.items()} == {
+        "Are the tables current?": [(True, 0)],
+        "The most borrowed at a branch": [("Shelved", "QA", 4)],
         "Links to check": [("b1000001x", "Online", "https://a.example")],
         "Barcodes on more than one item": [
             ("2", "i10000021", "main", "QA"),
@@ -196,3 +210,80 @@ def test_the_documented_recipes_give_the_right_answers(database):
 def test_every_column_is_documented(table):
     listed = "".join(re.findall(rf"^\| (?:all four|`{table.name}`) \|.*", PAGE, re.MULTILINE))
     assert [column.name for column in table.columns if f"`{column.name}`" not in listed] == []
+
+
+def test_status_and_a_view_say_how_stale_each_derived_table_is(rig, cli, monkeypatch):
+    def view():
+        return ask(rig.database, "SELECT * FROM sierra_freshness ORDER BY name")
+
+    merge(rig.database, "bibs", live(A), live(B))
+    assert view() == [("reporting", False, 2), ("search", False, 2)]
+    assert "Reporting tables: not built yet. Run `sierra" in cli("status", env=rig.env()).out
+    refresh(rig.database)
+    assert view() == [("reporting", True, 0), ("search", False, 2)]
+    merge(rig.database, "items", live(A, bibIds=[A]))
+    assert view() == [("reporting", False, 1), ("search", False, 3)]
+    said = json.loads(cli("status", "--json", env=rig.env()).out)["derived"]
+    assert said["reporting"] == {"current": False, "begun": True, "behind": 1}
+    monkeypatch.setattr(derived, "FAR", 2)
+    assert rig.status().derived["search"].behind == 2
+
+
+def test_an_upgrade_keeps_the_old_rows_until_a_refresh_fills_their_new_columns(database_url):
+    with closing(database_at(database_url)) as old:
+        with old.write_schema() as connection:
+            config = Config(attributes={"connection": connection})
+            config.set_main_option("script_location", str(MIGRATIONS))
+            command.upgrade(config, "0003")
+            connection.exec_driver_sql(
+                "INSERT INTO sierra_items (id, system_number, deleted, suppressed, location_code) "
+                f"VALUES ({A}, 'i', false, false, '{random.Random(0).randbytes(9000).hex()}')"
+            )
+            state.put(connection, "reporting", [2, "items", int(A)])
+        merge(old, "bibs", live(A, varFields=[{"fieldTag": "c", "content": "QA9"}]))
+        merge(old, "items", live(A, bibIds=[A], fixedFields={"76": {"value": "9"}}))
+    with closing(open_database(database_url)) as database:
+        asked = "SELECT checkouts, shelf_call_number FROM sierra_items"
+        assert (ask(database, asked), refresh(database)) == ([(None, None)], 2)
+        assert ask(database, asked) == [(9, "QA9")]
+        assert ask(database, "SELECT item_count FROM sierra_collection") == [(1,)]
+
+
+def test_the_collections_totals_equal_a_count_through_any_edits(rig, monkeypatch):
+    monkeypatch.setattr(derived, "BATCH", 23)
+    catalogue = rig.seed(120)
+    rig.backfill(reporting=True)
+    for id in catalogue.ids("bibs", deleted=False)[::3]:
+        catalogue.edit("bibs", id, materialType={"code": "g", "value": "DVD"})
+    catalogue.churn(80)
+    rig.once(reporting=True)
+    kept = """SELECT location_code, material_type_code, sum(item_count), sum(cents)
+        FROM sierra_collection GROUP BY 1, 2"""
+    counted = """SELECT location_code, coalesce((
+            SELECT b.material_type_code FROM links l JOIN sierra_bibs b ON b.id = l.bib_id
+            WHERE l.record_type = 'items' AND l.record_id = i.id AND NOT l.deleted AND NOT b.deleted
+            ORDER BY b.id LIMIT 1), ''), count(*), round(100 * sum(coalesce(price, 0)))
+        FROM sierra_items i WHERE NOT deleted GROUP BY 1, 2"""
+    totals = sorted(ask(rig.database, kept))
+    assert totals == sorted(ask(rig.database, counted))
+    assert {"a", "g"} <= {material for _, material, *_ in totals}
+
+
+def test_a_build_rests_while_a_harvest_reads_and_goes_on_when_it_ends(lite, monkeypatch):
+    monkeypatch.setattr(derived, "BATCH", 1)
+    monkeypatch.setattr(derived, "_REST", 10**6)
+    merge(lite.database, "bibs", *(live(str(1000001 + n)) for n in range(5)))
+    with lite.adapter() as adapter:
+        adapter.connect()
+        adapter.scheduler.request(Span(BEGINNING, lite.catalogue.now().replace(microsecond=0)))
+    with lite.database.write() as connection:
+        connection.execute(walks.update().values(leased_until=lite.database.now(connection) + 600))
+    rested = []
+    monkeypatch.setattr(derived, "pause", lambda stop, s: (rested.append(s), stop.wait(s and 0.01)))
+    with Tasks() as tasks:
+        tasks.start(lambda: REPORTING.refresh_beside_harvest(lite.database, tasks.stop))
+        wait_for(lambda: len(rested) > 3)
+        assert lite.status().derived["reporting"].behind == 4
+        with lite.database.write() as connection:
+            connection.execute(walks.update().values(leased_until=0))
+        wait_for(lambda: lite.status().derived["reporting"].current)

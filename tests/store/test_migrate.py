@@ -16,7 +16,9 @@ from adapter.store.schema import REVISION, metadata
 
 def test_the_migrations_build_exactly_the_schema(database):
     with database.read() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+        # SQLAlchemy cannot describe the search index, which differs by database.
+        ours = {"include_name": lambda name, *_: not str(name).startswith("search_index")}
+        assert compare_metadata(MigrationContext.configure(connection, opts=ours), metadata) == []
         for table in metadata.sorted_tables:  # Alembic does not compare primary keys
             built = inspect(connection).get_pk_constraint(table.name)["constrained_columns"]
             assert built == [column.name for column in table.primary_key]

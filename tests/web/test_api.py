@@ -101,10 +101,11 @@ def test_every_real_reply_has_exactly_the_shape_that_is_described(site):
     for path in paths.keys() - {"/metrics"}:
         content = paths[path]["get"]["responses"]["200"]["content"]["application/json"]
         shape = getattr(openapi, content["schema"]["$ref"].rpartition("/")[2])
-        reply = site.get(path.format(type="items", id=1234567 if "bibs" in path else 2000002))
+        address = path.format(type="items", id=1234567 if "bibs" in path else 2000002)
+        reply = site.get(address, params={"q": "39010001"})
         decoded = msgspec.json.decode(reply.content, type=shape)
         assert msgspec.json.decode(msgspec.json.encode(decoded)) == reply.json(), path
-    assert len(paths) == 8
+    assert len(paths) == 9
 
 
 def test_there_is_no_documentation_page_to_load_from_another_host(site):

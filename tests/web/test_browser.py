@@ -47,7 +47,7 @@ def fits(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
-def test_from_the_demos_status_page_to_a_search_a_bib_and_one_of_its_items(page, lite):
+def test_from_the_demos_status_page_to_a_bib_an_item_a_report_and_a_search(page, lite):
     demo = lite.start("demo", "--listen", "127.0.0.1:0")
     url = wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+/(?=\s)", demo.log()))[0]
     asked, complaints = [], []
@@ -74,6 +74,24 @@ def test_from_the_demos_status_page_to_a_search_a_bib_and_one_of_its_items(page,
     page.locator("#items").get_by_role("link", name=item, exact=True).click()
     expect(heading).to_have_text(f"Item {item}")
     expect(page.locator("#bibs").get_by_role("link", name=bib["sierraId"])).to_be_visible()
+
+    page.get_by_role("link", name="Reports").click()
+    wait_for(lambda: page.reload() and page.locator("#rows tbody").count())
+    page.get_by_label("Report", exact=True).select_option("Weeding")
+    page.get_by_label("Location, or").fill("hb")
+    page.get_by_role("button", name="Show").click()
+    expect(page.get_by_role("heading", name="Weeding at hb")).to_be_visible()
+    assert page.locator(".chart rect").first.bounding_box()["width"] > 1
+    assert fits(page)
+    barcode = page.locator("[data-label=Barcode]").first.inner_text()
+    with page.expect_download() as download:
+        page.get_by_role("link", name="CSV").click()
+    assert barcode in download.value.path().read_text().splitlines()[1]
+
+    page.get_by_label("Find a record").fill(barcode)
+    page.keyboard.press("Enter")
+    expect(page.locator("#results")).to_contain_text("matched barcode")
+    assert fits(page)
 
     assert complaints == []  # a breach of the security policy would be one
     assert all(address.startswith(url) for address in asked)

@@ -113,7 +113,7 @@ def test_any_form_of_id_finds_its_record(site, typed, heading):
         ("/search?q=b1234567@rivers", 400, "one to five"),
         ("/search", 400, "Type a record's id"),
         ("/search?q=%00%ff", 400, "not a Sierra record id"),
-        ("/search?q=%22><script>", 400, "<script>"),
+        ("/search?q=%22><script>", 404, "<script>"),
         ("/records/", 400, "not a Sierra record id"),
         ("/records/1234567?page=-1", 400, "page"),
         ("/records/1234567?type=%00", 400, "type"),

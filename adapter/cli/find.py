@@ -1,0 +1,108 @@
+"""`find`: the bibs that match a number or some words."""
+
+from typing import Annotated, get_args
+
+import typer
+
+from adapter.cli.database import database_for
+from adapter.cli.derived import refresh
+from adapter.cli.options import AsJson, Digits, settings_for
+from adapter.cli.output import (
+    counted,
+    one_line,
+    print_json,
+    print_wrapped,
+    say,
+    screen_width,
+    table_lines,
+)
+from adapter.errors import AdapterError
+from adapter.reports.derived import is_harvesting
+from adapter.reports.search.find import USUAL_LIMIT, By, FoundItem, Result, checked, find
+from adapter.reports.search.index import SEARCH
+from adapter.store.database import Database
+
+commands = typer.Typer()
+
+
+@commands.command("find")
+def find_(
+    context: typer.Context,
+    words: Annotated[
+        list[str], typer.Argument(metavar="TEXT", help="A number of any kind, or some words.")
+    ],
+    by: Annotated[
+        By | None,
+        typer.Option(
+            metavar="KIND", help=f"Try the text only as one of: {', '.join(get_args(By))}."
+        ),
+    ] = None,
+    limit: Annotated[
+        int, typer.Option(metavar="N", min=1, help="The most bibs to print.")
+    ] = USUAL_LIMIT,
+    digits: Digits = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find bibs by id, barcode, ISBN, ISSN, OCLC number, call number, title or author.
+
+    Exits 1 when there is none.
+
+    Example: `sierra-adapter find 0-8044-2957-X`
+    """
+    text, settings = checked(" ".join(words)), settings_for(context, id_digits=digits)
+    with database_for(settings) as database:
+        _catch_up(database)
+        with database.read() as connection:
+            found = find(connection, text, by, limit=limit, digits=settings.id_digits)
+            index = SEARCH.freshness(connection)
+    if as_json:
+        for result in found.results:
+            print_json(result)
+    elif found.results:
+        _print_results(found.results)
+    for item in found.loose_items:
+        say(f"Item {item.system_number} matches, but is on no bib.")
+    if found.more:
+        say(f"More than {counted(limit, 'bib')} match. Add a word, or raise --limit.")
+    if not index.current:
+        say(f"The search index is {index}, so some matches may be missing or out of date.")
+    if not found.results:
+        say(f"No bib matches {text!r}.")
+        raise typer.Exit(1)
+
+
+def _catch_up(database: Database) -> None:
+    """A long build is left to a service that is at it, and never competes with a harvest."""
+    with database.read() as connection:
+        index, has_builder = SEARCH.freshness(connection), SEARCH.has_builder(database, connection)
+    if index.current or (index.far_behind and (has_builder or is_harvesting(database))):
+        return
+    try:
+        refresh(database, SEARCH, chase=False)
+    except AdapterError as error:  # someone who may only read can still search
+        say(f"The search index cannot be updated. {error}")
+
+
+def _print_results(results: list[Result]) -> None:
+    header = ["bib", "matched", "title", "author", "year"]
+    if any(result.item for result in results):
+        header += ["item", "location", "call number", "status"]
+    rows = (
+        [r.system_number, r.matched, r.title, r.author, r.year, *_place(r.item)] for r in results
+    )
+    cells = [[one_line(str(cell or ""), 50) for cell in row[: len(header)]] for row in rows]
+    table = table_lines(header, cells)
+    if max(map(len, table)) <= screen_width():
+        print(*table, sep="\n")
+        return
+    for bib, matched, *facts in cells:
+        print_wrapped(f"{bib} ({matched}) {', '.join(filter(None, facts[:3]))}")
+        if any(facts[3:]):
+            print_wrapped(", ".join(filter(None, facts[3:])), first="  item ")
+
+
+def _place(item: FoundItem | None) -> list[str | None]:
+    if not item:
+        return [None] * 4
+    status = f"due {item.due_date[:10]}" if item.due_date else item.status_code
+    return [item.system_number, item.location_code, item.call_number, status]

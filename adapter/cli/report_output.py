@@ -1,0 +1,157 @@
+"""Sends a ready report to a terminal, a pipe or a file."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import BinaryIO
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from adapter.cli.database import database_for
+from adapter.cli.derived import refresh
+from adapter.cli.options import settings_for
+from adapter.cli.output import counted, one_line, say
+from adapter.cli.progress import progress_bars
+from adapter.errors import InputError
+from adapter.reports import formats
+from adapter.reports.collection import location_codes
+from adapter.reports.formats import Format, Row, for_reading
+from adapter.reports.ready.report import Options, Report
+from adapter.reports.tables import REPORTING
+
+ROWS_ON_A_TERMINAL = 200
+_LEAST_TITLE = 20
+_CODES_SHOWN = 30
+
+
+def send(
+    context: typer.Context,
+    report: Report,
+    options: Options,
+    format: Format | None,
+    path: Path | None,
+) -> None:
+    path = None if path == Path("-") else path
+    format = _chosen_format(format, path)
+    with database_for(settings_for(context)) as database:
+        if path and str(path.resolve()) == database.name:
+            raise InputError(f"{path} is the copy itself. Give another --output.")
+        with _opened(path) as output:
+            refresh(database, REPORTING)
+            with database.read() as connection, closing(report.rows(connection, options)) as rows:
+                if format:
+                    count = _write(report, format, output, rows)
+                else:
+                    count = _print_table(report, rows)
+                codes = location_codes(connection)
+                unknown = [s for s in options.locations if not location_codes(connection, [s])]
+    if unknown and codes:
+        listed = ", ".join(filter(None, codes[:_CODES_SHOWN])) + ", …" * (len(codes) > _CODES_SHOWN)
+        say(f"No item's location starts with {unknown[0]!r}. The codes are: {one_line(listed)}")
+    if format or count <= ROWS_ON_A_TERMINAL:
+        say(f"{'Wrote' if path else 'Found'} {counted(count, 'row')}{f' to {path}' * bool(path)}.")
+    else:
+        more = f"--output {report.name}.xlsx"
+        say(f"These are the first {ROWS_ON_A_TERMINAL} rows. For all rows and columns, add {more}")
+
+
+def _chosen_format(format: Format | None, path: Path | None) -> Format | None:
+    """None is a table."""
+    if path and not format:
+        if (ending := path.suffix[1:].lower()) not in list(Format):
+            raise InputError(
+                f"The name {path} does not say what to write. End it in .csv, .jsonl, .xlsx or "
+                ".parquet, or add --format."
+            )
+        format = Format(ending)
+    if not path and sys.stdout.isatty():
+        if format in (Format.xlsx, Format.parquet):
+            raise InputError(f"A terminal cannot show {format}. Add --output report.{format}.")
+        return format
+    (format := format or Format.csv).check_installed()
+    return format
+
+
+@contextmanager
+def _opened(path: Path | None) -> Iterator[BinaryIO]:
+    """A file is replaced only by a whole report."""
+    if not path:
+        yield sys.stdout.buffer
+        return
+    in_place = path.exists() and not path.is_file()  # a device or a named pipe
+    target = path if in_place else path.resolve()
+    draft = target if in_place else target.with_name(f".report-{os.getpid()}.part")
+    try:
+        output = draft.open("wb")
+    except OSError as error:
+        raise InputError(f"Cannot write {path} ({error.strerror}). Check --output.") from None
+    try:
+        with output:
+            if target.is_file():
+                draft.chmod(target.stat().st_mode)
+            yield output
+        if not in_place:
+            draft.replace(target)
+    finally:
+        if not in_place:
+            draft.unlink(missing_ok=True)
+
+
+def _write(report: Report, format: Format, output: BinaryIO, rows: Iterator[Row]) -> int:
+    if output.isatty():  # the rows are their own progress
+        return formats.write(format, output, report.name, report.columns, rows)
+
+    def watched() -> Iterator[Row]:
+        for count, row in enumerate(rows):
+            if not count % 1000:
+                bars.update(bar, note=f"{count:,} rows")
+            yield row
+
+    with progress_bars() as bars:
+        bar = bars.add_task(f"Writing {report.name}", total=None, note="")
+        return formats.write(format, output, report.name, report.columns, watched())
+
+
+def _print_table(report: Report, rows: Iterator[Row]) -> int:
+    """On a narrow terminal the title is shortened, and then columns are left out."""
+    first = list(islice(rows, ROWS_ON_A_TERMINAL + 1))
+    lines = [
+        [Text(one_line(for_reading(c), 60)) for c in report.briefly(r)]
+        for r in first[:ROWS_ON_A_TERMINAL]
+    ]
+    console, table = Console(), Table(box=None, pad_edge=False)
+    headings = [name.removesuffix("_code").replace("_", " ") for name in report.brief]
+    headings[0] = "record"
+    widths = {
+        n: max(len(heading), *(line[n].cell_len for line in lines))
+        for n, heading in enumerate(headings)
+        if any(line[n] for line in lines)
+    }
+    title = report.brief.index("title")
+    wanted = widths.pop(title, 0)
+    # A row with a call number and a barcode can do without its record number and location.
+    spare = [0, 1] if {"call_number", "barcode"} <= set(report.brief) else []
+
+    def room() -> int:
+        return console.width - sum(width + 2 for width in widths.values())
+
+    for n in [*spare, *sorted(widths.keys() - spare, reverse=True)[:-1]]:
+        if room() < min(wanted, _LEAST_TITLE):
+            widths.pop(n, None)
+    widths |= {title: max(1, min(wanted, room()))} if wanted else {}
+    for n in sorted(widths):
+        numeric = report.columns[report.brief[n]] in (int, float)
+        table.add_column(
+            headings[n], width=widths[n], no_wrap=True, justify="right" if numeric else "left"
+        )
+    for line in lines:
+        table.add_row(*(line[n] for n in sorted(widths)))
+    if lines:
+        console.print(table)
+    return len(first)

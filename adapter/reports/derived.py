@@ -1,0 +1,124 @@
+"""Keeps tables that are made from the copy in step with it, by redoing the records that changed."""
+
+import threading
+import time
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+from sqlalchemy import ColumnElement, Connection, and_, func, select, tuple_
+
+from adapter.catalogue.transformables import SierraRecord
+from adapter.process.tasks import pause
+from adapter.store import leases, state
+from adapter.store.database import Database
+from adapter.store.schema import documents, records, walks
+
+BATCH = 500  # records a commit: on SQLite, harvesting waits for the same lock
+FAR = 10_000  # records: a few seconds' work, and as many as a page or `status` will count
+_REST = 19  # times as long as the work, while a harvest is reading
+
+# The last record done, as [revision, type, id]. A record that changes takes a new revision,
+# above all others, so it always lands ahead of this.
+Position = list[Any]
+_START: Position = [0, "", 0]
+_ORDER = (records.c.revision, records.c.record_type, records.c.id)
+_DATA = select(documents.c.data).where(
+    documents.c.record_type == records.c.record_type, documents.c.id == records.c.id
+)
+Write = Callable[[Connection], None]
+
+
+class Freshness(msgspec.Struct):
+    current: bool
+    begun: bool  # whether any of it has ever been built
+    behind: int  # records still to do, counted no further than 10,000
+
+    @property
+    def far_behind(self) -> bool:
+        return self.behind >= FAR
+
+    def __str__(self) -> str:
+        if self.current:
+            return "current"
+        if not self.begun:
+            return "not built yet"
+        return (
+            f"{'at least ' * self.far_behind}{self.behind:,} record{'s' * (self.behind > 1)} behind"
+        )
+
+
+@dataclass(frozen=True)
+class Derived:
+    name: str  # of its position, and of its lease
+    title: str
+    types: Collection[str]
+    # Does the slow part outside any transaction. A record that has vanished has no text.
+    prepare: Callable[[Sequence[SierraRecord]], Write]
+
+    def records_behind(self, connection: Connection) -> int:
+        ahead = _after(state.get(connection, self.name, _START))
+        return connection.scalar(select(func.count()).where(ahead)) or 0
+
+    def freshness(self, connection: Connection) -> Freshness:
+        position = state.get(connection, self.name)
+        ahead = select(records.c.revision).where(_after(position or _START))
+        first = ahead.order_by(records.c.revision).limit(FAR).subquery()
+        behind = connection.scalar(select(func.count()).select_from(first)) or 0
+        return Freshness(not behind, position is not None, behind)
+
+    def has_builder(self, database: Database, connection: Connection) -> bool:
+        """Whether a service is at work on it."""
+        return leases.expiries(connection).get(self.name, 0) > database.now(connection)
+
+    def refresh(self, database: Database) -> Iterator[int]:
+        """Bring it up to date, yielding the number of records in each commit.
+
+        It can be abandoned at any point, and any number of processes can run it at once.
+        """
+        data = _DATA.where(records.c.record_type.in_(self.types)).scalar_subquery()
+        columns = (*_ORDER, data, records.c.modified_date, records.c.deleted)
+        while True:
+            with database.read() as connection:
+                position = state.get(connection, self.name, _START)
+                batch = select(*columns).where(_after(position)).order_by(*_ORDER).limit(BATCH)
+                changed = connection.execute(batch).all()
+            if not changed:
+                return
+            write = self.prepare(
+                [
+                    SierraRecord(type_name, str(id), text or "", modified, deleted)
+                    for _, type_name, id, text, modified, deleted in changed
+                    if type_name in self.types
+                ]
+            )
+            with database.write_derived() as connection:
+                if state.get(connection, self.name, _START) != position:
+                    continue  # another process got there first, perhaps with newer versions
+                write(connection)
+                state.put(connection, self.name, list(changed[-1][:3]))
+            yield len(changed)
+            if len(changed) < BATCH:
+                return
+
+    def refresh_beside_harvest(self, database: Database, stop: threading.Event) -> None:
+        """While a harvest is reading, this works for only a twentieth of the time."""
+        began = time.monotonic()
+        for count in self.refresh(database):
+            resume = time.monotonic() + _REST * (time.monotonic() - began) * (count == BATCH)
+            while (left := resume - time.monotonic()) > 0 and is_harvesting(database):
+                pause(stop, min(left, 1))
+            pause(stop, 0)
+            began = time.monotonic()
+
+
+def is_harvesting(database: Database) -> bool:
+    with database.read() as connection:
+        until = connection.scalar(select(func.max(walks.c.leased_until))) or 0
+        return until > database.now(connection)
+
+
+def _after(position: Position) -> ColumnElement[bool]:
+    # The first half is implied by the second, but is the one that the index can serve.
+    return and_(records.c.revision >= position[0], tuple_(*_ORDER) > tuple(position))

@@ -1,0 +1,103 @@
+"""Gives each item's row what it takes from its bibs, and keeps the collection's totals."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, delete, select
+
+from adapter.model import ITEMS
+from adapter.reports.rows import Cells
+from adapter.reports.shelf_order import shelf_key
+from adapter.store import bulk
+from adapter.store.report_schema import bibs, collection, items
+from adapter.store.schema import links
+from adapter.store.streaming import AnyRow
+
+USE_BANDS = (0, 1, 5, 20, 50)  # the least checkouts and renewals in each
+_PASSED_ON = ("deleted", "call_number", "material_type_code", "material_type_value")
+_ADDED_UP = {
+    name: f"sierra_collection.{name} + excluded.{name}" for name in ("item_count", "cents")
+} | {
+    name: f"coalesce(excluded.{name}, sierra_collection.{name})"
+    for name in ("location_name", "material_type_value")
+}
+_Group = tuple[str, str, int]
+
+
+def remove_those_on_changed_bibs(
+    connection: Connection, old_bibs: Sequence[Cells], new_bibs: Sequence[Cells]
+) -> list[Cells]:
+    """Returns the rows, to be inserted again. Most edits of a bib change nothing for its items."""
+    before, after = (
+        {(bib["id"], *(bib[name] for name in _PASSED_ON)) for bib in rows}
+        for rows in (old_bibs, new_bibs)
+    )
+    if not (changed := {id for id, *_ in before ^ after}):
+        return []
+    attached = select(links.c.record_type, links.c.record_id).where(
+        bulk.among(connection, links.c.bib_id, changed), ~links.c.deleted
+    )
+    # Not by type in SQL, where SQLite would walk the links of every item.
+    ids = {id for name, id in connection.execute(attached) if name == ITEMS.name}
+    theirs = bulk.among(connection, items.c.id, ids)
+    removal = delete(items).where(theirs, items.c.has_own_call_number.is_not(None))
+    return [dict(row) for row in connection.execute(removal.returning(items)).mappings()]
+
+
+def insert(connection: Connection, new: Sequence[Cells], removed: Sequence[Cells]) -> None:
+    if not (new or removed):
+        return
+    on = _bibs_of(connection, [item["id"] for item in new])
+    rows = [item if item["deleted"] else item | _from_bibs(item, on[item["id"]]) for item in new]
+    bulk.insert(connection, items, [tuple(row.values()) for row in rows])
+    materials = {b.material_type_code: b.material_type_value for its in on.values() for b in its}
+    _add_to_totals(connection, rows, removed, materials)
+
+
+def _bibs_of(connection: Connection, ids: list[int]) -> defaultdict[int, list[AnyRow]]:
+    query = (
+        select(links.c.record_id, bibs.c.id, *bibs.c[_PASSED_ON])
+        .join_from(links, bibs, bibs.c.id == links.c.bib_id)
+        .where(links.c.record_type == ITEMS.name, bulk.among(connection, links.c.record_id, ids))
+        .where(~links.c.deleted, ~bibs.c.deleted)
+    )
+    found = defaultdict(list)
+    for row in sorted(connection.execute(query), key=lambda row: row.id):
+        found[row.record_id].append(row)
+    return found
+
+
+def _from_bibs(item: Cells, its: list[AnyRow]) -> Cells:
+    cells = {
+        "bib_id": its[0].id if its else None,
+        "material_type_code": its[0].material_type_code if its else None,
+    }
+    if not item["has_own_call_number"]:
+        call_number = next((bib.call_number for bib in its if bib.call_number), None)
+        key = shelf_key(call_number, item["volume"], item["copy_no"])
+        cells |= {"shelf_call_number": call_number, "shelf_key": key}
+    return cells
+
+
+def _add_to_totals(
+    connection: Connection, came: Sequence[Cells], went: Sequence[Cells], materials: dict[str, str]
+) -> None:
+    counts, cents = Counter[_Group](), Counter[_Group]()
+    for sign, rows in ((1, came), (-1, went)):
+        for item in rows:
+            if item["shelf_key"] is not None:  # neither deleted, nor left by an older release
+                counts[group := _group(item)] += sign
+                cents[group] += sign * round(100 * (item["price"] or 0))
+    places = {item["location_code"]: item["location_name"] for item in came}
+    totals = [
+        (*group, places.get(group[0]), materials.get(group[1]), count, cents[group])
+        for group, count in counts.items()
+    ]
+    bulk.upsert(connection, collection, totals, _ADDED_UP)
+    connection.execute(delete(collection).where(collection.c.item_count == 0))
+
+
+def _group(item: Cells) -> _Group:
+    uses = max(0, (item["checkouts"] or 0) + (item["renewals"] or 0))
+    band = max(least for least in USE_BANDS if least <= uses)
+    return item["location_code"] or "", item["material_type_code"] or "", band

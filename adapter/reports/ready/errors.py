@@ -1,0 +1,124 @@
+"""A row for each fault that staff can mend in Sierra."""
+
+import re
+from contextlib import closing
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, Select, exists, func, literal, null, select
+
+from adapter import model
+from adapter.catalogue.fields import LEADER_GROUP
+from adapter.errors import InputError
+from adapter.reports.collection import is_at
+from adapter.reports.ready.item_lists import LIVE
+from adapter.reports.ready.orders import FIRST_BIB
+from adapter.reports.ready.report import Options, Report, Rows
+from adapter.reports.worked_out import IN_TRANSIT
+from adapter.store.report_schema import bibs, items, orders, varfields
+from adapter.store.schema import links
+from adapter.store.streaming import stream
+
+USUAL_BARCODE = "[0-9A-Z]{1,20}"
+_MALFORMED = "barcode-malformed"
+Query = Select[*tuple[Any, ...]]
+bib, item, order, field = bibs.c, items.c, orders.c, varfields.c
+
+
+class Fault(NamedTuple):
+    type: model.RecordType
+    detail: str
+    query: Query
+
+
+def _item_fault(detail: str, wrong: ColumnElement[bool], *first_by: ColumnElement[Any]) -> Fault:
+    shown = (item.barcode, item.shelf_call_number, bib.title, item.location_code, item.barcode_key)
+    query = select(item.system_number, *shown).outerjoin_from(items, bibs, bib.id == item.bib_id)
+    return Fault(model.ITEMS, detail, query.where(LIVE, wrong).order_by(*first_by, item.id))
+
+
+def _bib_fault(detail: str, wrong: ColumnElement[bool]) -> Fault:
+    call_number = func.nullif(bib.call_number, "")
+    query = select(bib.system_number, null(), call_number, bib.title, null(), null())
+    return Fault(model.BIBS, detail, query.where(~bib.deleted, wrong).order_by(bib.id))
+
+
+def _with_several(kind: model.RecordType, tagged: ColumnElement[bool]) -> Query:
+    filled = select(field.record_id).where(field.record_type == kind.name, tagged)
+    return filled.where(field.content != "").group_by(field.record_id).having(func.count() > 1)
+
+
+_twin = items.alias("twin").c.barcode_key
+_SHARED = select(_twin).where(_twin.is_not(None)).group_by(_twin).having(func.count() > 1)
+_LEADER = (field.field_tag == LEADER_GROUP, field.record_type == model.BIBS.name)
+_ORDER = select(order.system_number, null(), null(), null(), order.location_code, literal(""))
+FAULTS = {
+    "barcode-absent": _item_fault("It has no barcode.", item.barcode_key.is_(None)),
+    "barcode-repeated": _item_fault(
+        "Another item has this barcode.", item.barcode_key.in_(_SHARED), item.barcode_key
+    ),
+    "barcode-doubled": _item_fault(
+        "It has more than one barcode field.",
+        item.id.in_(_with_several(model.ITEMS, field.field_tag == "b")),
+    ),
+    _MALFORMED: _item_fault("Its barcode has the wrong form.", item.barcode_key.is_not(None)),
+    "on-loan-in-transit": _item_fault(
+        "It is both on loan and in transit.",
+        (item.status_code == IN_TRANSIT) & item.due_date.is_not(None),
+    ),
+    "nothing-attached": _bib_fault(
+        "It has no item, holdings record or order.",
+        ~exists().where(links.c.bib_id == bib.id, ~links.c.deleted),
+    ),
+    "no-leader": _bib_fault(
+        "It has no leader.", ~exists().where(*_LEADER, field.record_id == bib.id)
+    ),
+    "two-008s": _bib_fault(
+        "It has more than one 008.", bib.id.in_(_with_several(model.BIBS, field.marc_tag == "008"))
+    ),
+    "no-bib": Fault(
+        model.ORDERS,
+        "It is on no bib.",
+        _ORDER.where(~order.deleted, FIRST_BIB.is_(None)).order_by(order.id),
+    ),
+}
+
+
+def barcode_form(pattern: str | None) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern or USUAL_BARCODE, re.IGNORECASE)
+    except (re.error, OverflowError) as error:
+        raise InputError(
+            f"{pattern!r} is not a regular expression ({error}). Write it like '3901[0-9]{{10}}'."
+        ) from None
+
+
+def _rows(connection: Connection, options: Options) -> Rows:
+    form = barcode_form(options.barcode_pattern)
+    for name, fault in FAULTS.items():
+        if options.faults and name not in options.faults:
+            continue
+        if options.locations and fault.type is model.BIBS:
+            continue
+        with closing(stream(connection, fault.query)) as rows:
+            for number, barcode, call_number, title, location, key in rows:
+                if is_at(location, options.locations) and not (
+                    name == _MALFORMED and form.fullmatch(key)
+                ):
+                    shown = barcode, call_number, title, location
+                    yield name, fault.type.name, number, fault.detail, *shown
+
+
+ERRORS = Report(
+    "errors",
+    "Errors",
+    "Faults in barcodes, statuses, bibs and orders, to mend in Sierra.",
+    dict.fromkeys(
+        [
+            *("fault", "record_type", "system_number", "detail"),
+            *("barcode", "call_number", "title", "location_code"),
+        ],
+        str,
+    ),
+    ("system_number", "fault", "title", "barcode", "location_code"),
+    _rows,
+)

@@ -1,0 +1,170 @@
+"""The reports that have a row for each item, in shelf order."""
+
+from contextlib import closing
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Select,
+    case,
+    exists,
+    func,
+    literal_column,
+    or_,
+    select,
+    true,
+)
+
+from adapter.model import ITEMS
+from adapter.reports.collection import is_at, location_codes
+from adapter.reports.ready.report import Options, Report, Rows, days_ago
+from adapter.reports.worked_out import IN_TRANSIT
+from adapter.store.report_schema import bibs, items
+from adapter.store.schema import links
+from adapter.store.streaming import stream
+
+AVAILABLE = "-"
+MISSING_STATUSES = ("m", "z", "n", "$", IN_TRANSIT)
+_THREE_YEARS = 3 * 365 + 1
+Query = Select[*tuple[Any, ...]]
+Sources = dict[str, tuple[type, ColumnElement[Any]]]
+
+item = items.c
+LIVE = item.shelf_key.is_not(None)
+_ON_LOAN = item.due_date.is_not(None)
+_STATUS = case((_ON_LOAN & (item.status_code == AVAILABLE), "On loan"), else_=item.status_display)
+_COLUMNS: Sources = {
+    "system_number": (str, item.system_number),
+    "barcode": (str, item.barcode),
+    "call_number": (str, item.shelf_call_number),
+    "volume": (str, item.volume),
+    "copy": (int, item.copy_no),
+    "title": (str, bibs.c.title),
+    "author": (str, bibs.c.author),
+    "year": (int, bibs.c.publish_year),
+    "location_code": (str, item.location_code),
+    "item_type_code": (str, item.item_type_code),
+    "item_type": (str, item.item_type),
+    "material_type_code": (str, item.material_type_code),
+    "status_code": (str, item.status_code),
+    "status": (str, _STATUS),
+    "on_loan": (bool, _ON_LOAN),
+    "due_date": (datetime, item.due_date),
+    "price": (float, item.price),
+    "added": (datetime, item.created_date),
+    "last_checkout": (datetime, item.last_checkout_date),
+    "last_checkin": (datetime, item.last_checkin_date),
+    "checkouts": (int, item.checkouts),
+    "renewals": (int, item.renewals),
+    "checkouts_this_year": (int, item.checkouts_this_year),
+    "checkouts_last_year": (int, item.checkouts_last_year),
+    "internal_uses": (int, item.internal_uses),
+    "suppressed": (bool, item.suppressed),
+    "bib_system_number": (str, bibs.c.system_number),
+}
+
+
+def _last_copy() -> ColumnElement[bool]:
+    """Whether one of its bibs has no other item, missing ones aside."""
+    own, theirs, other = links.alias("own"), links.alias("theirs"), items.alias("other")
+    status = select(func.coalesce(other.c.status_code, "")).where(other.c.id == theirs.c.record_id)
+    another = exists().where(
+        theirs.c.bib_id == own.c.bib_id,
+        theirs.c.record_type == ITEMS.name,
+        theirs.c.record_id != own.c.record_id,
+        ~theirs.c.deleted,
+        status.scalar_subquery().not_in(set(MISSING_STATUSES) - {IN_TRANSIT}),
+    )
+    mine = (own.c.record_type == ITEMS.name, own.c.record_id == item.id, ~own.c.deleted)
+    return exists().where(*mine, ~another)
+
+
+_USES = func.coalesce(item.checkouts, 0) + func.coalesce(item.renewals, 0)
+_SINCE = func.coalesce(item.transit_date, item.updated_date)  # no field dates a status
+_WEEDING = _COLUMNS | {"uses": (int, _USES), "last_copy": (bool, _last_copy())}
+_MISSING = _COLUMNS | {"since": (datetime, _SINCE), "route": (str, item.transit_route)}
+
+
+def _shelflist(connection: Connection, options: Options) -> Rows:
+    return _in_shelf_order(connection, options, _chosen(options, _COLUMNS))
+
+
+def _weeding(connection: Connection, options: Options) -> Rows:
+    cut_off = options.idle_since or days_ago(_THREE_YEARS)
+    unwanted = [
+        ~_ON_LOAN,
+        item.created_date < (options.added_before or cut_off),
+        *(or_(d.is_(None), d < cut_off) for d in (item.last_checkout_date, item.last_checkin_date)),
+        true() if options.max_uses is None else options.max_uses >= _USES,
+    ]
+    return _in_shelf_order(connection, options, _chosen(options, _WEEDING).where(*unwanted))
+
+
+def _missing(connection: Connection, options: Options) -> Rows:
+    statuses = options.statuses or MISSING_STATUSES
+    late = (options.transit_before or days_ago(30)) > _SINCE
+    wanted = [item.status_code.in_(statuses), or_(item.status_code != IN_TRANSIT, late)]
+    if AVAILABLE not in statuses:
+        wanted.append(item.status_code != literal_column(f"'{AVAILABLE}'"))  # for the index
+    # Not by the bare column, for whose order a planner would read the whole shelf index.
+    order = (func.coalesce(item.location_code, ""), item.shelf_key, item.id)
+    query = _chosen(options, _MISSING).where(*wanted).order_by(*order)
+    with closing(stream(connection, query)) as rows:
+        yield from (tuple(row) for row in rows if is_at(row.location_code, options.locations))
+
+
+def _in_shelf_order(connection: Connection, options: Options, query: Query) -> Rows:
+    """A location at a time, so that an index gives the order whatever the collation."""
+    for code in location_codes(connection, options.locations):
+        for place in [code] if code else [None, ""]:
+            here = query.where(item.location_code == place).order_by(item.shelf_key, item.id)
+            with closing(stream(connection, here)) as rows:
+                yield from map(tuple, rows)
+
+
+def _chosen(options: Options, sources: Sources) -> Query:
+    query = (
+        select(*(source.label(name) for name, (_, source) in sources.items()))
+        .select_from(items.outerjoin(bibs, bibs.c.id == item.bib_id))
+        .where(LIVE)
+    )
+    for column, codes in (
+        (item.status_code, options.statuses),
+        (item.material_type_code, options.materials),
+        (item.item_type_code, options.item_types),
+    ):
+        query = query.where(column.in_(codes)) if codes else query
+    return query
+
+
+def _types(sources: Sources) -> dict[str, type]:
+    return {name: kind for name, (kind, _) in sources.items()}
+
+
+_START = ("system_number", "location_code", "call_number", "volume", "title", "barcode")
+SHELFLIST = Report(
+    "shelflist",
+    "Shelf list",
+    "Every item, in shelf order.",
+    _types(_COLUMNS),
+    (*_START, "status", "checkouts"),
+    _shelflist,
+)
+WEEDING = Report(
+    "weeding",
+    "Weeding",
+    "Items that are over three years old, and have not been borrowed for three years.",
+    _types(_WEEDING),
+    (*_START, "last_checkout", "uses", "last_copy"),
+    _weeding,
+)
+MISSING = Report(
+    "missing",
+    "Missing items",
+    "Missing, claimed returned, billed, lost and paid, or in transit for over 30 days.",
+    _types(_MISSING),
+    (*_START, "status", "since"),
+    _missing,
+)

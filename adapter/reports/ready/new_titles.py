@@ -1,0 +1,112 @@
+"""A row for each public bib that was lately catalogued, or given an item."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from datetime import date
+from itertools import groupby
+
+from sqlalchemy import BigInteger, Connection, cast, null, select, union_all
+
+from adapter.catalogue.fields import Fields, title
+from adapter.catalogue.public import is_public
+from adapter.catalogue.transformables import get_records
+from adapter.model import BIBS, ITEMS
+from adapter.reports.collection import is_at
+from adapter.reports.ready.item_lists import LIVE
+from adapter.reports.ready.report import Options, Report, Rows, days_ago
+from adapter.reports.search.keys import isbns
+from adapter.reports.values import or_none
+from adapter.store.report_schema import bibs, items
+from adapter.store.schema import links
+from adapter.store.streaming import AnyRow, stream
+
+bib, item, link = bibs.c, items.c, links.c
+_BIB = (bib.id, bib.system_number, bib.author, bib.publish_year, bib.catalog_date, bib.call_number)
+_MATERIAL = (bib.material_type_code, bib.material_type_value)
+
+
+def _rows(connection: Connection, options: Options) -> Rows:
+    since = options.since or days_ago(30)
+    chosen = select(*_BIB, *_MATERIAL).where(bib.call_number.is_not(None), ~bib.suppressed)
+    if options.materials:
+        chosen = chosen.where(bib.material_type_code.in_(options.materials))
+    # Bounded at both ends, or a planner expects too many rows to use the index.
+    catalogued = chosen.add_columns(cast(null(), BigInteger).label("item_id")).where(
+        bib.catalog_date.between(since.date().isoformat(), "9999-12-31")
+    )
+    added = options.items_since or max(since, days_ago(7))
+    new_items = select(item.id).where(LIVE, item.created_date.between(added, days_ago(-3650)))
+    given_an_item = (
+        chosen.add_columns(link.record_id)
+        .join_from(links, bibs, bib.id == link.bib_id)
+        .where(link.record_type == ITEMS.name, link.record_id.in_(new_items), ~link.deleted)
+    )
+    both = union_all(catalogued, given_an_item).subquery()
+    newest_first = select(both).order_by((both.c.id + 0).desc())
+    with closing(stream(connection, newest_first)) as candidates:
+        for id, reasons in groupby(candidates, lambda row: row.id):
+            first, *rest = reasons
+            if not (record := get_records(connection, BIBS, [id]).get(id)):
+                continue
+            fields = Fields(record)
+            if is_public(fields, options.hidden_codes):
+                yield from _if_new_here(connection, options, fields, first, [first, *rest])
+
+
+def _if_new_here(
+    connection: Connection, options: Options, fields: Fields, row: AnyRow, reasons: Iterable[AnyRow]
+) -> Rows:
+    new_items = {reason.item_id for reason in reasons}
+    attached = select(link.record_id).where(
+        link.bib_id == row.id, link.record_type == ITEMS.name, ~link.deleted
+    )
+    here = [
+        its
+        for its in connection.execute(
+            select(item.id, item.location_code, item.shelf_call_number)
+            .where(item.id.in_(attached), LIVE, ~item.suppressed)
+            .order_by(item.id)
+        )
+        if is_at(its.location_code, options.locations)
+    ]
+    places = [*(its.location_code for its in here), *fields.locations()]
+    catalogued = None in new_items and any(is_at(p, options.locations) for p in places or [""])
+    if not catalogued:
+        added = get_records(connection, ITEMS, new_items & {its.id for its in here})
+        if not any(is_public(Fields(record), options.hidden_codes) for record in added.values()):
+            return
+    yield (
+        row.system_number,
+        title(fields.data),
+        row.author,
+        row.publish_year,
+        next(iter(isbns(fields)), None),
+        (here[0].shelf_call_number if here else None) or row.call_number or None,
+        row.material_type_code,
+        row.material_type_value,
+        or_none(date.fromisoformat, row.catalog_date),
+        "catalogued" if catalogued else "new item",
+        " ".join(sorted({p for p in places if p and is_at(p, options.locations)})),
+    )
+
+
+NEW_TITLES = Report(
+    "new-titles",
+    "New titles",
+    "Public titles that were catalogued in the last 30 days, or given an item in the last 7.",
+    {
+        "system_number": str,
+        "title": str,
+        "author": str,
+        "year": int,
+        "isbn": str,
+        "call_number": str,
+        "material_type_code": str,
+        "material_type": str,
+        "catalogued": date,
+        "reason": str,
+        "location_codes": str,
+    },
+    ("system_number", "title", "author", "call_number", "isbn", "catalogued", "reason"),
+    _rows,
+)

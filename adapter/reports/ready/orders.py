@@ -1,0 +1,73 @@
+"""A row for each order that is still awaited, the oldest first."""
+
+from contextlib import closing
+from datetime import date, datetime
+
+from sqlalchemy import Connection, func, or_, select
+
+from adapter import model
+from adapter.reports.collection import is_at
+from adapter.reports.ready.report import Options, Report, Rows
+from adapter.reports.values import or_none
+from adapter.store.report_schema import bibs, orders
+from adapter.store.schema import links
+from adapter.store.streaming import stream
+
+OPEN_STATUSES = ("o", "q", "c", "d", "g")
+_PAID = "a"
+order = orders.c
+_live = bibs.alias("live")
+FIRST_BIB = (
+    select(func.min(links.c.bib_id))
+    .join_from(links, _live, _live.c.id == links.c.bib_id)
+    .where(links.c.record_type == model.ORDERS.name, links.c.record_id == order.id)
+    .where(~links.c.deleted, ~_live.c.deleted)
+    .scalar_subquery()
+)
+
+
+def _rows(connection: Connection, options: Options) -> Rows:
+    awaited = [order.status_code.in_(options.statuses or OPEN_STATUSES)]
+    paid = (
+        [] if options.statuses else [(order.status_code == _PAID) & order.received_date.is_(None)]
+    )
+    ordered = func.coalesce(order.order_date, order.created_date)
+    query = (
+        select(
+            *(order.system_number, bibs.c.title, bibs.c.author, ordered, order.status_code),
+            *(order.vendor_record_code, order.fund_code, order.location_code, order.copies),
+            *(order.estimated_price, bibs.c.system_number, order.received_date),
+        )
+        .select_from(orders.outerjoin(bibs, bibs.c.id == FIRST_BIB))
+        .where(or_(*awaited, *paid))
+        .order_by(ordered.nulls_last(), order.id)
+    )
+    if options.ordered_before:
+        query = query.where(ordered < options.ordered_before)
+    with closing(stream(connection, query)) as rows:
+        for row in rows:
+            if is_at(row.location_code, options.locations):
+                yield *row[:-1], or_none(date.fromisoformat, row.received_date)
+
+
+ORDERS = Report(
+    "orders",
+    "Open orders",
+    "On order, partly paid, or paid but not received; the oldest first.",
+    {
+        "system_number": str,
+        "title": str,
+        "author": str,
+        "ordered": datetime,
+        "status_code": str,
+        "vendor": str,
+        "fund": str,
+        "location_code": str,
+        "copies": int,
+        "price": float,
+        "bib_system_number": str,
+        "received": date,
+    },
+    ("system_number", "ordered", "title", "status_code", "vendor", "fund", "copies", "price"),
+    _rows,
+)

@@ -1,0 +1,1 @@
+"""Finds bibs by what a person has in hand."""

@@ -1,0 +1,77 @@
+"""What the search index holds for each bib and item.
+
+Numbers and words alike are terms of one full-text index, which takes them in sorted runs. A B-tree
+of barcodes would be written at a random place for each record.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from hashlib import blake2b
+from itertools import islice
+
+from adapter.catalogue.fields import Fields, title
+from adapter.catalogue.transformables import SierraRecord
+from adapter.model import BIBS, ITEMS
+from adapter.reports.derived import Derived, Write
+from adapter.reports.search import keys, words
+from adapter.store import search_index
+
+# The letter that starts each kind of term. Changing one means building every index again.
+_LETTERS = {
+    "barcode": "b",
+    "call-number": "c",
+    "isbn": "i",
+    "cancelled-isbn": "j",
+    "issn": "s",
+    "cancelled-issn": "r",
+    "oclc": "o",
+    "cancelled-oclc": "p",
+    "whole-title": "w",
+    "title": "t",
+    "author": "a",
+}
+_LONGEST_TERM = 24
+_MOST_TERMS = 20_000  # of one record, which keeps it within PostgreSQL's megabyte
+
+
+def term(kind: str, key: str) -> str:
+    if not (key.isascii() and key.isalnum() and len(key) <= _LONGEST_TERM):
+        key = blake2b(key.encode(errors="replace"), digest_size=8).hexdigest()
+    return _LETTERS[kind] + key
+
+
+def record_of(entry: int) -> tuple[int, bool]:
+    """Its number, and whether it is an item."""
+    return entry // 2, bool(entry % 2)
+
+
+def _entry(record: SierraRecord) -> int:
+    return 2 * int(record.id) + (record.type == ITEMS.name)
+
+
+def _keys(fields: Fields) -> Iterator[tuple[str, str | None]]:
+    yield from (("call-number", keys.compact(text)) for text in fields.call_numbers())
+    if fields.record.type == ITEMS.name:
+        yield from (("barcode", keys.compact(text)) for text in fields.barcodes())
+        return
+    yield from keys.standard_numbers(fields)
+    for whole in (title(fields.data), *fields.subfields("245", "a")):
+        yield "whole-title", words.run_together(whole)
+    texts: dict[str, list[str]] = {"title": [], "author": []}
+    for kind, text in words.titles_and_authors(fields):
+        texts[kind].append(text)
+    for kind, its in texts.items():
+        yield from ((kind, word) for word in words.indexed_words(" ".join(its)))
+
+
+def _terms(record: SierraRecord) -> set[str]:
+    if record.deleted or not record.text:
+        return set()
+    return {term(kind, key) for kind, key in islice(_keys(Fields(record)), _MOST_TERMS) if key}
+
+
+def _prepare(changed: Sequence[SierraRecord]) -> Write:
+    return partial(search_index.replace, entries={_entry(r): _terms(r) for r in changed})
+
+
+SEARCH = Derived("search", "search index", (BIBS.name, ITEMS.name), _prepare)

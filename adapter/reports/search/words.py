@@ -1,0 +1,75 @@
+"""Cuts titles and names into words, for the index and for a query."""
+
+import re
+from collections.abc import Iterator
+
+from adapter.catalogue.fields import Fields, VarField, without_marks
+from adapter.reports.folding import folded
+
+# Scripts that put no spaces between words: Thai, Lao, Burmese, Khmer, Japanese, Chinese and Korean.
+_UNSPACED = (
+    "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3041-\u30fa\u30fc-\u30ff\u3400-\u9fff\uac00-\ud7a3"
+    "\U00020000-\U0003ffff"
+)
+_PIECE = re.compile(rf"([{_UNSPACED}]+)|([^\W_{_UNSPACED}]+)")
+_TITLE_TAGS = ("130", "240", "245", "246", "730", "740")
+_NOT_NAMES = "eijnowxz"  # roles, relationships, notes and numbers
+_UNTAGGED = {"t": "title", "u": "title", "a": "author", "b": "author"}
+
+
+def indexed_words(text: str) -> set[str]:
+    """O'Brien gives o, brien and obrien. Unspaced text gives each character and each pair."""
+    words = set()
+    for chunk in folded(text).split():
+        if chunk.isascii() and chunk.isalnum():
+            words.add(chunk)
+            continue
+        for spelling in _spellings(chunk):
+            words.update(spelling)
+        words.update(letter for run, _ in _PIECE.findall(chunk) for letter in run)
+    return words
+
+
+def asked_words(text: str) -> list[list[list[str]]]:
+    """For each word that was typed, its spellings. All the words of one spelling must match."""
+    return list(filter(None, map(_spellings, dict.fromkeys(folded(text).split()))))
+
+
+def run_together(text: str) -> str:
+    return "".join(run or word for run, word in _PIECE.findall(folded(text)))
+
+
+def titles_and_authors(bib: Fields) -> Iterator[tuple[str, str]]:
+    """Each text, after `title` or `author`. No note is among them."""
+    yield from ((name, bib.named(name) or "") for name in ("title", "author"))
+    for field in bib.variable:
+        if not (tag := field.marc_tag):
+            if kind := _UNTAGGED.get(field.field_tag or ""):
+                yield kind, without_marks(field.text)
+        elif tag[0] in "127" or tag == "880":
+            yield from _marc_texts(field)
+
+
+def _marc_texts(field: VarField) -> Iterator[tuple[str, str]]:
+    tag = field.marc_tag or ""
+    if tag == "880":
+        tag = next((part.content[:3] for part in field.parts if part.tag == "6"), "")
+    for part in field.parts:
+        if part.tag.isdigit():
+            continue
+        if tag in _TITLE_TAGS:
+            yield "author" if (tag, part.tag) == ("245", "c") else "title", part.content
+        elif tag.startswith(("1", "7")) and part.tag not in _NOT_NAMES:
+            yield "title" if part.tag in "tp" else "author", part.content
+
+
+def _spellings(chunk: str) -> list[list[str]]:
+    pieces = _PIECE.findall(chunk)
+    apart = [word for run, whole in pieces for word in (_pairs(run) if run else [whole])]
+    if len(pieces) > 1 and not any(run for run, _ in pieces):
+        return [apart, ["".join(apart)]]
+    return [apart] if apart else []
+
+
+def _pairs(run: str) -> list[str]:
+    return [run[n : n + 2] for n in range(max(1, len(run) - 1))]

@@ -1,0 +1,25 @@
+"""Says whether the search index and the reporting tables have kept up with the copy."""
+
+from sqlalchemy import Connection
+
+from adapter.reports.derived import Freshness
+from adapter.reports.search.index import SEARCH
+from adapter.reports.tables import REPORTING
+
+_REMEDIES = {
+    SEARCH: "The service, or the next `sierra-adapter find`, brings it up to date.",
+    REPORTING: "Run `sierra-adapter report refresh` before your own SQL.",
+}
+NOTHING_TO_DERIVE = {d.name: Freshness(current=True, begun=False, behind=0) for d in _REMEDIES}
+
+
+def freshness(connection: Connection) -> dict[str, Freshness]:
+    return {derived.name: derived.freshness(connection) for derived in _REMEDIES}
+
+
+def freshness_notes(found: dict[str, Freshness]) -> list[str]:
+    return [
+        f"{derived.title.capitalize()}: {found[derived.name]}."
+        + f" {remedy}" * (not found[derived.name].current)
+        for derived, remedy in _REMEDIES.items()
+    ]

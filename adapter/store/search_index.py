@@ -1,0 +1,68 @@
+"""The full-text index: FTS5 on SQLite, and a tsvector under GIN on PostgreSQL.
+
+An entry is a number with its terms. Terms hold only a to z and digits, so neither database's
+parser, stemmer or locale has a say, and no term can be taken for syntax.
+"""
+
+from collections.abc import Collection, Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+
+from msgspec.json import encode
+from sqlalchemy import Connection, TextClause, column, delete, table, text
+
+from adapter.store import bulk
+from adapter.store.streaming import batches
+
+_INDEX = table("search_index", column("rowid"))
+_INSERT = {
+    "sqlite": "SELECT CAST(key AS INTEGER), value FROM json_each(:entries)",
+    "postgresql": "SELECT key::bigint, value::tsvector FROM json_each_text(CAST(:entries AS json))",
+}
+_MATCH = {"sqlite": "search_index MATCH :query", "postgresql": "terms @@ CAST(:query AS tsquery)"}
+_OPERATORS = {"sqlite": (" AND ", " OR "), "postgresql": (" & ", " | ")}
+
+
+@dataclass(frozen=True)
+class AllOf:
+    parts: Sequence["Query"]
+
+
+@dataclass(frozen=True)
+class AnyOf:
+    parts: Sequence["Query"]
+
+
+Query = str | AllOf | AnyOf
+
+
+def replace(connection: Connection, entries: Mapping[int, Collection[str]]) -> None:
+    """An entry with no terms is removed."""
+    connection.execute(delete(_INDEX).where(bulk.among(connection, _INDEX.c.rowid, entries)))
+    # In rising order, or FTS5 writes a segment for each step back.
+    filled = {n: " ".join(entries[n]) for n in sorted(entries) if entries[n]}
+    insert = f"INSERT INTO search_index (rowid, terms) {_INSERT[connection.dialect.name]}"
+    connection.execute(text(insert), {"entries": encode(filled).decode()})
+
+
+def matching(connection: Connection, query: Query) -> Generator[list[int], None, None]:
+    """Entries, a batch at a time and unsorted, so that a common word costs as much as a rare."""
+    if connection.dialect.name == "postgresql":
+        # Hoping for an early match, its planner would read the whole table for two common words.
+        connection.exec_driver_sql("SET LOCAL enable_seqscan = off")
+    with closing(batches(connection, statement(connection, query), 200)) as found:
+        for batch in found:
+            yield [entry for (entry,) in batch]
+
+
+def statement(connection: Connection, query: Query) -> TextClause:
+    dialect = connection.dialect.name
+    select = text(f"SELECT rowid FROM search_index WHERE {_MATCH[dialect]}")
+    return select.bindparams(query=_spelt(query, dialect))
+
+
+def _spelt(query: Query, dialect: str) -> str:
+    if isinstance(query, str):
+        return query
+    operator = _OPERATORS[dialect][isinstance(query, AnyOf)]
+    return f"({operator.join(_spelt(part, dialect) for part in query.parts)})"
