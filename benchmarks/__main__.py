@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable
 
 from adapter.process.logs import configure_logs
-from benchmarks import backfill, busy_page, patrons, publishing, recovery, ticks
+from benchmarks import backfill, busy_page, finding, patrons, publishing, recovery, ticks
 
 
 def main() -> None:
@@ -20,6 +20,7 @@ def main() -> None:
         "edit": ticks.edit_during_backfill,
         "recovery": recovery.after_a_kill,
         "publishing": publishing.publishing,
+        "find": finding.finding,
         "patrons": patrons.parsing,
         "page": busy_page.busy_page,
     }
