@@ -4,6 +4,8 @@ There are no threads and no sockets, and every clock is fake, so a seed always p
 """
 
 import base64
+import json
+import math
 import random
 import threading
 from contextlib import suppress
@@ -58,7 +60,7 @@ class Game:
             at = datetime(self.dice.choice([1970, 2005, 2020, 2090]), 1, 1, tzinfo=UTC)
             self.catalogue.add("bibs", id, at=at)
             self.catalogue.add("items", id, bibs=[id], at=at)
-        self.backup, self.last_served = self.catalogue.snapshot(), {}
+        self.backup, self.absent_since = self.catalogue.snapshot(), {}
         self.unnoticed_jump = self.content_changed = self.in_census = False
         self.censuses, self.removed, self.adapter = {}, set(), None
         self.kill()
@@ -211,11 +213,12 @@ class Game:
 
     def check(self, by_hand=False):
         theirs, ours = self.theirs(), self.ours()
-        self.last_served |= dict.fromkeys(theirs, self.time)
+        # Since Sierra last served it: a return that nobody asked about cannot be known.
+        self.absent_since = dict.fromkeys(ours.keys() - theirs, self.time) | self.absent_since
         removed = {key for key, facts in ours.items() if facts is None}
         for key in removed - self.removed:
-            absent_for = self.time - self.last_served[key]
-            assert absent_for >= (0.001 if by_hand else LENGTH - 5), f"{key} was removed too soon"
+            absent_for = self.time - self.absent_since.get(key, math.inf)
+            assert absent_for >= (0 if by_hand else LENGTH - 5), f"{key} was removed too soon"
         self.removed = removed
 
         with self.adapter.database.read() as connection:
@@ -303,8 +306,12 @@ class Game:
         basic = auth and "Basic " + base64.b64encode(":".join(auth).encode()).decode()
         request = Request(method, path, dict(params))
         reply = self.api.answer(request, basic or headers["Authorization"], "")
+        served = {(path, int(entry["id"])) for entry in json.loads(reply.body).get("entries", ())}
         if self.in_census and path in self.censuses and request.params["limit"] == "2000":
-            entries = httpx.Response(200, content=reply.body).json().get("entries", ())
-            self.censuses[path][2].update((path, int(entry["id"])) for entry in entries)
+            self.censuses[path][2].update(served)
+        if request.params.get("limit") not in ("1", "2"):  # those only check an empty reply
+            self.absent_since = {
+                key: t for key, t in self.absent_since.items() if key not in served
+            }
         date = httpx.Headers({"Date": format_datetime(self.catalogue.now(), usegmt=True)})
         return Reply(reply.status, date, reply.body, self.time, self.time)

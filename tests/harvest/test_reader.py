@@ -92,7 +92,8 @@ def test_a_revoked_token_is_refreshed_once_for_all_threads(lite):
     lite.backfill(page_size=20)
     assert lite.in_step()
     assert [request.path for request in lite.sierra.requests].count("token") == 2
-    assert 1 <= [request.status for request in lite.sierra.requests].count(401) <= 4
+    # Once for each worker at most: the fifth has its token while it waits for a connection.
+    assert 1 <= [request.status for request in lite.sierra.requests].count(401) <= 5
 
 
 def test_a_new_token_that_takes_a_second_to_work_is_waited_for(lite):

@@ -79,7 +79,7 @@ def test_what_was_removed_is_no_difference_even_before_the_cleaning(lite):
 
 def test_a_stricter_rule_cleans_the_copy_without_asking_sierra(rig, monkeypatch):
     # As on most builds of SQLite, though not on Debian's.
-    monkeypatch.setattr(sqlite, "_PRAGMAS", (*sqlite._PRAGMAS, "secure_delete = OFF"))
+    monkeypatch.setattr(sqlite, "_WRITER_PRAGMAS", (*sqlite._WRITER_PRAGMAS, "secure_delete = OFF"))
     catalogue = rig.seed(200)
     rig.backfill(keep_borrowers=True, reporting=True)
     catalogue.churn(50)
