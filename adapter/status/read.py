@@ -1,5 +1,6 @@
 """Answers: what is covered, what is missing, how far behind, and what to type next."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Connection, func, select
@@ -21,7 +22,7 @@ from adapter.status.shapes import (
     Verified,
     WebhookStatus,
 )
-from adapter.status.verdict import verdict
+from adapter.status.verdict import Activity, verdict
 from adapter.status.verification import census_problems, census_status
 from adapter.status.windows import missing_time, window_problems
 from adapter.store import leases, state
@@ -29,6 +30,7 @@ from adapter.store.database import Database
 from adapter.store.schema import quarantine, record_types, transformables, windows
 
 _QUARANTINE_SHOWN = 20
+_UNFINISHED = select(windows).where(windows.c.state != "complete")
 _NOT_BEGUN = Problem("There are no windows yet.", "sierra-adapter run --backfill", True)
 
 
@@ -43,7 +45,7 @@ def status_of_no_copy(settings: Settings, reason: str) -> Status:
     census = CensusStatus("waiting" if settings.audit_interval else "off", None, None, None)
     nothing = TypeStatus(0, 0, 0, None, [], [], None, None, None, census, {}, 0)
     types = dict.fromkeys(settings.record_types, nothing)
-    said = verdict(types, healthy=False, begun=False, reading=False, failing=False, frozen=[])
+    said = verdict(types, Activity(False, False, False, {}), healthy=False)
     problems = [Problem(reason, _NOT_BEGUN.command, True), _NOT_BEGUN]
     now, limit = datetime.now(UTC).replace(microsecond=0), 2 * settings.window_length
     return Status(
@@ -56,18 +58,41 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     time = database.time(connection)
     now = datetime.fromtimestamp(int(time.steady + state.get(connection, "clock_offset", 0)), UTC)
     length = _as_last_run(connection, settings, "window_length") or settings.window_length
-    interval, limit = (
-        _as_last_run(connection, settings, "audit_interval"),
-        2 * length.total_seconds(),
-    )
+    types, problems = _each_type(connection, settings, length, now, time.steady)
+    activity = _activity(database, connection, types, time.steady)
+    webhook, cleaning = _webhook(connection, settings), cleaning_status(connection, settings)
+
+    problems += _activity_problems(activity, types, clock_certain=time.certain)
+    if webhook and webhook.error:
+        message = f"The webhook is {webhook.backlog:,} changes behind: {webhook.error}"
+        problems.append(Problem(message, "sierra-adapter run"))
+    if cleaning:
+        problems.append(cleaning_problem(cleaning))
+    if warning := database.log_warning():
+        problems.append(Problem(warning, f"fuser -v {database.name}"))
+    problems.sort(key=lambda problem: not problem.unhealthy)
+
+    healthy = not any(problem.unhealthy for problem in problems)
+    said = verdict(types, activity, healthy=healthy)
+    if audit := results.last_report(connection):
+        audit.types = {name: found for name, found in audit.types.items() if name in types}
+    return Status(
+        healthy, said.summary, now, types, problems, _quarantined(connection), audit, webhook,
+        said.condition, 2 * length.total_seconds(), said.complete, cleaning, freshness(connection),
+    )  # fmt: skip
+
+
+def _each_type(
+    connection: Connection, settings: Settings, length: timedelta, now: datetime, steady: float
+) -> tuple[dict[str, TypeStatus], list[Problem]]:
+    interval = _as_last_run(connection, settings, "audit_interval")
     plans = {plan.name: plan for plan in connection.execute(select(record_types))}
-    unfinished = connection.execute(select(windows).where(windows.c.state != "complete")).all()
-    left = walks.unfinished(connection)
-    filling = backfills(connection, left)
+    unfinished = connection.execute(_UNFINISHED).all()
+    filling = backfills(connection, walks.unfinished(connection))
     reported = doubts.counts(connection, doubts.NOT_QUARANTINED, ~doubts.BEING_READ)
     rereading = doubts.counts(connection, doubts.BEING_READ)
 
-    types, problems = {}, []
+    types, problems = {}, list[Problem]()
     for name in settings.record_types:
         plan, census = plans[name], results.load(connection, name)
         its = [window for window in unfinished if window.record_type == name]
@@ -87,60 +112,49 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
             differences=dict(reported[name]),
             rereading=rereading[name].total(),
         )
-        problems += (trouble := window_problems(plan, found, its, now, time.steady, limit))
+        trouble = window_problems(plan, found, its, now, steady, 2 * length.total_seconds())
         found.healthy = not any(problem.unhealthy for problem in trouble)
-        problems += census_problems(name, found)
-        if found.quarantined:
-            message = (
-                f"{name}: {found.quarantined:,} in quarantine. Mend them in Sierra, then retry."
-            )
+        problems += trouble + census_problems(name, found)
+        if held := found.quarantined:
+            message = f"{name}: {held:,} in quarantine. Mend them in Sierra, then retry."
             problems.append(Problem(message, "sierra-adapter fetch --quarantined"))
+    return types, problems
 
-    begun = bool(unfinished) or any(kind.covered for kind in types.values())
-    failing = any(plans[name].error for name in types) or any(
-        window.state == "failed" and window.record_type in types for window in unfinished
-    )
-    leased = [*(walk.leased_until for walk in left), *leases.expiries(connection).values()]
-    reading = max(leased, default=0) > time.steady and database.may_have_service()
-    frozen = [name for name, plan in plans.items() if plan.records and name not in types]
-    webhook = _webhook(connection, settings)
-    if not begun:
-        problems.append(_NOT_BEGUN)
-    elif not time.certain:
-        message = (
-            "The database's clock has gone back since the last harvest, so the lag is unknown."
-        )
-        problems.append(Problem(message, "sierra-adapter run", True))
-    elif not (reading or failing) and any(map(_has_work, types.values())):
-        problems.append(
-            Problem("Work is unfinished, and nothing is running.", "sierra-adapter run")
-        )
-    for name in frozen:
-        message = (
-            f"{name}: not in ADAPTER_RECORD_TYPES, so the {plans[name].records:,} in the copy are "
-            "no longer updated, but are still exported. Put the type back, or start a new database."
-        )
-        problems.append(Problem(message, "sierra-adapter run"))
-    if webhook and webhook.error:
-        message = f"The webhook is {webhook.backlog:,} changes behind: {webhook.error}"
-        problems.append(Problem(message, "sierra-adapter run"))
-    if cleaning := cleaning_status(connection, settings):
-        problems.append(cleaning_problem(cleaning))
-    if warning := database.log_warning():
-        problems.append(Problem(warning, f"fuser -v {database.name}"))
-    problems.sort(key=lambda problem: not problem.unhealthy)
 
-    healthy = not any(problem.unhealthy for problem in problems)
-    said = verdict(
-        types, healthy=healthy, begun=begun, reading=reading, failing=failing, frozen=frozen
+def _activity(
+    database: Database, connection: Connection, types: dict[str, TypeStatus], steady: float
+) -> Activity:
+    plans = connection.execute(select(record_types)).all()
+    unfinished = connection.execute(_UNFINISHED).all()
+    failing = {plan.name for plan in plans if plan.error}
+    failing |= {window.record_type for window in unfinished if window.state == "failed"}
+    leased = [walk.leased_until for walk in walks.unfinished(connection)]
+    leased += leases.expiries(connection).values()
+    return Activity(
+        begun=bool(unfinished) or any(kind.covered for kind in types.values()),
+        reading=max(leased, default=0) > steady and database.may_have_service(),
+        failing=bool(failing & types.keys()),
+        frozen={p.name: p.records for p in plans if p.records and p.name not in types},
     )
-    if audit := results.last_report(connection):
-        audit.types = {name: found for name, found in audit.types.items() if name in types}
-    held = _quarantined(connection)
-    return Status(
-        healthy, said.summary, now, types, problems, held, audit, webhook,
-        said.condition, limit, said.complete, cleaning, freshness(connection),
-    )  # fmt: skip
+
+
+def _activity_problems(
+    activity: Activity, types: dict[str, TypeStatus], *, clock_certain: bool
+) -> Iterator[Problem]:
+    run = "sierra-adapter run"
+    if not activity.begun:
+        yield _NOT_BEGUN
+    elif not clock_certain:
+        cause = "The database's clock has gone back since the last harvest"
+        yield Problem(f"{cause}, so the lag is unknown.", run, True)
+    elif not (activity.reading or activity.failing) and any(map(_has_work, types.values())):
+        yield Problem("Work is unfinished, and nothing is running.", run)
+    for name, records in activity.frozen.items():
+        message = (
+            f"{name}: not in ADAPTER_RECORD_TYPES, so the {records:,} in the copy are no longer "
+            "updated, but are still exported. Put the type back, or start a new database."
+        )
+        yield Problem(message, run)
 
 
 def _as_last_run(connection: Connection, settings: Settings, name: str) -> timedelta | None:

@@ -12,16 +12,15 @@ class Verdict(NamedTuple):
     complete: bool = False
 
 
-def verdict(
-    types: dict[str, TypeStatus],
-    *,
-    healthy: bool,
-    begun: bool,
-    reading: bool,
-    failing: bool,
-    frozen: list[str],
-) -> Verdict:
-    """`reading` says that some process is at work, and `failing` that Sierra is giving errors."""
+class Activity(NamedTuple):
+    begun: bool  # there are windows
+    reading: bool  # some process is at work now
+    failing: bool  # Sierra is giving errors
+    frozen: dict[str, int]  # types that are no longer harvested, with their counts of records
+
+
+def verdict(types: dict[str, TypeStatus], activity: Activity, *, healthy: bool) -> Verdict:
+    begun, reading, failing, frozen = activity
     kinds = types.values()
     if not begun:
         return Verdict("empty", "Nothing has been harvested yet.")
