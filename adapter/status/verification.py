@@ -45,7 +45,8 @@ def census_note(status: TypeStatus) -> str:
     census, note = status.census, "not verified"
     if last := status.verified:
         left = _differences(last.differences) if last.differences else "no differences"
-        note = f"verified at {iso(last.at)}, {last.records:,} records, {left}"
+        records = f"{last.records:,} record{'s' * (last.records != 1)}"
+        note = f"verified at {iso(last.at)}, {records}, {left}"
     if census.checked is not None:
         return f"{note}; a census has checked {census.checked:,} so far"
     if census.state == "waiting" and census.due and not status.gaps:
