@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from adapter.cli import derived
-from adapter.cli.database import database_for
+from adapter.cli.database import database_for, warn_of_patron_data
 from adapter.cli.options import TypeName, settings_for
 from adapter.cli.output import counted, say
 from adapter.cli.report_output import send
@@ -270,7 +270,9 @@ def refresh(context: typer.Context) -> None:
 
 
 def _print_slice(context: typer.Context, chosen: Slice, format: ReportFormat) -> None:
-    with database_for(settings_for(context)) as database:
+    settings = settings_for(context)
+    with database_for(settings) as database:
+        warn_of_patron_data(database, settings)
         derived.refresh(database, REPORTING)
         with database.read() as connection:
             count = write_slice(connection, chosen, sys.stdout.buffer, format)

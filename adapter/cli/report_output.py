@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from adapter.cli.database import database_for
+from adapter.cli.database import database_for, warn_of_patron_data
 from adapter.cli.derived import refresh
 from adapter.cli.options import settings_for
 from adapter.cli.output import counted, one_line, say
@@ -39,9 +39,11 @@ def send(
 ) -> None:
     path = None if path == Path("-") else path
     format = _chosen_format(format, path)
-    with database_for(settings_for(context)) as database:
+    settings = settings_for(context)
+    with database_for(settings) as database:
         if path and str(path.resolve()) == database.name:
             raise InputError(f"{path} is the copy itself. Give another --output.")
+        warn_of_patron_data(database, settings)
         with _opened(path) as output:
             refresh(database, REPORTING)
             with database.read() as connection, closing(report.rows(connection, options)) as rows:

@@ -100,16 +100,17 @@ def test_a_stricter_rule_cleans_the_copy_without_asking_sierra(rig, monkeypatch)
 
 def test_records_are_printed_with_a_warning_until_they_are_cleaned(lite, cli):
     def warned(**settings):
-        results = [cli(*c, env=lite.env(**settings)) for c in (["export"], ["show", "1234567"])]
-        assert [result.returncode for result in results] == [0, 0]
-        return ["still holds patron data" in result.err for result in results]
+        commands = ("export", "show 1234567", "report varfields --tag x", "report missing")
+        results = [cli(*command.split(), env=lite.env(**settings)) for command in commands]
+        assert {result.returncode for result in results} == {0}
+        return {"still holds patron data" in result.err for result in results}
 
     saved = json.dumps(live("1234567", varFields=[{"content": "Lost by .p5512345"}])).encode()
     cli("import", "bibs", "-", stdin=saved, env=lite.env(keep_borrowers=True))
-    assert warned(keep_borrowers=True) == [False, False]
-    assert warned() == [True, True]
+    assert warned(keep_borrowers=True) == {False}
+    assert warned() == {True}
     cli("run", "--once", env=lite.env(record_types="items"))
-    assert warned() == [False, False]
+    assert warned() == {False}
 
 
 def test_a_cleaning_resumes_and_starts_again_after_a_looser_write(lite, monkeypatch):
