@@ -13,11 +13,14 @@ _END = " ! "  # before any token, so that nothing files before something
 _LONGEST = 150  # characters of each part, since the key is indexed
 
 _DEWEY_CLASS = re.compile(r"(\d{3})(?:/?\.([\d/']+))?(?![\d/-])")
-_LC_CLASS = re.compile(r"([a-hj-np-wz][a-z]?|daw|djk|k[a-z]{2}) ?(\d{1,4})(?:\.(\d+))?(?![\d/-])")
+# Of any length, so that a local run that looks like LC stays together: CD 9999, CD 10000.
+_LC_CLASS = re.compile(r"([a-hj-np-wz][a-z]?|daw|djk|k[a-z]{2}) ?(\d+)(?:\.(\d+))?(?![\d/-])")
 _SUDOC_STEM = re.compile(r"[a-z]{1,4} ?\d+(?:/\d+)?(?:\.[a-z\d/ -]*(?:\.\d+)?)?:")
+_ENUMERATION = re.compile(r"\d (?:(?:v|vol|no|pt|bd|ser)\.? ?\d|\d{4})")  # QA1.A5 v.2:no.3
 _PREFIXES = re.compile(r"(?:(?:ref|j|juv|ya|folio|oversize|\+)\.? +)+")
 _ANY_PREFIX = re.compile(r"(?:[a-z]+\.? +){1,3}?(?=\d{3}\.\d|[a-z]{1,3}\d[\d.]* ?\.[a-z]\d)")
 _DOTTED_CUTTER = re.compile(r"\. ?[a-z]\d")
+_SPACED_CUTTER = re.compile(r"(?<=\d)( ?\.[a-z]) (?=\d)")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _CUTTER_OR_TOKEN = re.compile(rf"(?!(?:vol|no|pt|bd|op)\d)([a-z]{{1,3}}[0-9]+)|{_TOKEN.pattern}")
 _BARE_CAPTION = re.compile(r"(?<=\d )([vc])(?=\d)")
@@ -49,8 +52,9 @@ def _call_number(given: str) -> str:
 
 
 def _by_scheme(text: str) -> str | None:
-    if stem := _SUDOC_STEM.match(text):
+    if (stem := _SUDOC_STEM.match(text)) and not _ENUMERATION.search(stem[0]):
         return f"{_SUDOC} {_natural(stem[0])}{_END}{_natural(text[stem.end() :])}"
+    text = _SPACED_CUTTER.sub(r"\1", text)
     if found := _DEWEY_CLASS.match(text):
         start = f"{_DEWEY} {found[1]}{_fraction(found[2])}"
     elif found := _LC_CLASS.match(text):

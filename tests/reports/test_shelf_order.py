@@ -18,6 +18,10 @@ SHELVES = {
     "prefixes": "J 005.133; 005.2; BIG 813.54 K58; J 813.54 K6; YA 813.6 ADA; J 301 .K3; "
     "REF QA9; QA76 .A1; REF QA76 .A1; MAP ROOM QA76.6 .B2; REF QA171",
     "bare captions": "QA9 .A1 v2; QA9 .A1 v10; QB1 no9; QB1 no10",
+    "LC with a colon": "QA1.A5 1990:2; QA1.A5 v.2; QA1.A5 v.2:no.3; QA1.A5 v.10:1; QA2; "
+    "Y 4.AR 5/2 A:997; Y 4.V 64/3:1",
+    "spaced cutters": "QA76 .C15; QA76 .C 16; QA76 .C2; QA76 .C 3",
+    "a long run of discs": "CD 99; CD 9999; CD 10000; CE 1",
     "schemes": "999.9; A1; Z999; A 1.1:; AARDVARK; ",
 }
 
