@@ -87,9 +87,7 @@ def _print_results(results: list[Result]) -> None:
     header = ["bib", "matched", "title", "author", "year"]
     if any(result.item for result in results):
         header += ["item", "location", "call number", "status"]
-    rows = (
-        [r.system_number, r.matched, r.title, r.author, r.year, *_place(r.item)] for r in results
-    )
+    rows = ([_number(r), r.matched, r.title, r.author, r.year, *_place(r.item)] for r in results)
     cells = [[one_line(str(cell or ""), 50) for cell in row[: len(header)]] for row in rows]
     table = table_lines(header, cells)
     if max(map(len, table)) <= screen_width():
@@ -105,4 +103,8 @@ def _place(item: FoundItem | None) -> list[str | None]:
     if not item:
         return [None] * 4
     status = f"due {item.due_date[:10]}" if item.due_date else item.status_code
-    return [item.system_number, item.location_code, item.call_number, status]
+    return [_number(item), item.location_code, item.call_number, status]
+
+
+def _number(record: Result | FoundItem) -> str:
+    return record.system_number + " (suppressed)" * record.suppressed

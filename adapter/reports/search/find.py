@@ -41,6 +41,7 @@ class FoundItem(msgspec.Struct):
     location_code: str | None
     status_code: str | None
     due_date: str | None
+    suppressed: bool
 
 
 class Result(msgspec.Struct):
@@ -87,12 +88,12 @@ def find(
     shown = dict(list(hits.items())[:limit])
     bibs = get_records(connection, BIBS, shown)
     held = get_records(connection, ITEMS, [*loose, *(item for _, item in shown.values() if item)])
-    items = {id: _item(Fields(record)) for id, record in held.items() if not record.deleted}
+    items = {id: Fields(record) for id, record in held.items() if not record.deleted}
     results = [
         _result(id, Fields(bibs[id]) if id in bibs else None, matched, items.get(item or 0))
         for id, (matched, item) in shown.items()
     ]
-    return Found(results, len(hits) > limit, [items[id] for id in loose if id in items])
+    return Found(results, len(hits) > limit, [_item(items[id]) for id in loose if id in items])
 
 
 def checked(text: str) -> str:
@@ -168,7 +169,7 @@ def _bibs_of(connection: Connection, kind: RecordType, ids: Sequence[int]) -> di
     return found
 
 
-def _result(id: int, bib: Fields | None, matched: str, item: FoundItem | None) -> Result:
+def _result(id: int, bib: Fields | None, matched: str, item: Fields | None) -> Result:
     """A bib that has not arrived has only its number."""
     data = bib.data if bib else {}
     return Result(
@@ -178,18 +179,25 @@ def _result(id: int, bib: Fields | None, matched: str, item: FoundItem | None) -
         system_number=RecordId(type=BIBS.name, number=id).strong_key,
         author=unpadded(data.get("author")) or None,
         year=values.or_none(values.integer, data.get("publishYear")),
-        suppressed=bool(values.or_none(values.flag, data.get("suppressed"))),
-        item=item,
+        suppressed=_is_suppressed(bib) if bib else False,
+        item=_item(item, bib) if item else None,
     )
 
 
-def _item(item: Fields) -> FoundItem:
+def _item(item: Fields, bib: Fields | None = None) -> FoundItem:
+    call_numbers = item.call_numbers() or (bib.call_numbers() if bib else [])
+    due_dates = item.named("status.duedate"), unpadded(item.fixed_value(65))
     return FoundItem(
         id=item.record.id,
         system_number=RecordId(type=ITEMS.name, number=int(item.record.id)).strong_key,
         barcode=next(iter(item.barcodes()), None),
-        call_number=next(iter(item.call_numbers()), None),
+        call_number=next(iter(call_numbers), None),
         location_code=unpadded(item.fixed_value(79)),
         status_code=unpadded(item.fixed_value(88)),
-        due_date=item.named("status.duedate") or unpadded(item.fixed_value(65)) or None,
+        due_date=next((due for due in due_dates if values.or_none(values.time, due)), None),
+        suppressed=_is_suppressed(item),
     )
+
+
+def _is_suppressed(fields: Fields) -> bool:
+    return bool(values.or_none(values.flag, fields.data.get("suppressed")))

@@ -12,8 +12,12 @@ _UNSPACED = (
     "\U00020000-\U0003ffff"
 )
 _PIECE = re.compile(rf"([{_UNSPACED}]+)|([^\W_{_UNSPACED}]+)")
+_APOSTROPHE = re.compile("['‘’`]")
 _TITLE_TAGS = ("130", "240", "245", "246", "730", "740")
 _NOT_NAMES = "eijnowxz"  # roles, relationships, notes and numbers
+_NAME_TAGS = ("1", "70", "71", "72", "79")
+_LINKING_TAGS = ("76", "77", "78")
+_LINKING_PARTS = {"a": "author", "t": "title", "s": "title", "p": "title"}
 _UNTAGGED = {"t": "title", "u": "title", "a": "author", "b": "author"}
 
 
@@ -59,7 +63,9 @@ def _marc_texts(field: VarField) -> Iterator[tuple[str, str]]:
             continue
         if tag in _TITLE_TAGS:
             yield "author" if (tag, part.tag) == ("245", "c") else "title", part.content
-        elif tag.startswith(("1", "7")) and part.tag not in _NOT_NAMES:
+        elif tag.startswith(_LINKING_TAGS) and part.tag in _LINKING_PARTS:
+            yield _LINKING_PARTS[part.tag], part.content
+        elif tag.startswith(_NAME_TAGS) and part.tag not in _NOT_NAMES:
             yield "title" if part.tag in "tp" else "author", part.content
 
 
@@ -67,7 +73,9 @@ def _spellings(chunk: str) -> list[list[str]]:
     pieces = _PIECE.findall(chunk)
     apart = [word for run, whole in pieces for word in (_pairs(run) if run else [whole])]
     if len(pieces) > 1 and not any(run for run, _ in pieces):
-        return [apart, ["".join(apart)]]
+        spellings = [apart, ["".join(apart)]]
+        closed_up = [whole for _, whole in _PIECE.findall(_APOSTROPHE.sub("", chunk))]  # al quran
+        return spellings if closed_up in spellings else [*spellings, closed_up]
     return [apart] if apart else []
 
 

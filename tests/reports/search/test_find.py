@@ -124,12 +124,47 @@ def test_words_match_in_any_order_and_script_and_never_as_syntax(database):
     assert {asked: hits(database, asked) for asked in cases} == cases
     assert (hits(database, "ishaq", "title"), hits(database, "rasul", "author")) == ([], [])
     with database.read() as connection:
-        stored = str(connection.execute(text("SELECT terms FROM search_index")).all())
+        stored = " ".join(connection.scalars(text("SELECT terms FROM search_index")))
     assert "tlogic" in stored
     assert "5551234" not in stored
     for bad in (" ", "word " * 200):
         with pytest.raises(InputError, match="Give"):
             found(database, bad)
+
+
+def test_an_apostrophe_is_ignored_in_a_word_that_is_joined_to_another(database):
+    merge(
+        database,
+        "bibs",
+        record(A, title="Tafsīr al-Qurʼān", author="O’Brien-Smith, Ann"),
+        record(B, title="Al Quran"),
+    )
+    assert hits(database, "obrien") == [(A, "author")]
+    for asked in ("quran", "tafsir al-quran", "al-Qur'an"):
+        assert (A, "title") in hits(database, asked)
+    assert (B, "title") in hits(database, "al-Qur'an")
+
+
+def test_a_linking_entrys_publisher_and_pages_are_no_author(database):
+    link = marc("776", a="Ng, Ann", t="Tides", d="London : Penguin", g="spring issue")
+    merge(database, "bibs", record(A, link, marc("752", a="England")))
+    cases = {"ng": [(A, "author")], "tides": [(A, "title")]}
+    cases |= {"penguin": [], "spring": [], "england": []}
+    assert {asked: hits(database, asked) for asked in cases} == cases
+
+
+def test_a_found_item_has_its_bibs_call_number_and_no_loan_for_a_blank_date(database):
+    merge(database, "bibs", record(A, plain("c", "QA9 .B2")))
+    merge(database, "items", item(2000001, callNumber="|h", fixed={65: "  -  -  "}))
+    shown = found(database, "32000001").results[0].item
+    assert (shown.call_number, shown.due_date) == ("QA9 .B2", None)
+
+
+def test_the_command_marks_what_is_suppressed(lite, cli):
+    merge(lite.database, "bibs", record(A, title="Tides", suppressed=True), record(B, title="Sea"))
+    merge(lite.database, "items", item(2000001, on=[B], suppressed=True))
+    printed = [cli("find", asked, env=lite.env()).out for asked in ("tides", "32000001", "sea")]
+    assert ["suppressed" in out for out in printed] == [True, True, False]
 
 
 def test_a_bound_with_barcode_finds_every_bib_and_a_limit_says_that_it_cut(database):
