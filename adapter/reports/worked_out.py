@@ -13,6 +13,7 @@ from adapter.reports.values import code, day, integer, number, or_none, time
 
 IN_TRANSIT = "t"
 _HIGHEST_PRICE = 10**9  # so that the collection's total cannot overflow
+_UNDATED = datetime.min.replace(tzinfo=UTC)
 _TRANSIT_NOTE = re.compile(
     r"(?:(\w{3} \d\d? \d{4} \d\d?:\d\d ?[AP]M):? )?IN TRANSIT(?: (from \w+ +to \w+))?"
 )
@@ -89,9 +90,11 @@ def _item(fields: Fields, given: dict[str, Any]) -> dict[str, Any]:
         "shelf_key": shelf_key(call_number, volume, given["copy_no"]),
     }
     # Only the time and the route: the rest of a note could be about a patron.
-    for note in fields.group("m") if given["status_code"] == IN_TRANSIT else ():
-        if transit := _TRANSIT_NOTE.search(note.text):
-            cells |= {"transit_date": or_none(_note_time, transit[1]), "transit_route": transit[2]}
+    notes = fields.group("m") if given["status_code"] == IN_TRANSIT else ()
+    found = filter(None, (_TRANSIT_NOTE.search(note.text) for note in notes))
+    if transits := [(or_none(_note_time, note[1]), note[2]) for note in found]:
+        latest = max(transits, key=lambda transit: transit[0] or _UNDATED)
+        cells["transit_date"], cells["transit_route"] = latest
     return cells
 
 

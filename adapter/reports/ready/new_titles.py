@@ -60,21 +60,22 @@ def _if_new_here(
     attached = select(link.record_id).where(
         link.bib_id == row.id, link.record_type == ITEMS.name, ~link.deleted
     )
-    here = [
-        its
-        for its in connection.execute(
-            select(item.id, item.location_code, item.shelf_call_number)
-            .where(item.id.in_(attached), LIVE, ~item.suppressed)
-            .order_by(item.id)
-        )
-        if is_at(its.location_code, options.locations)
-    ]
-    places = [*(its.location_code for its in here), *fields.locations()]
+    unsuppressed = (
+        select(item.id, item.location_code, item.shelf_call_number)
+        .where(item.id.in_(attached), LIVE, ~item.suppressed)
+        .order_by(item.id)
+    )
+    found = connection.execute(unsuppressed)
+    here = [its for its in found if is_at(its.location_code, options.locations)]
+    if options.hidden_codes.get(ITEMS.name):
+        stored = get_records(connection, ITEMS, [its.id for its in here])
+        public = {id for id, its in stored.items() if is_public(Fields(its), options.hidden_codes)}
+        here = [its for its in here if its.id in public]
+    own = [code for code in fields.locations() if code != "multi"]
+    places = [*(its.location_code for its in here), *own]
     catalogued = None in new_items and any(is_at(p, options.locations) for p in places or [""])
-    if not catalogued:
-        added = get_records(connection, ITEMS, new_items & {its.id for its in here})
-        if not any(is_public(Fields(record), options.hidden_codes) for record in added.values()):
-            return
+    if not (catalogued or any(its.id in new_items for its in here)):
+        return
     yield (
         row.system_number,
         title(fields.data),

@@ -160,6 +160,36 @@ def test_new_titles_are_public_and_come_once_with_their_first_isbn(database):
     assert numbers(database, "new-titles", **cut_offs) == [6, 5, 4, 1]
 
 
+def test_a_new_title_is_placed_neither_by_multi_nor_by_a_hidden_item(database):
+    merge(database, "bibs", record(A, catalogDate=ago(0)[:10], fixed={26: "multi"}))
+    merge(
+        database,
+        "items",
+        item(2000001, at="staff", callNumber="SAFE 1", fixed={60: "n"}),
+        item(2000002, at="west", callNumber="QA9"),
+    )
+    hidden = {"hidden_codes": {"items": {60: ["n"]}}}
+    [row] = rows(database, "new-titles", **hidden)
+    assert (row["call_number"], row["location_codes"]) == ("QA9", "west")
+    assert rows(database, "new-titles", locations=["m", "s"], **hidden) == []
+
+
+def test_an_item_with_several_transit_notes_is_dated_by_the_latest(database):
+    when = datetime.fromisoformat(ago(2))
+    new = plain("m", f"{when:%a %b %d %Y %I:%M%p}: IN TRANSIT from west to main")
+    old = plain("m", "Tue Mar 02 2021 09:00AM: IN TRANSIT from main to west")
+    undated = plain("m", "Damaged IN TRANSIT")
+    merge(
+        database,
+        "items",
+        item(2000001, new, old, status="t", updated=ago(1)),
+        item(2000002, old, undated, status="t", updated=ago(1)),
+    )
+    assert [(r["barcode"], r["route"]) for r in rows(database, "missing")] == [
+        ("32000002", "from main to west")
+    ]
+
+
 def test_missing_has_the_lost_and_what_is_long_in_transit(database):
     note = plain("m", "Tue Mar 02 2021 09:00AM: IN TRANSIT from main to west for p5551234")
     merge(
