@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from adapter import ids
 from adapter.catalogue.lookup import Meant, candidates, meanings
 from adapter.errors import InputError
-from adapter.model import BIBS, TypeName
+from adapter.model import BIBS, ITEMS, TypeName
 from adapter.reports.search.find import find
 from adapter.reports.search.index import SEARCH
 from adapter.status.shapes import Problem
@@ -64,6 +64,9 @@ def search(request: Request, copy: Copy, q: str = "") -> Response:
                 if not found.loose_items and _MEANT_AS_ID.search(q):
                     raise
                 possible = known = []
+            named = {str(number) for kind, number in known if kind is ITEMS}
+            if any(item.id not in named for item in found.loose_items):
+                possible = known = []  # it is a barcode too
             if len(known) == 1:
                 kind, number = known[0]
                 address = f"records/{number}{f'?type={kind.name}' * (kind is not BIBS)}"

@@ -41,6 +41,14 @@ def test_a_search_answers_as_find_does_and_follows_an_edit(rig, visit, cli):
         assert site.get(f"/api/search?{query}").status_code == 400
 
 
+def test_an_id_does_not_hide_an_item_with_that_barcode_and_no_bib(lite, visit):
+    merge(lite.database, "bibs", record(A, title="Tides"))
+    merge(lite.database, "items", item(2000001, on=[], barcode=A))
+    site = visit(lite)
+    assert "Item i20000017" in words(site.get("/search", params={"q": A}))
+    assert ">Item 2000001</h1>" in site.get("/search", params={"q": "i2000001"}).text
+
+
 def test_pages_say_what_is_far_behind_and_only_the_index_builds_unasked(lite, visit, monkeypatch):
     monkeypatch.setattr(derived, "FAR", 2)
     merge(lite.database, "bibs", record(A, title="Tides"), record(B))
