@@ -1,6 +1,8 @@
 import json
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from adapter.catalogue.feed import changes_after
 from tests.pages import exported
 
@@ -85,6 +87,7 @@ def test_records_from_before_wanted_time_are_not_missing(lite):
     assert found(lite.audit()) == {}
 
 
+@pytest.mark.slow
 def test_edits_made_during_the_audit_are_no_false_alarm_harvested_or_not(lite):
     catalogue = lite.seed(200)
     lite.backfill()

@@ -58,6 +58,7 @@ def test_a_bib_that_changes_between_batches_is_heard_again_and_no_other_is_skipp
     assert [change.id for change in changes] == [B, C, A]
 
 
+@pytest.mark.slow
 def test_a_consumer_of_the_feed_alone_ends_equal_to_sierra_through_edits_and_kills(rig):
     catalogue = rig.seed(150)
     rig.options |= {"window_length": "2s", "window_interval": "0.5s", "page_size": 25}

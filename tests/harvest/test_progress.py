@@ -51,6 +51,7 @@ def test_false_empty_replies_end_no_walk(lite, position, replies):
     assert lite.in_step()
 
 
+@pytest.mark.slow
 def test_a_tick_never_restarts_a_live_window_that_is_moving(lite):
     del lite.options["record_types"]
     lite.faults.latency, lite.faults.max_limit = 0.02, 5
@@ -61,6 +62,7 @@ def test_a_tick_never_restarts_a_live_window_that_is_moving(lite):
     wait_for(lite.in_step, 20)
 
 
+@pytest.mark.slow
 def test_a_mass_deletion_piles_up_no_windows_and_leaves_the_backfill_its_share(lite):
     for id in bibs(lite, 400):
         lite.catalogue.delete("bibs", id)

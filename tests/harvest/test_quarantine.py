@@ -14,6 +14,7 @@ def ids(lite):
 
 
 @pytest.mark.parametrize("positions", [[0], [5], [11], [0, 1, 2], [4, 5, 11]])
+@pytest.mark.slow
 def test_records_that_sierra_cannot_serve_are_quarantined_until_they_read(lite, ids, positions):
     damaged = [ids[n] for n in positions]
     lite.faults.damaged = {("bibs", id) for id in damaged}
@@ -50,6 +51,7 @@ def test_an_entry_with_no_usable_id_or_date_is_quarantined_and_the_rest_merge(
     assert lite.status().quarantine == []
 
 
+@pytest.mark.slow
 def test_nothing_is_quarantined_when_every_record_fails_but_empty_answers_work(
     lite, ids, monkeypatch
 ):

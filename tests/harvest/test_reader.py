@@ -183,6 +183,7 @@ def test_one_failing_type_does_not_hold_up_the_others(lite):
 
 
 @pytest.mark.parametrize("from_the_start", [True, False])
+@pytest.mark.slow
 def test_in_an_outage_the_service_probes_once_an_interval_and_then_catches_up(lite, from_the_start):
     catalogue = lite.seed(100)
     lite.faults.retry_after, lite.faults.down = 0, from_the_start

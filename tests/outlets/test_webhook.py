@@ -155,6 +155,7 @@ def test_a_sender_that_has_lost_its_lease_neither_records_nor_sends_more(lite, m
     assert (ids(hook.accepted), lite.status().webhook.position) == ([A], 0)
 
 
+@pytest.mark.slow
 def test_a_consumer_of_a_flaky_webhook_alone_ends_equal_to_sierra_through_edits_and_kills(lite):
     catalogue = lite.seed(150)
     lite.options |= {"window_length": "2s", "window_interval": "0.5s", "page_size": 25}

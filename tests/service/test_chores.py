@@ -1,5 +1,7 @@
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from tests.rig import wait_for
 
 THEN = datetime(2010, 5, 5, tzinfo=UTC)
@@ -33,6 +35,7 @@ def test_fetch_embargoed_does_that_now(lite, cli):
     assert lite.in_step()
 
 
+@pytest.mark.slow
 def test_the_service_audits_on_a_schedule_and_retries_the_quarantine(lite):
     gone, damaged = (lite.catalogue.add("bibs", at=THEN) for _ in range(2))
     lite.faults.garbled = {("bibs", damaged): "date"}

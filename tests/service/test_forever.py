@@ -29,6 +29,7 @@ def records_served(rig):
     return sum(request.entries or 0 for request in full)
 
 
+@pytest.mark.slow
 def test_the_service_follows_edits_and_sigterm_ends_it_even_while_requests_hang(rig, cli):
     catalogue = rig.seed(200)
     service = rig.start("run", "--backfill", log_format="json", **QUICK)
@@ -48,6 +49,7 @@ def test_the_service_follows_edits_and_sigterm_ends_it_even_while_requests_hang(
         assert list_windows(connection, states=["running", "failed"]) == []
 
 
+@pytest.mark.slow
 def test_after_kill_9_a_backfill_resumes_and_repeats_only_the_pages_in_flight(lite):
     lite.seed(800)
     lite.backfill(database_url="sqlite:///undisturbed.db", page_size=10)
@@ -121,6 +123,7 @@ def test_a_replica_takes_over_from_one_that_is_killed_or_frozen(shared, fate):
         assert first.wait(10) == 0
 
 
+@pytest.mark.slow
 def test_a_backfill_shows_a_progress_bar_on_a_terminal(lite):
     lite.seed(400)
     lite.faults.latency = 0.1

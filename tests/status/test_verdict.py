@@ -58,6 +58,7 @@ def test_a_backfill_is_under_way_only_while_something_runs(lite, fate):
 
 
 @pytest.mark.parametrize("command", [["run"], ["run", "--once"]], ids=" ".join)
+@pytest.mark.slow
 def test_an_error_at_first_contact_is_shown_beside_the_lag(lite, command):
     lite.once(**EVERY_SECOND)
     lite.sierra.stop()
@@ -105,6 +106,7 @@ def test_the_service_goes_on_when_its_log_cannot_be_written(lite, log):
     assert (run.returncode, lite.in_step()) == (0, True)
 
 
+@pytest.mark.slow
 def test_the_service_ticks_on_whichever_way_the_hosts_clock_steps(lite, wall_clock, cli):
     lite.options |= EVERY_SECOND | {"record_types": "bibs"}
     service = lite.start("run", env=wall_clock.env)
