@@ -11,6 +11,7 @@ from typing import NamedTuple
 from adapter.errors import InputError
 
 BEGINNING = datetime(1999, 1, 1, tzinfo=UTC)  # a backfill from here or earlier means everything
+CLOCK_LEEWAY = timedelta(seconds=5)  # by which Sierra's clock can seem off without having jumped
 
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?|\.\d+) ?([dhms])", re.IGNORECASE)

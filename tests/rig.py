@@ -108,5 +108,10 @@ class Rig:
 
         return copy_state(self.database)
 
+    def records_served(self):
+        """How many Sierra has sent with their full fields."""
+        full = (r for r in self.sierra.requests if "varFields" in r.params.get("fields", ""))
+        return sum(request.entries for request in full)
+
     def in_step(self):
         return self.copy() == self.catalogue.state()

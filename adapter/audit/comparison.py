@@ -113,7 +113,7 @@ class Comparison:
         """Store the result, once every id has been listed and the repairs have been made."""
         now, found = self.sierra.clock.now(), progress.findings
         if repair:
-            left = doubts.counts(connection)[name]
+            left = doubts.counts(connection, doubts.of_type(name))[name]
             seen = [reason for reason in DIFFERENCES if progress.deep or reason != CONTENT]
             found.repaired = max(
                 0, found.differences - found.unreadable - sum(map(left.__getitem__, seen))

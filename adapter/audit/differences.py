@@ -17,10 +17,9 @@ from adapter.sierra.computed import differs
 from adapter.sierra.privacy import PatronRule
 from adapter.store import bulk
 from adapter.store.schema import records
-from adapter.times import BEGINNING, Span, union
+from adapter.times import BEGINNING, CLOCK_LEEWAY, Span, union
 
 _DAY = timedelta(days=1)
-_CLOCK_LEEWAY = timedelta(seconds=5)
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def expected(
     if covered:
         settled = max(settled, covered[-1].end - settings.overlap)
     onwards = Span(min(since or settled, settled), now.replace(year=9000, day=1))
-    coming = Span(settled, now + _CLOCK_LEEWAY)
+    coming = Span(settled, now + CLOCK_LEEWAY)
     return Expected(bool(since and since <= BEGINNING), union([*covered, onwards]), coming, began)
 
 

@@ -6,7 +6,7 @@ record is removed only if it is still absent a window length after it was first 
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -144,7 +144,7 @@ class Repairer:
         if steps[-1].unconfirmed and not by_hand:  # Sierra serves no other record of this type
             _change(connection, name, these, due_at=now + wait)
         else:
-            removal = replace(Page(first.type, fetched_at=first.fetched_at), vanished=gone)
+            removal = Page(first.type, fetched_at=first.fetched_at, vanished=gone)
             self.merger.repair(connection, removal, revision)
             doubts.drop(connection, name, these)
 

@@ -8,8 +8,7 @@ from sqlalchemy import Connection, Row
 
 from adapter.audit.findings import AuditReport, Findings
 from adapter.store import state
-
-_CLOCK_LEEWAY = timedelta(seconds=5)
+from adapter.times import CLOCK_LEEWAY
 
 
 class Progress(msgspec.Struct):
@@ -38,7 +37,7 @@ class Result(msgspec.Struct):
 
         `plan` is the type's row.
         """
-        return self.began_at > (plan.census_asked_at or 0) and self.ended <= now + _CLOCK_LEEWAY
+        return self.began_at > (plan.census_asked_at or 0) and self.ended <= now + CLOCK_LEEWAY
 
 
 class Census(msgspec.Struct):

@@ -14,12 +14,11 @@ from adapter.sierra.query import deleted_after, updated_after, updated_before
 from adapter.store import state
 from adapter.store.database import Database
 from adapter.store.schema import record_types, windows
-from adapter.times import BEGINNING, Span, gaps, iso
+from adapter.times import BEGINNING, CLOCK_LEEWAY, Span, gaps, iso
 
 log = structlog.get_logger()
 
 _RESUMABLE = 3 * 86400  # seconds; what a harvest read before that may have changed again
-_CLOCK_LEEWAY = timedelta(seconds=5)
 
 
 class Scheduler:
@@ -74,7 +73,7 @@ class Scheduler:
         state.put(connection, "clock_offset", offset)
         now = self._clock.now()
         latest = connection.scalar(select(func.max(windows.c.window_end))) or now
-        if max(went_back, latest - now) <= _CLOCK_LEEWAY:
+        if max(went_back, latest - now) <= CLOCK_LEEWAY:
             return
         log.warning("Sierra's clock went back", now=iso(now), planned_until=iso(latest))
         # A forward jump of our own clock looks the same, and would make removals fall due early.

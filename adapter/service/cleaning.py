@@ -30,16 +30,16 @@ class Cleaner:
     def run(self) -> bool:
         """Until the copy is clean. Returns False at once if another replica is cleaning it."""
         with self._database.read() as connection:
-            if not self._place(connection):
+            if not self._place(written_rule.load(connection)):
                 return True
         with leases.hold(self._database, "cleaning") as lease:
             while lease and self._step():
                 pause(self._stop, 0)
         return bool(lease)
 
-    def _place(self, connection: Connection) -> Cleaning | None:
+    def _place(self, written: Written | None) -> Cleaning | None:
         """How far the cleaning has come; None if none is needed."""
-        written, removes = written_rule.load(connection), self._rule.removes
+        removes = self._rule.removes
         if not written or removes <= written.removed:
             return None
         begun = written.cleaning and written.cleaning.removes == removes
@@ -47,9 +47,9 @@ class Cleaner:
 
     def _step(self) -> bool:
         with self._database.read() as connection:
-            place, written = self._place(connection), written_rule.load(connection)
+            written = written_rule.load(connection)
             has_tables = state.get(connection, REPORTING.name) is not None
-        if not (place and written):
+        if not (written and (place := self._place(written))):
             return False
         if written.cleaning != place:  # stored first, so that a looser write has it to undo
             with self._database.write() as connection:

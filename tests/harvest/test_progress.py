@@ -29,11 +29,6 @@ def bibs(rig, count, at=THEN):
     return [rig.catalogue.add("bibs", at=at) for _ in range(count)]
 
 
-def full_records(rig):
-    full = (r for r in rig.sierra.requests if "varFields" in r.params.get("fields", ""))
-    return sum(request.entries for request in full)
-
-
 def unfinished(rig):
     with rig.database.read() as connection:
         return list_windows(connection, states=UNFINISHED)
@@ -99,7 +94,7 @@ def test_a_record_edited_ahead_of_the_walk_is_in_the_copy_when_a_one_off_run_end
     ids = bibs(lite, 30, lite.catalogue.now() - timedelta(days=1))
 
     def edit_the_last(_):
-        if full_records(lite) >= 10:
+        if lite.records_served() >= 10:
             lite.sierra.before_request = None
             lite.catalogue.skew += timedelta(seconds=1)
             lite.catalogue.edit("bibs", ids[-1])
@@ -115,16 +110,16 @@ def test_an_interrupted_harvest_goes_on_where_it_stopped(rig, cli, start):
     for _ in range(40):
         rig.catalogue.add("items", at=THEN)
     roles, env = rig.sierra.roles, rig.env(record_types="bibs,items", page_size=4, concurrency=1)
-    rig.sierra.before_request = lambda _: full_records(rig) >= 52 and roles.discard("items")
+    rig.sierra.before_request = lambda _: rig.records_served() >= 52 and roles.discard("items")
     assert cli("harvest", "--start", start, env=env).returncode == 1
     rig.sierra.before_request = None
     roles.add("items")
     rig.catalogue.skew += timedelta(minutes=5)
     rig.catalogue.add("bibs")
     assert cli("harvest", "--start", start, env=env).returncode == 0
-    assert (full_records(rig), unfinished(rig)) == (61, [])
+    assert (rig.records_served(), unfinished(rig)) == (61, [])
     assert cli("harvest", "--start", start, env=env).returncode == 0
-    assert full_records(rig) == 2 * 61
+    assert rig.records_served() == 2 * 61
 
 
 def test_an_index_being_built_on_a_reporting_table_holds_up_no_page(postgres_url, lite):
@@ -171,4 +166,4 @@ def test_a_harvest_that_is_unfinished_only_for_another_type_is_not_resumed(lite,
     env = lite.env(record_types="bibs,orders")
     assert cli("harvest", "--start", "2010-01-01", env=env).returncode == 1
     assert cli("harvest", "--start", "2010-01-01", "--type", "bibs", env=env).returncode == 0
-    assert full_records(lite) == 6
+    assert lite.records_served() == 6

@@ -24,11 +24,6 @@ def records(rig):
     return sum(status.records for status in rig.status().types.values())
 
 
-def records_served(rig):
-    full = (r for r in rig.sierra.requests if "varFields" in r.params.get("fields", ""))
-    return sum(request.entries or 0 for request in full)
-
-
 @pytest.mark.slow
 def test_the_service_follows_edits_and_sigterm_ends_it_even_while_requests_hang(rig, cli):
     catalogue = rig.seed(200)
@@ -53,7 +48,7 @@ def test_the_service_follows_edits_and_sigterm_ends_it_even_while_requests_hang(
 def test_after_kill_9_a_backfill_resumes_and_repeats_only_the_pages_in_flight(lite):
     lite.seed(800)
     lite.backfill(database_url="sqlite:///undisturbed.db", page_size=10)
-    undisturbed = records_served(lite)
+    undisturbed = lite.records_served()
     lite.sierra.requests.clear()
     lite.faults.latency = 0.05
     service = lite.start("run", "--backfill", page_size=10)
@@ -65,7 +60,7 @@ def test_after_kill_9_a_backfill_resumes_and_repeats_only_the_pages_in_flight(li
     lite.faults.latency = 0
     lite.once(page_size=10)
     assert lite.in_step()
-    assert records_served(lite) <= undisturbed + 4 * 10 + 20  # and a little where walks divide
+    assert lite.records_served() <= undisturbed + 4 * 10 + 20  # and a little where walks divide
 
 
 def test_a_second_service_on_one_sqlite_file_is_refused(lite, cli):

@@ -44,11 +44,6 @@ def in_step(rig):
     return ours == theirs
 
 
-def full_records(rig):
-    full = (r for r in rig.sierra.requests if "varFields" in r.params.get("fields", ""))
-    return sum(request.entries for request in full)
-
-
 def test_a_backfilled_copy_and_its_archive_open_whole_and_get_a_census(rig, cli, release):
     catalogue = rig.seed(200)
     hidden, reworded = (catalogue.add("bibs", at=THEN) for _ in range(2))
@@ -89,7 +84,7 @@ def test_a_backfill_that_is_half_done_carries_on(rig, cli, release):
     rig.seed(400).add("bibs", at=THEN.replace(year=1970))
     rig.faults.latency = 0.05
     service = rig.start("run", "--backfill", env=release, page_size=10)
-    wait_for(lambda: full_records(rig) > 150)
+    wait_for(lambda: rig.records_served() > 150)
     service.terminate()
     service.wait()
     status = json.loads(cli("status", "--json", env=rig.env()).out)
@@ -100,7 +95,7 @@ def test_a_backfill_that_is_half_done_carries_on(rig, cli, release):
     rig.sierra.requests.clear()
     rig.once(page_size=10)
     assert (in_step(rig), rig.status().summary) == (True, COMPLETE)
-    assert full_records(rig) <= 401 - held + 30  # a little is read twice where walks divide
+    assert rig.records_served() <= 401 - held + 30  # a little is read twice where walks divide
 
 
 def test_a_repair_that_a_fast_clock_stamped_no_longer_blocks_edits(lite, cli, release, wall_clock):
