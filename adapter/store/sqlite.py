@@ -1,5 +1,6 @@
 """The copy in one SQLite file."""
 
+import os
 import shutil
 import sqlite3
 import threading
@@ -46,6 +47,7 @@ class Sqlite(Database):
                 "image or a Python that brings its own SQLite."
             )
         self.path = path
+        self._was_there = os.path.exists(path)  # noqa: PTH110  (Path.exists can raise)
         # Only the writer makes the file or changes its journal mode.
         reader, writer = self._engine("rw"), self._engine("rwc", *_WRITER_PRAGMAS)
         super().__init__(str(self.path), clocks, reader, writer)
@@ -130,7 +132,9 @@ class Sqlite(Database):
             self.path.stat()
         except OSError as failure:
             return not isinstance(failure, PermissionError)
-        return getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_NOTADB
+        code = getattr(error, "sqlite_errorcode", 0)
+        made_meanwhile = code == sqlite3.SQLITE_CANTOPEN and not self._was_there
+        return made_meanwhile or code == sqlite3.SQLITE_NOTADB
 
     def _explain(self, error: BaseException) -> str | None:
         match getattr(error, "sqlite_errorcode", 0) & 0xFF:

@@ -12,6 +12,7 @@ from adapter.errors import InputError
 from adapter.store.migrate import MIGRATIONS
 from adapter.store.opening import open_database
 from adapter.store.schema import REVISION, metadata
+from adapter.store.sqlite import Sqlite
 
 
 def test_the_migrations_build_exactly_the_schema(database):
@@ -47,6 +48,18 @@ def test_processes_that_start_together_migrate_once(database_url, cli):
     with ThreadPoolExecutor() as pool:
         results = pool.map(lambda _: cli(*command, stdin=b"[]"), range(3))
     assert [result.returncode for result in results] == [0, 0, 0]
+
+
+def test_a_file_that_a_rival_makes_just_after_the_first_look_is_opened(monkeypatch):
+    explain = Sqlite._explain
+
+    def rival_comes(self, error):
+        self.path.touch()
+        return explain(self, error)
+
+    monkeypatch.setattr(Sqlite, "_explain", rival_comes)
+    with closing(open_database("sqlite:///copy.db")) as database, database.read() as connection:
+        assert connection.exec_driver_sql("SELECT count(*) FROM records").scalar() == 0
 
 
 def test_a_percent_sign_in_the_url_is_not_interpolated(tmp_path):
