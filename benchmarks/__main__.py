@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable
 
 from adapter.process.logs import configure_logs
-from benchmarks import backfill, busy_page, finding, patrons, publishing, recovery, ticks
+from benchmarks import backfill, busy_page, finding, keeping, patrons, publishing, recovery, ticks
 
 
 def main() -> None:
@@ -17,6 +17,7 @@ def main() -> None:
         "scale": backfill.scale,
         "quiet": ticks.quiet_tick,
         "checkout": ticks.one_checkout,
+        "history": keeping.changed_pages,
         "edit": ticks.edit_during_backfill,
         "recovery": recovery.after_a_kill,
         "publishing": publishing.publishing,

@@ -20,7 +20,7 @@ from adapter.sierra.privacy import stored_rule
 from adapter.simulator import Catalogue
 from adapter.status.read import read_status
 from adapter.store.opening import open_database
-from benchmarks import history
+from benchmarks import looking
 from benchmarks.harness import (
     ADAPTER,
     Run,
@@ -116,7 +116,7 @@ def scale() -> Iterator[bool]:
             seconds.append(runs["backfill"].seconds)
             if len(seconds) == 2:
                 yield report("ten times the records", seconds[1] / seconds[0], "times", most=12)
-                yield from history.looking(url)
+                yield from looking.looking(url)
 
 
 def patron_rule() -> Iterator[bool]:

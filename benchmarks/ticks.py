@@ -9,7 +9,7 @@ from statistics import median
 
 from adapter.catalogue.transformables import get_records
 from adapter.harvest.coverage import list_windows
-from adapter.harvest.merger import latest_revision
+from adapter.harvest.stored import latest_revision
 from adapter.model import BIBS, ITEMS
 from adapter.process.tasks import Tasks
 from adapter.service.forever import run_service

@@ -9,7 +9,7 @@ from adapter.audit.refetch import Refetcher
 from adapter.audit.repair import Repairer, schedule_removals
 from adapter.audit.results import Progress
 from adapter.harvest.coverage import UNFINISHED, list_windows
-from adapter.harvest.merger import raise_if_copy_has_some
+from adapter.harvest.stored import raise_if_copy_has_some
 from adapter.model import RECORD_TYPES, RecordType
 from adapter.sierra.failures import NothingListed
 

@@ -16,8 +16,8 @@ from adapter.audit import repair, results
 from adapter.audit.comparison import Comparison, Listing
 from adapter.audit.results import Census, Progress
 from adapter.harvest.coverage import UNFINISHED, covered_time, list_windows
-from adapter.harvest.merger import raise_if_copy_has_some
 from adapter.harvest.outages import Outages
+from adapter.harvest.stored import raise_if_copy_has_some
 from adapter.harvest.workers import Commit, Job, Unfinished
 from adapter.model import RECORD_TYPES
 from adapter.process.backoff import Backoff

@@ -15,7 +15,7 @@ from adapter.audit.results import Progress, Result
 from adapter.harvest import doubts, quarantine
 from adapter.harvest.coverage import wanted_from
 from adapter.harvest.doubts import CONTENT, DIFFERENCES, GONE
-from adapter.harvest.merger import latest_revision
+from adapter.harvest.stored import latest_revision
 from adapter.model import LARGEST_ID, Page, RecordType
 from adapter.settings import Settings
 from adapter.sierra.client import ATTEMPTS, Sierra

@@ -9,8 +9,8 @@ from sqlalchemy import Connection, update
 from adapter.harvest.coverage import covered_time, wanted_from
 from adapter.harvest.doubts import AWAITED, CONTENT
 from adapter.harvest.linker import current_links
-from adapter.harvest.merger import stored_data, stored_versions
 from adapter.harvest.precedence import Stored, rank
+from adapter.harvest.stored import stored_data, stored_versions
 from adapter.model import Page, Record, RecordType, load_data
 from adapter.settings import Settings
 from adapter.sierra.computed import differs

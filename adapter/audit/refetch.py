@@ -7,7 +7,8 @@ from datetime import timedelta
 from sqlalchemy import delete, select
 
 from adapter.harvest import doubts
-from adapter.harvest.merger import Merger, Outcomes, latest_revision, raise_if_copy_has_some
+from adapter.harvest.merger import Merger, Outcomes
+from adapter.harvest.stored import latest_revision, raise_if_copy_has_some
 from adapter.model import HOLDINGS, RECORD_TYPES, RecordType
 from adapter.sierra.client import Sierra
 from adapter.sierra.computed import EMBARGO_NOTE

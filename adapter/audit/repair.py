@@ -17,9 +17,10 @@ from adapter.audit import results
 from adapter.audit.findings import too_many_gone
 from adapter.harvest import doubts
 from adapter.harvest.doubts import DATES, GONE
-from adapter.harvest.merger import Merger, latest_revision, raise_if_copy_has_some
+from adapter.harvest.merger import Merger
 from adapter.harvest.outages import Outages
 from adapter.harvest.scheduler import Scheduler
+from adapter.harvest.stored import latest_revision, raise_if_copy_has_some
 from adapter.harvest.workers import Commit, Job, Unfinished
 from adapter.model import RECORD_TYPES, Page
 from adapter.process.backoff import Backoff

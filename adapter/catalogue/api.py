@@ -9,10 +9,10 @@ from adapter.catalogue.feed import Change
 from adapter.catalogue.transformables import (
     SierraRecord,
     SierraTransformable,
-    each_transformable,
     get_records,
     get_transformable,
 )
+from adapter.catalogue.view import View
 from adapter.errors import InputError
 from adapter.model import BIBS
 from adapter.settings import load_settings
@@ -72,7 +72,7 @@ class Copy:
 
     def _snapshot(self, after: int) -> Iterator[SierraTransformable]:
         with self._database.read() as connection:
-            yield from each_transformable(connection, after)
+            yield from View(connection, after).transformables()
 
 
 def open_copy(url: str | None = None) -> Copy:

@@ -8,7 +8,7 @@ from msgspec.json import encode
 from sqlalchemy import Connection, select
 
 from adapter import ids
-from adapter.catalogue.transformables import get_records, get_transformable
+from adapter.catalogue.view import View
 from adapter.errors import InputError
 from adapter.model import BIBS, RECORD_TYPES, RecordType
 from adapter.store.schema import records, transformables
@@ -90,16 +90,19 @@ def resolve(
     return meant
 
 
-def identified_json(connection: Connection, meant: Meant) -> bytes | None:
+def identified_json(
+    connection: Connection, meant: Meant, revision: int | None = None
+) -> bytes | None:
     """A bib's transformable, or another record with its links, with its `identifiers` block."""
+    view = View(connection, bibs=[meant.number], revision=revision)
     found = (
-        get_transformable(connection, meant.number)
+        [*view.transformables()]
         if meant.type is BIBS
-        else get_records(connection, meant.type, [meant.number]).get(meant.number)
+        else [*view.records(meant.type, [meant.number]).values()]
     )
-    if found is None:
+    if not found:
         return None
-    return b'%s,"identifiers":%s}' % (found.to_json()[:-1], encode(meant.id.identifiers))
+    return b'%s,"identifiers":%s}' % (found[0].to_json()[:-1], encode(meant.id.identifiers))
 
 
 def _known(connection: Connection, meant: Meant) -> bool:

@@ -9,13 +9,13 @@ from typing import Any
 
 from msgspec import Raw
 from msgspec.json import encode
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import ColumnElement, Connection, Row, select
 
 from adapter.model import BIBS, CHILD_TYPES, RecordType, load_data
 from adapter.store import bulk
 from adapter.store.schema import documents, links, records, transformables
 
-_BIBS_A_BATCH = 200
+BIBS_A_BATCH = 200
 
 
 @dataclass(slots=True)
@@ -88,12 +88,12 @@ def get_transformable(connection: Connection, bib_id: int) -> SierraTransformabl
     return next(iter(_assemble(connection, rows.all())), None)
 
 
-def each_transformable(connection: Connection, after: int = 0) -> Iterator[SierraTransformable]:
-    """By bib number; only those whose feed position is above `after`."""
-    query = select(transformables).order_by(transformables.c.bib_id)
-    if after:
-        query = query.where(transformables.c.sequence > after)
-    with connection.execute(query, execution_options={"yield_per": _BIBS_A_BATCH}) as result:
+def each_transformable(
+    connection: Connection, *conditions: ColumnElement[bool]
+) -> Iterator[SierraTransformable]:
+    """By bib number."""
+    query = select(transformables).where(*conditions).order_by(transformables.c.bib_id)
+    with connection.execute(query, execution_options={"yield_per": BIBS_A_BATCH}) as result:
         for rows in result.partitions():
             yield from _assemble(connection, rows)
 

@@ -3,11 +3,13 @@
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
 
 import structlog
 import typer
-from sqlalchemy import func, select
+from sqlalchemy import Connection, func, select
 
+from adapter.catalogue.past import revision_at
 from adapter.cli.output import say
 from adapter.errors import NoCopy, StoreError
 from adapter.settings import Settings
@@ -15,6 +17,7 @@ from adapter.status.patron_data import cleaning_status
 from adapter.store.database import Database
 from adapter.store.opening import open_database
 from adapter.store.schema import record_types
+from adapter.times import CLOCK_LEEWAY, iso, parse_when
 
 _POLL_SECONDS = 0.5
 
@@ -38,6 +41,16 @@ def warn_of_patron_data(database: Database, settings: Settings) -> None:
                 "earlier, so its records may name patrons. `sierra-adapter run` cleans it, or a "
                 "writable copy of it."
             )
+
+
+def revision_for(database: Database, connection: Connection, at: str | None) -> int | None:
+    """For --at. History's times are on the database's clock."""
+    if at is None:
+        return None
+    now = datetime.fromtimestamp(database.time(connection).wall, UTC)
+    if (moment := parse_when(at, now)) > now + CLOCK_LEEWAY:
+        say(f"Warning: {iso(moment)} is still to come, so this is the copy as it is now.")
+    return revision_at(connection, moment)
 
 
 def database_to_fill(settings: Settings) -> closing[Database]:

@@ -34,6 +34,7 @@ COMMANDS = {
         "windows": ("status", "List the windows, oldest first."),
         "find": ("find", "Find a record by barcode, ISBN, call number, title or author."),
         "show": ("show", "Print a record, with all that is attached to it."),
+        "history": ("history", "Show what changed in a record, version by version."),
         "audit": ("audit", "Compare the copy with Sierra."),
         "serve": ("serve", "Serve the status page and the API, without harvesting."),
     },

@@ -16,6 +16,11 @@ class TypeName(StrEnum):
 
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+Id = Annotated[str, typer.Argument(metavar="ID", help="In any form.")]
+At = Annotated[
+    str | None,
+    typer.Option(metavar="WHEN", help="As the copy held it then, such as 2024-03-01T09:00Z or 2h."),
+]
 BareType = Annotated[
     TypeName | None, typer.Option(help="What a bare number means; by default, a bib.")
 ]

@@ -1,18 +1,21 @@
 """The commands that feed other systems."""
 
 import sys
+from collections.abc import Iterable
 from enum import StrEnum
+from functools import partial
 from typing import Annotated
 
 import typer
 from msgspec.json import encode
 
 from adapter.catalogue.feed import announce_again, each_change, follow_changes, last_position
-from adapter.cli.database import awaited_database, database_for, warn_of_patron_data
-from adapter.cli.options import settings_for
+from adapter.catalogue.lookup import resolve
+from adapter.cli.database import awaited_database, database_for, revision_for, warn_of_patron_data
+from adapter.cli.options import At, settings_for
 from adapter.cli.output import counted, say
 from adapter.errors import InputError
-from adapter.model import RECORD_TYPES
+from adapter.model import BIBS, RECORD_TYPES
 from adapter.outlets.export import export
 from adapter.outlets.marc.profile import load_profile
 from adapter.outlets.marc.profile_file import built_in_text
@@ -62,6 +65,13 @@ def export_(
         typer.Option(metavar="NAME|FILE", help="The MARC layout: sierra, koha, basic or a file."),
     ] = None,
     type: Annotated[ExportType, typer.Option(help="Which MARC records.")] = ExportType.bibs,
+    bibs: Annotated[
+        list[str] | None, typer.Option("--bib", metavar="ID", help="Only this bib. Repeat it.")
+    ] = None,
+    at: At = None,
+    changed: Annotated[
+        bool, typer.Option("--changed", help="With --at: only the bibs that have changed since.")
+    ] = False,
 ) -> None:
     """Write every transformable, by bib number, from one snapshot.
 
@@ -74,6 +84,10 @@ def export_(
     if format is ExportFormat.jsonl and ((profile and not public) or type is not ExportType.bibs):
         flag = "--profile" if type is ExportType.bibs else f"--type {type}"
         raise InputError(f"{flag} is for MARC. Add --format marc or --format marcxml.")
+    if changed and at is None:
+        raise InputError("--changed needs a time to compare with. Add --at WHEN.")
+    if after is not None and at is not None:
+        raise InputError("--after follows the present feed. With --at, use --changed instead.")
 
     settings = settings_for(context, marc_profile=profile)
     needs_profile = public or format is not ExportFormat.jsonl
@@ -87,11 +101,15 @@ def export_(
     with database_for(settings) as database:
         _warn_if_beyond_the_end(database, after)
         warn_of_patron_data(database, settings)
+        numbers = _bib_numbers(database, bibs or (), settings.id_digits)
         done = export(
             database,
             sys.stdout.buffer,
             format,
             after=after,
+            bibs=numbers,
+            at=partial(revision_for, database, at=at),
+            changed=changed,
             data_as_string=data_as_string,
             public=public,
             profile=layout,
@@ -104,8 +122,15 @@ def export_(
     if done.items_left_out:
         items = counted(done.items_left_out, "item")
         say(f"Left out {items} that did not fit. --format marcxml has no such limit.")
-    say(f"Continue with --after {done.position}")
-    raise typer.Exit(1 if done.too_large or done.items_left_out else 0)
+    all_wanted = numbers and type is ExportType.bibs and after is None and not changed
+    if lacking := len(numbers) - done.records - done.too_large if all_wanted else 0:
+        say(
+            f"Left out {lacking:,} of the bibs that were asked for. MARC and --public have no "
+            "suppressed or deleted bib; `sierra-adapter show` prints any that the copy holds."
+        )
+    if at is None and not numbers:  # nothing can continue from a part, or from the past
+        say(f"Continue with --after {done.position}")
+    raise typer.Exit(1 if done.too_large or done.items_left_out or lacking else 0)
 
 
 @commands.command()
@@ -160,6 +185,15 @@ def restored(context: typer.Context) -> None:
             "harvest first and then run this again."
         )
     say(f"Moved {counted(moved, 'bib')} to new positions. Consumers will see everything again.")
+
+
+def _bib_numbers(database: Database, ids: Iterable[str], digits: int | None) -> set[int]:
+    with database.read() as connection:
+        found = [resolve(connection, id, digits=digits) for id in ids]
+    for meant in found:
+        if meant.type is not BIBS:
+            raise InputError(f"--bib takes bibs, not {meant}. Give the bib that it is on.")
+    return {meant.number for meant in found}
 
 
 def _warn_if_beyond_the_end(database: Database, after: int | None) -> None:

@@ -1,13 +1,12 @@
 """`show`: prints one record."""
 
 import sys
-from typing import Annotated
 
 import typer
 
 from adapter.catalogue.lookup import identified_json, resolve
-from adapter.cli.database import database_for, warn_of_patron_data
-from adapter.cli.options import BareType, Digits, settings_for
+from adapter.cli.database import database_for, revision_for, warn_of_patron_data
+from adapter.cli.options import At, BareType, Digits, Id, settings_for
 from adapter.errors import AdapterError
 from adapter.sierra.surrogates import indented
 
@@ -17,9 +16,10 @@ commands = typer.Typer()
 @commands.command()
 def show(
     context: typer.Context,
-    id: Annotated[str, typer.Argument(metavar="ID", help="In any form.")],
+    id: Id,
     type: BareType = None,
     digits: Digits = None,
+    at: At = None,
 ) -> None:
     """Print a bib's transformable, or another record with its links, as JSON.
 
@@ -30,7 +30,12 @@ def show(
         warn_of_patron_data(database, settings)
         with database.read() as connection:
             meant = resolve(connection, id, type=type, digits=settings.id_digits)
-            document = identified_json(connection, meant)
+            document = identified_json(connection, meant, revision_for(database, connection, at))
+    if document is None and at:
+        raise AdapterError(
+            f"The copy had no {meant} at that time. To see when it had: "
+            f"sierra-adapter history {meant.number} --type {meant.type.name}"
+        )
     if document is None:
         raise AdapterError(
             f"The copy has no {meant}. To ask Sierra for it: "

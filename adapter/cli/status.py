@@ -189,6 +189,9 @@ def _other_notes(status: Status) -> Iterator[str]:
         yield f"Last census or audit, {iso(status.audit.time)}: {status.audit.summary}"
     if status.webhook:
         yield f"Webhook backlog: {status.webhook.backlog:,} changes"
+    if kept := status.history:
+        length = describe(kept.keep_seconds) if kept.keep_seconds else "ever"
+        yield f"History: back to {iso(kept.earliest)}, kept for {length}"
     yield from freshness_notes(status.derived)
 
 

@@ -10,17 +10,20 @@ from typing import Any, Literal
 import structlog
 from sqlalchemy import Connection, delete, func, select, update
 
-from adapter.harvest import doubts, quarantine, written_rule
+from adapter.catalogue import past
+from adapter.harvest import doubts, history, quarantine, written_rule
 from adapter.harvest.archive import Archive
 from adapter.harvest.linker import current_links, link
 from adapter.harvest.precedence import Stored, Verdict, decide, in_doubt
+from adapter.harvest.stored import latest_revision, stored_data, stored_versions
 from adapter.model import Page, Record, RecordType, load_data
 from adapter.process import metrics
-from adapter.sierra.failures import NothingListed
+from adapter.settings.values import History
 from adapter.sierra.privacy import PatronRule
 from adapter.store import bulk
 from adapter.store.database import Database
 from adapter.store.schema import documents, record_types, records, transformables
+from adapter.store.steady_clock import Time
 
 log = structlog.get_logger()
 
@@ -28,7 +31,6 @@ log = structlog.get_logger()
 Outcomes = Counter[str]
 Archiving = Literal["all", "changes", "nothing"]
 
-_STORED = select(*(column for column in records.columns if column.name != "record_type"))
 _KEEP_REPAIR_TIME = {"repaired_at": "coalesce(excluded.repaired_at, records.repaired_at)"}
 _TOUCH = {
     "version": "transformables.version + 1",
@@ -39,12 +41,17 @@ _TOUCH = {
 
 class Merger:
     def __init__(
-        self, database: Database, archive: Archive | None = None, rule: PatronRule | None = None
+        self,
+        database: Database,
+        archive: Archive | None = None,
+        rule: PatronRule | None = None,
+        keep_history: History = None,
     ) -> None:
-        """`rule` is the one that its pages have been through."""
+        """`rule` is the one that its pages have been through. It can begin history, not end it."""
         self.rule = rule
         self._database = database
         self._archive = archive
+        self._keep_history = keep_history
 
     def commit(self, page: Page, *, archive: Archiving = "all") -> Outcomes:
         """Merge a page in a transaction of its own."""
@@ -58,12 +65,14 @@ class Merger:
         time, written = self._database.time(connection), list[Record]()
         if page.fetched_at and page.fetched_at > time.steady:  # another copy's archive
             page = replace(page, fetched_at=time.steady)
+        if self._keep_history and not past.kept(connection):
+            history.choose(connection, self._keep_history, time.wall, latest_revision(connection))
         for batch in _without_repeats(page.records):
-            outcomes += _merge(connection, page, batch, written, time.steady)
+            outcomes += _merge(connection, page, batch, written, time)
         if written:
             written_rule.note_write(connection, self.rule.removes if self.rule else frozenset())
         if page.vanished:
-            outcomes["vanished"] = _mark_vanished(connection, page)
+            outcomes["vanished"] = _mark_vanished(connection, page, time)
         outcomes["quarantined"] = quarantine.update(connection, page, time)
         if self._archive and archive != "nothing":
             # Before the commit, so that the copy never holds what the archive lacks.
@@ -89,51 +98,31 @@ class Merger:
 
 
 def rewrite(
-    connection: Connection, kind: RecordType, ids: Collection[int], change: Callable[[str], str]
+    connection: Connection,
+    kind: RecordType,
+    ids: Collection[int],
+    change: Callable[[str], str],
+    time: Time,
 ) -> None:
-    """Change these records' text, and announce that in the feed. Their dates and links stay."""
+    """Change these records' text, and announce that in the feed. Their dates and links stay.
+
+    History does not keep the old text.
+    """
+    revision = latest_revision(connection) + 1
     texts = {id: change(data) for id, data in stored_data(connection, kind, ids).items()}
     bulk.upsert(connection, documents, list(texts.items()), record_type=kind.name)
     these = (records.c.record_type == kind.name) & bulk.among(connection, records.c.id, texts)
-    connection.execute(update(records).where(these), {"revision": latest_revision(connection) + 1})
+    connection.execute(update(records).where(these), {"revision": revision})
     bibs = current_links(connection, kind, texts) if kind.link_field else {id: {id} for id in texts}
     stored = stored_versions(connection, kind, texts)
-    _touch(connection, {bib: stored[id].modified for id, its in bibs.items() for bib in its})
-
-
-def stored_versions(
-    connection: Connection, kind: RecordType, ids: Collection[int]
-) -> dict[int, Stored]:
-    wanted = (records.c.record_type == kind.name) & bulk.among(connection, records.c.id, ids)
-    return {row[0]: Stored._make(row) for row in connection.execute(_STORED.where(wanted)).all()}
-
-
-def stored_data(connection: Connection, kind: RecordType, ids: Collection[int]) -> dict[int, str]:
-    if not ids:
-        return {}
-    wanted = (documents.c.record_type == kind.name) & bulk.among(connection, documents.c.id, ids)
-    rows = connection.execute(select(documents.c.id, documents.c.data).where(wanted))
-    return {row[0]: row[1] for row in rows.all()}
-
-
-def latest_revision(connection: Connection) -> int:
-    return connection.scalar(select(func.max(records.c.revision))) or 0
-
-
-def raise_if_copy_has_some(database: Database, name: str, *, with_imports: bool = False) -> None:
-    """For when Sierra lists nothing of a type: raises if the copy has several records of it.
-
-    A single one may just have gone. Imported ones need not have come from this Sierra.
-    """
-    held = select(records.c.id).where(records.c.record_type == name, ~records.c.vanished)
-    held = held if with_imports else held.where(records.c.fetched_at > 0)
-    with database.read() as connection:
-        if len(connection.execute(held.limit(2)).all()) == 2:
-            raise NothingListed(name)
+    touched = {bib: stored[id].modified for id, its in bibs.items() for bib in its}
+    if past.kept(connection):
+        history.keep_bibs(connection, revision, touched, time.wall)
+    _touch(connection, touched)
 
 
 def _merge(
-    connection: Connection, page: Page, batch: dict[int, Record], written: list[Record], now: float
+    connection: Connection, page: Page, batch: dict[int, Record], written: list[Record], time: Time
 ) -> Outcomes:
     kind = page.type
     stored = stored_versions(connection, kind, batch)
@@ -161,9 +150,9 @@ def _merge(
     written += (*new, *changed)
     if page.fetched_at and not page.imported:
         doubts.settle(connection, kind.name, [r.id for r in chain(written, same)], page.fetched_at)
-    doubts.add(connection, kind.name, doubted, seen_at=now, due_at=now)
+    doubts.add(connection, kind.name, doubted, seen_at=time.steady, due_at=time.steady)
     if new or changed:
-        _write(connection, page, new, changed, stored)
+        _write(connection, page, new, changed, stored, time)
         bulk.insert(connection, documents, [(r.id, r.data) for r in new], record_type=kind.name)
         bulk.upsert(connection, documents, [(r.id, r.data) for r in changed], record_type=kind.name)
     outcomes = Counter(
@@ -185,7 +174,7 @@ def _lost_ties(connection: Connection, page: Page, losers: list[Record]) -> Outc
     return Counter({"unchanged": len(losers) - len(other), outcome: len(other)})
 
 
-def _mark_vanished(connection: Connection, page: Page) -> int:
+def _mark_vanished(connection: Connection, page: Page, time: Time) -> int:
     """A record that has vanished keeps its row as a tombstone, and loses its JSON and links."""
     stored = stored_versions(connection, page.type, page.vanished)
     gone = [
@@ -194,7 +183,7 @@ def _mark_vanished(connection: Connection, page: Page) -> int:
         if not version.vanished and (version.fetched_at or 0) < (page.fetched_at or 0)
     ]
     if gone:
-        _write(connection, page, [], gone, stored, vanished=True)
+        _write(connection, page, [], gone, stored, time, vanished=True)
         ids = bulk.among(connection, documents.c.id, [record.id for record in gone])
         connection.execute(delete(documents).where(documents.c.record_type == page.type.name, ids))
     return len(gone)
@@ -206,14 +195,17 @@ def _write(
     new: Sequence[Record],
     changed: Sequence[Record],
     stored: dict[int, Stored],
+    time: Time,
     *,
     vanished: bool = False,
 ) -> None:
-    name = page.type.name
+    name, revision = page.type.name, latest_revision(connection) + 1
+    if has_history := past.kept(connection):
+        history.keep_records(connection, revision, page.type, new, [stored[r.id] for r in changed])
     shared: dict[str, Any] = {
         "record_type": name,
         "vanished": vanished,
-        "revision": latest_revision(connection) + 1,
+        "revision": revision,
         "fetched_at": page.fetched_at,
         "repaired_at": page.fetched_at if page.repair else None,
     }
@@ -222,7 +214,10 @@ def _write(
     )
     rows = [(r.id, r.modified, r.deleted, r.suppressed) for r in changed]
     bulk.upsert(connection, records, rows, _KEEP_REPAIR_TIME, **shared)
-    _touch(connection, link(connection, page.type, new, changed))
+    touched = link(connection, page.type, new, changed)
+    if has_history:
+        history.keep_bibs(connection, revision, touched, time.wall)
+    _touch(connection, touched)
 
     came = [] if vanished else [record.deleted for record in (*new, *changed)]
     went = [stored[record.id].deleted for record in changed if not stored[record.id].vanished]

@@ -8,9 +8,10 @@ import structlog
 from sqlalchemy import Connection
 
 from adapter.harvest import outages, walks
-from adapter.harvest.merger import Merger, raise_if_copy_has_some
+from adapter.harvest.merger import Merger
 from adapter.harvest.outages import Outages
 from adapter.harvest.scheduler import Scheduler
+from adapter.harvest.stored import raise_if_copy_has_some
 from adapter.harvest.walks import Walk
 from adapter.harvest.workers import Commit, Job, Unfinished
 from adapter.process.backoff import Backoff

@@ -9,13 +9,19 @@ from adapter.store import state
 
 _STATE = "patron rule"
 
+Stage = Literal["records", "history", "reporting tables", "free space"]
+
 
 class Cleaning(msgspec.Struct):
     removes: frozenset[str]
-    stage: Literal["records", "reporting tables", "free space"] = "records"
+    stage: Stage = "records"
     after: tuple[str, int] = ("", 0)  # the last record done, by type and id
+    after_pack: tuple[int, int] = (0, 0)  # the last one done in history
     checked: int = 0
     error: str | None = None
+
+    def at(self, stage: Stage) -> "Cleaning":
+        return Cleaning(self.removes, stage, checked=self.checked)
 
 
 class Written(msgspec.Struct):

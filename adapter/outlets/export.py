@@ -1,13 +1,15 @@
 """Streams the catalogue from one snapshot, as JSON Lines or MARC."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from typing import BinaryIO
 
+from sqlalchemy import Connection
+
 from adapter.catalogue.feed import last_position
 from adapter.catalogue.public import public_view
-from adapter.catalogue.transformables import each_transformable
+from adapter.catalogue.view import View
 from adapter.model import BIBS, HOLDINGS
 from adapter.outlets.marc import iso2709, marcxml
 from adapter.outlets.marc.bibs import each_bib
@@ -31,18 +33,24 @@ def export(
     format: str,
     *,
     after: int | None = None,
+    bibs: Collection[int] = (),
+    at: Callable[[Connection], int | None] = lambda _: None,
+    changed: bool = False,
     data_as_string: bool = False,
     public: bool = False,
     profile: Profile | None = None,
     type: str = BIBS.name,
     warn: Callable[[str], None],
 ) -> Exported:
-    """With `after`, only what changed since that position, and in MARC the deletions too."""
+    """With `after`, only what changed since that position, and in MARC the deletions too.
+
+    `at` finds an earlier revision in the export's own snapshot, where it cannot yet be pruned.
+    """
 
     def encoded() -> Generator[bytes, None, None]:
         layout = profile or load_profile()
         if format == "jsonl":
-            for found in each_transformable(connection, after or 0):
+            for found in view.transformables():
                 if public:
                     found = public_view(found, layout.hidden_codes, layout.patron_rule)
                 # With `after`, an empty one tells an index to drop the bib.
@@ -50,7 +58,7 @@ def export(
                     yield found.to_json(data_as_string=data_as_string) + b"\n"
             return
         each = each_holdings if type == HOLDINGS.name else each_bib
-        records = each(connection, layout, after, warn)
+        records = each(view, layout, warn)
         if format == "marcxml":
             yield from map(marcxml.encode, records)
         else:
@@ -58,6 +66,7 @@ def export(
 
     # The generator must close before the connection does, even when the pipe breaks.
     with database.read() as connection, closing(encoded()) as written:
+        view = View(connection, after, bibs, at(connection), changed)
         exported = Exported(last_position(connection))
         stream.write(marcxml.START if format == "marcxml" else b"")
         for record in written:

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 
 import structlog
 
 from adapter.errors import AdapterError
+from adapter.harvest import history
 from adapter.model import HOLDINGS
 from adapter.process.tasks import pause
 from adapter.service.wiring import Adapter
@@ -38,9 +40,13 @@ def chores(adapter: Adapter, *, once: bool) -> list[Chore]:
     def has_holdings() -> bool:
         return HOLDINGS.name in answering()
 
+    def prune_history() -> None:
+        history.prune(adapter.database, adapter.stop)
+
     return [
         Chore("quarantine", 0, retry_quarantine),
         Chore("embargo", DAY, adapter.refetcher.embargoed, has_holdings, at_first=False),
+        Chore("history", 0, prune_history, partial(history.needs_pruning, adapter.database)),
     ]
 
 
@@ -55,11 +61,13 @@ def do_if_due(adapter: Adapter, chore: Chore) -> bool:
     """Returns False if the chore was due and failed. It then stays due."""
     database, key = adapter.database, f"{chore.name}_done_at"
     try:
+        if not chore.ready():
+            return True
         with leases.hold(database, chore.name) as lease:
             now = adapter.sierra.clock.seconds()
             with database.read() as connection:
                 done_at = state.get(connection, key)
-            if not lease or (done_at and abs(now - done_at) < chore.every) or not chore.ready():
+            if not lease or (done_at and abs(now - done_at) < chore.every):
                 return True
             if done_at or chore.at_first:
                 chore.work()

@@ -3,8 +3,10 @@
 import threading
 
 import structlog
+from msgspec.structs import replace
 from sqlalchemy import Connection, select, tuple_
 
+from adapter.catalogue import past
 from adapter.errors import StoreError
 from adapter.harvest import merger, written_rule
 from adapter.harvest.written_rule import Cleaning, Written
@@ -14,11 +16,12 @@ from adapter.reports.tables import REPORTING
 from adapter.sierra.privacy import PatronRule, without_patron_keys
 from adapter.store import leases, state
 from adapter.store.database import Database
-from adapter.store.schema import documents, quarantine, record_types, windows
+from adapter.store.schema import documents, history_packs, quarantine, record_types, windows
 
 log = structlog.get_logger()
 
 BATCH = 500
+PACKS = 20  # of history
 
 
 class Cleaner:
@@ -59,17 +62,18 @@ class Cleaner:
         try:
             if place.stage == "records":
                 self._clean_records(place)
+            elif place.stage == "history":  # after the records, which add to it until then
+                self._clean_history(place)
             elif place.stage == "reporting tables":
                 for _ in REPORTING.refresh(self._database) if has_tables else ():
                     pause(self._stop, 0)
-                self._advance(place, Cleaning(place.removes, "free space", checked=place.checked))
+                self._advance(place, place.at("free space"))
             else:
                 self._database.erase_free_space(self._stop)
                 self._advance(place, None)
                 log.info("patron data cleaned", records=place.checked)
         except StoreError as error:
-            failed = Cleaning(place.removes, place.stage, place.after, place.checked, str(error))
-            self._advance(place, failed)
+            self._advance(place, replace(place, error=str(error)))
             raise
         return True
 
@@ -80,15 +84,37 @@ class Cleaner:
             rows = connection.execute(batch).all()
         unclean = [row for row in rows if self._rule.apply(row.data) != row.data]
         with self._database.write() as connection:
+            time = self._database.time(connection)
             for name in {row.record_type for row in unclean}:
                 kind, ids = RECORD_TYPES[name], [r.id for r in unclean if r.record_type == name]
-                merger.rewrite(connection, kind, ids, self._rule.apply)
+                merger.rewrite(connection, kind, ids, self._rule.apply, time)
             if rows:
-                after = rows[-1].record_type, rows[-1].id
-                following = Cleaning(place.removes, "records", after, place.checked + len(rows))
+                checked = place.checked + len(rows)
+                following = replace(place, after=rows[-1][:2], checked=checked, error=None)
             else:
                 _clean_messages(connection)
-                following = Cleaning(place.removes, "reporting tables", checked=place.checked)
+                following = place.at("history")
+            self._store(connection, place, following)
+
+    def _clean_history(self, place: Cleaning) -> None:
+        revision, number, packed = history_packs.c
+        batch = select(history_packs).where(tuple_(revision, number) > place.after_pack)
+        with self._database.read() as connection:
+            rows = connection.execute(batch.order_by(revision, number).limit(PACKS)).all()
+        cleaned, checked = {}, place.checked
+        for row in rows:
+            versions = past.unpack(row.packed)
+            clean = [replace(old, text=self._rule.apply(old.text)) for old in versions]
+            checked += len(versions)
+            if clean != versions:
+                cleaned[row.revision, row.number] = past.pack(clean)
+        following = place.at("reporting tables")
+        if rows:
+            following = replace(place, after_pack=rows[-1][:2], checked=checked, error=None)
+        with self._database.write() as connection:
+            for key, data in cleaned.items():
+                its = history_packs.update().where(revision == key[0], number == key[1])
+                connection.execute(its.values({packed: data}))
             self._store(connection, place, following)
 
     def _advance(self, place: Cleaning, following: Cleaning | None) -> None:

@@ -15,12 +15,13 @@ from adapter.audit.comparison import Comparison
 from adapter.audit.refetch import Refetcher
 from adapter.audit.repair import Repairer
 from adapter.errors import InputError, StoreError
-from adapter.harvest import walks
+from adapter.harvest import history, walks
 from adapter.harvest.archive import Archive
 from adapter.harvest.merger import Merger
 from adapter.harvest.outages import Outages, store_error
 from adapter.harvest.reader import Reader
 from adapter.harvest.scheduler import Scheduler
+from adapter.harvest.stored import latest_revision
 from adapter.harvest.walks import Walk
 from adapter.harvest.workers import Queue, Workers
 from adapter.model import RECORD_TYPES
@@ -48,7 +49,7 @@ def make_merger(database: Database, settings: Settings) -> Merger:
     archive = (
         Archive(folder, None if rule else PatronRule(settings.patron_groups)) if folder else None
     )
-    return Merger(database, archive, rule)
+    return Merger(database, archive, rule, settings.history)
 
 
 class Adapter:
@@ -101,6 +102,10 @@ class Adapter:
                 for name in ("window_length", "audit_interval"):
                     duration = getattr(settings, name) or timedelta(0)
                     state.put(connection, name, duration.total_seconds())
+                # Only `off` ends history: a forgotten variable must not throw it away.
+                if "history" in settings.model_fields_set:
+                    now = self.database.time(connection).wall
+                    history.choose(connection, settings.history, now, latest_revision(connection))
                 if sole:
                     leases.break_all(connection)
             if backfill:  # stored before first contact, so that it outlives an outage and a restart

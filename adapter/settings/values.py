@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)  # settings are read before structlog is confi
 
 TYPE_NAMES = ("bibs", "items", "holdings", "orders")
 PATRON_GROUPS = ("4", "5", "8")  # routing lists, bookings and holds
+History = timedelta | Literal["forever"] | None
 EXAMPLE_URL = "https://sierra.example.edu/iii/sierra-api/v6"
 
 
@@ -53,6 +54,17 @@ def _duration(value: object) -> timedelta:
 def is_off(value: object) -> bool:
     """TOML's false counts too, and so does what YAML makes of an unquoted off."""
     return str(value).strip().lower() in ("off", "false", "no", "none")
+
+
+def _history(value: object) -> History:
+    if value is None or is_off(value):
+        return None
+    if _lower(value).strip() == "forever":
+        return "forever"
+    try:
+        return _duration(value)
+    except InputError:
+        raise ValueError("write how long to keep versions, like 90d, or forever, or off.") from None
 
 
 def _off_is(instead: object) -> BeforeValidator:
@@ -123,6 +135,7 @@ class Settings(BaseModel):
     retry_wait: Duration = timedelta(seconds=1)
 
     archive_dir: Annotated[UserPath | None, Off] = None
+    history: Annotated[History, BeforeValidator(_history)] = None
     audit_interval: Annotated[Duration | None, Off] = timedelta(days=7)
     audit_repair: bool = True
     reporting: bool = False

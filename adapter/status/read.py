@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from sqlalchemy import Connection, func, select
 
 from adapter.audit import results
+from adapter.catalogue import past
 from adapter.harvest import doubts, walks
 from adapter.harvest.coverage import covered_time
 from adapter.model import LARGEST_ID
@@ -15,6 +16,7 @@ from adapter.status.derived import NOTHING_TO_DERIVE, freshness
 from adapter.status.patron_data import cleaning_problem, cleaning_status
 from adapter.status.shapes import (
     CensusStatus,
+    HistoryStatus,
     Problem,
     Quarantined,
     Status,
@@ -79,6 +81,7 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     return Status(
         healthy, said.summary, now, types, problems, _quarantined(connection), audit, webhook,
         said.condition, 2 * length.total_seconds(), said.complete, cleaning, freshness(connection),
+        HistoryStatus(kept.earliest, kept.seconds) if (kept := past.kept(connection)) else None,
     )  # fmt: skip
 
 

@@ -69,9 +69,14 @@ class WebhookStatus(msgspec.Struct):
 
 
 class CleaningStatus(msgspec.Struct):
-    stage: str  # records, reporting tables or free space
+    stage: str  # records, history, reporting tables or free space
     checked: int
     error: str | None
+
+
+class HistoryStatus(msgspec.Struct):
+    earliest: datetime
+    keep_seconds: float | None  # None is for ever
 
 
 class Status(msgspec.Struct):
@@ -88,3 +93,4 @@ class Status(msgspec.Struct):
     complete: bool  # for all wanted time: covered, verified, and with no known difference
     cleaning: CleaningStatus | None = None  # of patron data, until it is done
     derived: dict[str, Freshness] = {}  # "search" and "reporting"
+    history: HistoryStatus | None = None

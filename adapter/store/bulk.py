@@ -13,6 +13,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Table,
+    TableValuedAlias,
     any_,
     func,
     literal,
@@ -30,9 +31,15 @@ def among(
 ) -> ColumnElement[bool]:
     """`column IN ids`, with one parameter for any number of ids."""
     if connection.dialect.name == "sqlite":
-        listed = func.json_each(encode(list(ids)).decode()).table_valued("value")
-        return column.in_(select(listed.c.value))
+        return column.in_(select(listed(connection, ids).c.value))
     return column == any_(literal(list(ids), ARRAY(BigInteger)))
+
+
+def listed(connection: Connection, ids: Collection[int]) -> TableValuedAlias:
+    """These ids as a table, whose one column is `value`."""
+    if connection.dialect.name == "sqlite":
+        return func.json_each(encode(list(ids)).decode()).table_valued("value")
+    return func.unnest(literal(list(ids), ARRAY(BigInteger))).table_valued("value").render_derived()
 
 
 def insert(connection: Connection, table: Table, rows: Rows, **shared: Any) -> None:

@@ -17,6 +17,7 @@ from sqlalchemy import (
     Double,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     Table,
     Text,
@@ -24,7 +25,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.types import TypeEngine
 
-REVISION = "0004"  # the newest migration, so that opening a current copy needs no Alembic
+REVISION = "0006"  # the newest migration, so that opening a current copy needs no Alembic
 
 
 def times_as_text(moments: list[Any]) -> list[str | None]:
@@ -104,6 +105,45 @@ transformables = Table(
     _required("modified_time", UtcTime),
     _required("sequence", BigInteger),
     Index("transformables_by_sequence", "sequence", unique=True),
+)
+
+# History: when each revision was written, and what it replaced. See catalogue/past.py.
+history_writes = Table(
+    "history_writes",
+    metadata,
+    Column("revision", Serial, primary_key=True, autoincrement=False),
+    _required("seen", UtcTime),
+)
+
+history_records = Table(
+    "history_records",
+    metadata,
+    Column("record_type", Text, primary_key=True),
+    Column("id", BigInteger, primary_key=True),
+    Column("revision", BigInteger, primary_key=True),
+    Column("pack", Integer),  # which of that revision's packs has it; null if the copy had none
+    Index("history_records_by_revision", "revision"),
+    sqlite_with_rowid=False,
+)
+
+history_packs = Table(
+    "history_packs",
+    metadata,
+    Column("revision", BigInteger, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    _required("packed", LargeBinary),
+)
+
+history_bibs = Table(
+    "history_bibs",
+    metadata,
+    Column("bib_id", BigInteger, primary_key=True),
+    Column("revision", BigInteger, primary_key=True),
+    Column("version", BigInteger),  # its row in `transformables`; null if it had none
+    Column("modified_time", UtcTime),
+    Column("sequence", BigInteger),
+    Index("history_bibs_by_revision", "revision"),
+    sqlite_with_rowid=False,
 )
 
 record_types = Table(

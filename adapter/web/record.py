@@ -7,16 +7,18 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from adapter.catalogue import fields
+from adapter.catalogue import fields, past
 from adapter.catalogue.links import feed_entry, link_counts, linked_ids
 from adapter.catalogue.lookup import Meant
 from adapter.catalogue.transformables import get_records
+from adapter.catalogue.versions import Version, Versions
 from adapter.model import BIBS, CHILD_TYPES, RECORD_TYPES, RecordType
 from adapter.store import bulk
 from adapter.store.schema import records
 from adapter.web.summary import summary
 
 ROWS_A_PAGE = 50
+VERSIONS_A_PAGE = 10
 
 
 @dataclass(frozen=True)
@@ -53,12 +55,25 @@ class Listing:
 
 
 @dataclass(frozen=True)
+class HistoryListing:
+    """One page of a record's versions, newest first."""
+
+    total: int
+    page: int
+    pages: int
+    first: int
+    entries: list[Version]
+    name: str = "history"
+
+
+@dataclass(frozen=True)
 class RecordView:
     entry: Entry
     feed: Row[*tuple[Any, ...]] | None  # a bib's version and position
     listings: list[Listing]
     var_fields: list[fields.VarField]
     fixed_fields: dict[int, fields.FixedField]
+    history: HistoryListing | None
 
 
 def view_record(
@@ -87,9 +102,19 @@ def view_record(
     for leader in (field for field in variable if field.field_tag == "_" and not field.marc_tag):
         leader.marc_tag = "LDR"
     variable.sort(key=lambda field: field.marc_tag != "LDR")  # Sierra often sends it last
-    return RecordView(
-        entry, feed, listings, variable, fields.fixed_fields(entry.data, meant.type.name)
-    )
+    fixed = fields.fixed_fields(entry.data, meant.type.name)
+    history = _history(connection, meant, page if open_list == HistoryListing.name else 1)
+    return RecordView(entry, feed, listings, variable, fixed, history)
+
+
+def _history(connection: Connection, meant: Meant, page: int) -> HistoryListing | None:
+    if not ((kept := past.kept(connection)) and (versions := Versions(connection, meant, kept))):
+        return None
+    pages = math.ceil(len(versions) / VERSIONS_A_PAGE)
+    skip = ((page := min(page, pages)) - 1) * VERSIONS_A_PAGE
+    end = len(versions) - skip
+    shown = list(versions.read(max(0, end - VERSIONS_A_PAGE), end))
+    return HistoryListing(len(versions), page, pages, skip + 1, shown[::-1])
 
 
 def with_same_number(connection: Connection, meant: Meant) -> list[Entry]:

@@ -12,12 +12,13 @@ import pytest
 from sqlalchemy import select
 
 from adapter import open_copy
+from adapter.catalogue import past
 from adapter.errors import AdapterError, StoreError
 from adapter.harvest.merger import Merger
-from adapter.model import BIBS, Page, Record
+from adapter.model import BIBS, ITEMS, Page, Record
 from adapter.service import cleaning
 from adapter.store import sqlite
-from adapter.store.schema import metadata
+from adapter.store.schema import history_packs, metadata
 from tests.pages import live
 from tests.rig import wait_for
 
@@ -36,6 +37,8 @@ def traces(rig, request=None):
     with rig.database.read() as connection:
         for table in metadata.sorted_tables:
             written[table.name] = str(list(map(tuple, connection.execute(select(table))))).encode()
+        packs = connection.scalars(select(history_packs.c.packed))
+        written["history"] = str([past.unpack(packed) for packed in packs]).encode()
     if request and rig.database_url.startswith("postgres"):  # and every byte of its files
         server = request.getfixturevalue("postgres_server")
         with rig.database.read() as connection:
@@ -54,7 +57,7 @@ def test_no_way_in_writes_a_patron_anywhere(rig, cli, request):
     note = [{"fieldTag": "x", "content": "Lost by .p5512345"}]
     unreadable = catalogue.add("items", varFields=note)
     rig.faults.garbled = {("items", unreadable): "date"}
-    env = rig.env(archive_dir="archive", reporting=True)
+    env = rig.env(archive_dir="archive", reporting=True, history="forever")
     commands = [["run", "--once", "--backfill"], ["audit", "--deep", "--repair"], ["export"]]
     commands += [["fetch", "i1000035"], ["import", "items", "-"], ["export", "--format", "marc"]]
     for number, command in enumerate(commands):
@@ -96,6 +99,23 @@ def test_a_stricter_rule_cleans_the_copy_without_asking_sierra(rig, monkeypatch)
         announced = {change.id for change in copy.changes(position)}
     assert (traces(rig), rig.in_step(), rig.status().cleaning) == ([], True, None)
     assert announced == {id for id, after in rig.copy().items() if after != before[id]}
+
+
+def test_the_cleaning_covers_history_and_adds_no_patron_to_it(rig, monkeypatch):
+    monkeypatch.setattr(cleaning, "PACKS", 1)
+    note = [{"fieldTag": "x", "content": "Lost by .p5512345"}]
+    item = rig.catalogue.add("items", bibs=[1000001], at=THEN, varFields=note)
+    rig.backfill(keep_borrowers=True, history="forever")
+    for number in range(2):
+        rig.catalogue.edit("items", item, barcode=f"3901{number}")
+        rig.once(keep_borrowers=True)
+    assert "history" in traces(rig)
+    rig.catalogue.edit("items", item, barcode="39019")  # replaced before the cleaning reaches it
+    rig.once()
+    assert traces(rig) == []
+    with rig.database.read() as connection:
+        first = past.Past(connection, 1).records(ITEMS, [item])[item]
+    assert "Lost by [patron]" in first.text
 
 
 def test_records_are_printed_with_a_warning_until_they_are_cleaned(lite, cli):

@@ -197,3 +197,18 @@ def test_an_id_that_contradicts_the_type_gets_a_warning(site):
     assert warning in site.get("records/b7654321?type=items").text
     assert "is one of the" not in site.get("records/i2000001").text
     assert "is one of the" not in site.get("records/2000001?type=items").text
+
+
+def test_the_record_page_shows_history_newest_first_and_as_text(lite, visit):
+    assert "History" not in words(visit(lite).get("/records/1000001"))
+    for number in range(12):
+        data = json.dumps({"title": f"<script>{number}"})
+        record = Record(1000001, BEGINNING + timedelta(number), False, (), data)
+        Merger(lite.database, keep_history="forever").commit(Page(BIBS, [record]))
+    first = visit(lite).get("/records/1000001")
+    assert re.search(
+        r"Version 12 .*title <script>10 <script>11 Version 11", words(first, "history")
+    )
+    assert "<script>1" not in first.text
+    last = words(visit(lite).get("/records/1000001?list=history&page=9"), "history")
+    assert re.findall(r"Version (\d+)", last) == ["2", "1"]

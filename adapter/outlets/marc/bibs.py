@@ -7,7 +7,8 @@ from sqlalchemy import Connection, select
 
 from adapter.catalogue.fields import Fields, without_marks
 from adapter.catalogue.public import is_public, without_patrons
-from adapter.catalogue.transformables import SierraRecord, SierraTransformable, each_transformable
+from adapter.catalogue.transformables import SierraRecord, SierraTransformable
+from adapter.catalogue.view import View
 from adapter.ids import RecordId
 from adapter.model import BIBS
 from adapter.outlets.marc.profile import Profile
@@ -21,11 +22,10 @@ _LEADER_IN_008 = re.compile("[a-z ][a-z]{2}[ -~]{3}")
 _ISSN = re.compile(r"(?:ISSN:? *)?[0-9]{4}-?[0-9]{3}[0-9Xx](?![0-9Xx-])")
 
 
-def each_bib(
-    connection: Connection, profile: Profile, after: int | None, warn: Warn
-) -> Iterator[MarcRecord]:
+def each_bib(view: View, profile: Profile, warn: Warn) -> Iterator[MarcRecord]:
     """By bib number. With `after`, those that changed, and the deletions too."""
-    for found in each_transformable(connection, after or 0):
+    connection, after = view.connection, view.after
+    for found in view.transformables():
         # A bib that has yet to arrive is alive in Sierra: an index must not be told to drop it.
         deletions = after is not None and bool(found.bib or _has_vanished(connection, found))
         if record := bib_record(found, profile, deletions=deletions, warn=warn):

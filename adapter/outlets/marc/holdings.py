@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from operator import itemgetter
 
-from sqlalchemy import Connection, Select, select
+from sqlalchemy import Select, select
 
 from adapter.catalogue.fields import Fields, unpadded, without_marks
 from adapter.catalogue.public import is_public, without_patrons
-from adapter.catalogue.transformables import get_records
+from adapter.catalogue.view import View
 from adapter.ids import RecordId
 from adapter.model import BIBS, HOLDINGS
 from adapter.outlets.marc.profile import Profile
@@ -24,15 +24,13 @@ _BEFORE_LOCATION = re.compile(f"..(?:{DELIMITER}[368a][^{DELIMITER}]*)*")  # in 
 _BLANK_LOCATION = re.compile(f"{DELIMITER}b *(?={DELIMITER}|$)")
 
 
-def each_holdings(
-    connection: Connection, profile: Profile, after: int | None, warn: Warn
-) -> Iterator[MarcRecord]:
+def each_holdings(view: View, profile: Profile, warn: Warn) -> Iterator[MarcRecord]:
     """By record number, each once. With `after`, those that may have changed, or gone."""
-    with connection.execute(_ids(after), execution_options={"yield_per": _BATCH}) as result:
+    with view.connection.execute(_ids(view), execution_options={"yield_per": _BATCH}) as result:
         for ids in result.scalars().partitions():
-            found = get_records(connection, HOLDINGS, ids)
+            found = view.records(HOLDINGS, ids)
             bib_ids = {int(bib) for record in found.values() for bib in record.bib_ids}
-            bibs = get_records(connection, BIBS, bib_ids).values()
+            bibs = view.records(BIBS, bib_ids).values()
             visible = {bib.id for bib in bibs if is_public(Fields(bib), profile.hidden_codes)}
             for id in ids:
                 record = found.get(id)  # none if it has vanished
@@ -41,12 +39,12 @@ def each_holdings(
                 if holdings and shown and is_public(holdings, profile.hidden_codes):
                     yield _holdings_record(holdings, shown, profile)
                     warn_of_unread(holdings, warn)
-                elif after is not None:
+                elif view.after is not None:
                     yield _record(id, None, _links(id, shown[:1], profile))
 
 
-def _ids(after: int | None) -> Select[int]:
-    if not after:
+def _ids(view: View) -> Select[int]:
+    if not view.conditions:
         return (
             select(records.c.id)
             .where(records.c.record_type == HOLDINGS.name)
@@ -57,7 +55,7 @@ def _ids(after: int | None) -> Select[int]:
         select(links.c.record_id)
         .distinct()
         .join(transformables, transformables.c.bib_id == links.c.bib_id)
-        .where(links.c.record_type == HOLDINGS.name, transformables.c.sequence > after)
+        .where(links.c.record_type == HOLDINGS.name, *view.conditions)
         .order_by(links.c.record_id)
     )
 

@@ -1,0 +1,56 @@
+"""What a command asks of one snapshot: which bibs, and as of when."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+from sqlalchemy import ColumnElement, Connection, select
+
+from adapter.catalogue.past import Past
+from adapter.catalogue.transformables import (
+    BIBS_A_BATCH,
+    SierraRecord,
+    SierraTransformable,
+    each_transformable,
+    get_records,
+)
+from adapter.model import RecordType
+from adapter.store import bulk
+from adapter.store.schema import history_bibs, transformables
+
+
+@dataclass(frozen=True)
+class View:
+    connection: Connection
+    after: int | None = None  # only what changed after this position, deletions included
+    bibs: Collection[int] = ()  # only these
+    revision: int | None = None  # as the copy was then
+    changed: bool = False  # only what has changed since that revision
+
+    @property
+    def conditions(self) -> list[ColumnElement[bool]]:
+        """On `transformables`. There are none for the whole catalogue."""
+        feed, conditions = transformables.c, []
+        if self.after:
+            conditions.append(feed.sequence > self.after)
+        if self.bibs:
+            conditions.append(bulk.among(self.connection, feed.bib_id, self.bibs))
+        if self.changed:
+            since = select(history_bibs.c.bib_id).where(history_bibs.c.revision > self.revision)
+            conditions.append(feed.bib_id.in_(since))
+        return conditions
+
+    def records(self, kind: RecordType, ids: Collection[int]) -> dict[int, SierraRecord]:
+        if self.revision is None:
+            return get_records(self.connection, kind, ids)
+        return Past(self.connection, self.revision).records(kind, ids)
+
+    def transformables(self) -> Iterator[SierraTransformable]:
+        """By bib number."""
+        if self.revision is None:
+            yield from each_transformable(self.connection, *self.conditions)
+            return
+        past, id = Past(self.connection, self.revision), transformables.c.bib_id
+        ids = select(id).where(*self.conditions).order_by(id)
+        with self.connection.execute(ids, execution_options={"yield_per": BIBS_A_BATCH}) as result:
+            for batch in result.scalars().partitions():
+                yield from past.transformables(batch)

@@ -1,0 +1,124 @@
+"""Keeps what each write replaces, and drops it when its time is up. catalogue/past.py reads it."""
+
+import threading
+from collections.abc import Collection
+from datetime import UTC, datetime
+
+import msgspec
+from sqlalchemy import Connection, Select, func, literal, select
+
+from adapter.catalogue import past
+from adapter.catalogue.past import Kept, Replaced
+from adapter.harvest.precedence import Stored
+from adapter.harvest.stored import stored_data
+from adapter.model import Record, RecordType
+from adapter.process.tasks import pause
+from adapter.settings.values import History
+from adapter.store import bulk, state
+from adapter.store.database import Database
+from adapter.store.schema import (
+    history_bibs,
+    history_packs,
+    history_records,
+    history_writes,
+    links,
+    transformables,
+)
+
+_RECORDS_A_PACK = 50
+_PRUNED_AT_ONCE = 2000
+
+
+def choose(connection: Connection, setting: History, now: float, revision: int) -> None:
+    """Begin history at the copy's `revision`, change its length, or end it."""
+    if setting is None:
+        return _save(connection, None)
+    history = past.kept(connection) or Kept(None, _second(now), revision)
+    history.seconds = None if setting == "forever" else setting.total_seconds()
+    return _save(connection, history)
+
+
+def keep_records(
+    connection: Connection,
+    revision: int,
+    kind: RecordType,
+    new: Collection[Record],
+    changed: Collection[Stored],
+) -> None:
+    """Before they are written."""
+    held = _held(connection, kind, changed)
+    starts = range(0, len(held), _RECORDS_A_PACK)
+    packs = [(n, past.pack(held[at : at + _RECORDS_A_PACK])) for n, at in enumerate(starts)]
+    bulk.insert(connection, history_packs, packs, revision=revision)
+    numbers = {old.id: n // _RECORDS_A_PACK for n, old in enumerate(held)}
+    ids = [record.id for record in new] + [old.id for old in changed]
+    rows = [(id, numbers.get(id)) for id in ids]
+    bulk.insert(connection, history_records, rows, record_type=kind.name, revision=revision)
+
+
+def keep_bibs(connection: Connection, revision: int, ids: Collection[int], now: float) -> None:
+    """Once for each write, before they get their next version. A new bib is kept as nulls."""
+    bulk.insert(connection, history_writes, [(revision, _second(now))])
+    bibs, feed = bulk.listed(connection, sorted(ids)), transformables.c
+    rows = select(bibs.c.value, literal(revision), feed.version, feed.modified_time, feed.sequence)
+    rows = rows.outerjoin_from(bibs, transformables, feed.bib_id == bibs.c.value)
+    connection.execute(history_bibs.insert().from_select(list(history_bibs.c), rows))
+
+
+def needs_pruning(database: Database) -> bool:
+    with database.read() as connection:
+        return _last_expired(database, connection) is not None
+
+
+def prune(database: Database, stop: threading.Event) -> None:
+    """A little at a time, so that the harvest gets its turns."""
+    while True:
+        with database.write() as connection:
+            if (last := _last_expired(database, connection)) is None:
+                return
+            revision = history_records.c.revision
+            oldest = select(revision).order_by(revision).offset(_PRUNED_AT_ONCE).limit(1)
+            last = min(last, connection.scalar(oldest) or last)
+            if (history := past.kept(connection)) and last > history.revision:
+                seen = select(history_writes.c.seen).where(history_writes.c.revision == last)
+                _save(connection, Kept(history.seconds, connection.scalars(seen).one(), last))
+            for table in (history_records, history_packs, history_bibs, history_writes):
+                connection.execute(table.delete().where(table.c.revision <= last))
+        pause(stop, 0)
+
+
+def _held(connection: Connection, kind: RecordType, stored: Collection[Stored]) -> list[Replaced]:
+    texts = stored_data(connection, kind, [old.id for old in stored])
+    held = {
+        old.id: Replaced(old.id, texts[old.id], old.modified, old.deleted)
+        for old in stored
+        if not old.vanished
+    }
+    if held and kind.link_field:
+        linked = select(links.c.record_id, links.c.bib_id, links.c.deleted).where(
+            links.c.record_type == kind.name, bulk.among(connection, links.c.record_id, held)
+        )
+        for id, bib_id, ended in connection.execute(linked).all():
+            (held[id].unlinked_bib_ids if ended else held[id].bib_ids).append(bib_id)
+    return list(held.values())
+
+
+def _last_expired(database: Database, connection: Connection) -> int | None:
+    """The last write whose replaced versions should go. That is all, once history has ended."""
+    writes = history_writes.c
+    expired: Select[int | None] = select(func.max(writes.revision))
+    if history := past.kept(connection):
+        cutoff = _second(database.time(connection).wall - (history.seconds or 0))
+        wanted = select(writes.revision).where(writes.revision > history.revision)
+        wanted = wanted.where(writes.seen >= cutoff) if history.seconds else wanted
+        if first := connection.scalar(wanted.order_by(writes.revision).limit(1)):
+            expired = expired.where(writes.revision < first)
+    return connection.scalar(expired)
+
+
+def _save(connection: Connection, history: Kept | None) -> None:
+    state.put(connection, past.STATE, msgspec.to_builtins(history))
+
+
+def _second(now: float) -> datetime:
+    return datetime.fromtimestamp(int(now), UTC)
