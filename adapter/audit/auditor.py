@@ -1,5 +1,6 @@
 """The comparison that a person asks for. It can be deep, and its repairs do not wait."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -77,7 +78,7 @@ class Auditor:
         """Returns whether there was anything to repair."""
         database = self.comparison.database
         with database.read() as connection:
-            asked, revision = self.repairer.due(connection, name, float("inf"), not refused)
+            asked, revision = self.repairer.due(connection, name, math.inf, removing=not refused)
         if asked:
             if (steps := self.repairer.ask(name, asked))[-1].unconfirmed and not force:
                 raise_if_copy_has_some(database, name, with_imports=True)

@@ -76,7 +76,8 @@ class Repairer:
             if max(work.leased_until, work.retry_at) <= now:
                 name = work.record_type
                 Lease(f"repair {name}", owner).take(connection, now)
-                return partial(self._fetch, name, *self.due(connection, name, now))
+                due = self.due(connection, name, now, removing=self.settings.audit_repair)
+                return partial(self._fetch, name, *due)
         return None
 
     def unfinished(
@@ -95,11 +96,10 @@ class Repairer:
         ]
 
     def due(
-        self, connection: Connection, name: str, now: float, by_hand: bool = False
+        self, connection: Connection, name: str, now: float, *, removing: bool
     ) -> tuple[Sequence[Row[Any]], int]:
         """The next doubts to ask about, and the copy's revision before asking."""
         count = min(IDS_A_REQUEST, self.settings.page_size)
-        removing = by_hand or self.settings.audit_repair
         rows = self._first(connection, name, _doubts.due_at <= now, count, removing)
         return rows, latest_revision(connection)
 

@@ -191,6 +191,17 @@ def test_a_repair_by_hand_needs_force_when_sierra_lists_none_of_a_type(lite):
     assert lite.copy() == {}
 
 
+def test_a_refused_audit_leaves_the_removals_that_a_census_planned(lite):
+    ids = bibs(lite, 80)
+    lite.backfill()
+    lite.catalogue.vanish("bibs", ids[0])
+    lite.catalogue.skew += WEEK
+    lite.once()
+    lite.faults.empty_types = {"bibs"}
+    assert lite.audit(repair=True).types["bibs"].refused
+    assert len(lite.copy()) == 80
+
+
 def test_a_type_that_seemed_empty_throughout_its_backfill_is_looked_at_again(lite):
     bibs(lite, 5)
     lite.faults.empty_types = {"bibs"}
