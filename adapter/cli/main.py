@@ -1,7 +1,6 @@
 """The `sierra-adapter` command."""
 
 import errno
-import gc
 import os
 import sys
 from importlib import import_module
@@ -17,6 +16,7 @@ from adapter.errors import AdapterError
 from adapter.process.signals import stop_on_signal
 from adapter.process.stderr import survive_broken_stderr
 from adapter.process.tasks import Stopping
+from adapter.process.tuning import quick_imports, tune
 
 # Each command's module, and its line in --help. Only the module that is needed gets imported.
 COMMANDS = {
@@ -97,7 +97,8 @@ def make_app(*wanted: str) -> typer.Typer:
     for panel, commands in COMMANDS.items():
         for name, (module, summary) in commands.items():
             if name in wanted:
-                app.add_typer(import_module(f"adapter.cli.{module}").commands)
+                with quick_imports():
+                    app.add_typer(import_module(f"adapter.cli.{module}").commands)
             else:
                 app.command(name, help=summary, rich_help_panel=panel)(lambda: None)
     return app
@@ -128,8 +129,7 @@ def _stand_in_for_closed_stdout() -> None:
 def main() -> None:
     _stand_in_for_closed_stdout()
     survive_broken_stderr()
-    gc.set_threshold(100_000)  # the default sweeps all modules again and again as pages pass
-    sys.setswitchinterval(0.001)  # the one writer waits this long for its turn after each statement
+    tune()
     first, rest = _global_options_first(sys.argv[1:])
     command = next((usual_spelling(word) for word in rest if not word.startswith("-")), "")
     if command in _STOPPABLE:
