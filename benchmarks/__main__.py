@@ -3,6 +3,7 @@
 import argparse
 import logging
 import sys
+import time
 from collections.abc import Callable, Iterable
 
 from adapter.process.logs import configure_logs
@@ -31,7 +32,11 @@ def main() -> None:
     options = parser.parse_args()
     configure_logs("text")
     logging.getLogger("adapter").setLevel(logging.WARNING)
-    results = [met for name in options.only for met in cases[name]()]
+    results: list[bool] = []
+    for name in options.only:
+        began = time.monotonic()
+        results += cases[name]()
+        print(f"The group {name} took {time.monotonic() - began:.0f} s.\n", flush=True)
     sys.exit(not all(results))
 
 

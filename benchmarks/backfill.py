@@ -20,7 +20,7 @@ from adapter.sierra.privacy import stored_rule
 from adapter.simulator import Catalogue
 from adapter.status.read import read_status
 from adapter.store.opening import open_database
-from benchmarks import looking
+from benchmarks import finding, looking
 from benchmarks.harness import (
     ADAPTER,
     Run,
@@ -33,7 +33,6 @@ from benchmarks.harness import (
 )
 
 HERE = Path(__file__).resolve().parent
-MEMORY = 300
 ROUNDS = 3
 
 
@@ -53,7 +52,7 @@ def fresh_backfill(source: Source, kind: str, records: int) -> Run:
 
 
 def slow_sierra() -> Iterator[bool]:
-    for records, most in ((60_000, 1.25), (300_000, 1.1)):
+    for records, most in ((60_000, 1.2), (300_000, 1.1)):
         with practice_sierra(records, "--latency=0.05s", "--latency-per-record=0.002s") as source:
             ours, stats = fresh_backfill(source, "sqlite", records), source.stats()
         # Counted from the fewest requests possible, so that wasted ones are held against us.
@@ -88,7 +87,7 @@ def instant_sierra(dlt_python: str | None) -> Iterator[bool]:
             f"PostgreSQL {postgres.seconds:.2f} s"
         )
         yield report(
-            "SQLite beside the storage limit", sqlite.seconds / limit.seconds, "times", most=2
+            "SQLite beside the storage limit", sqlite.seconds / limit.seconds, "times", most=1.6
         )
         yield report("PostgreSQL beside SQLite", postgres.seconds / sqlite.seconds, "times", most=2)
         if dlt_python:
@@ -96,14 +95,14 @@ def instant_sierra(dlt_python: str | None) -> Iterator[bool]:
                 str(Path(dlt_python).absolute()), str(HERE / "dlt_load.py"), settings=settings
             )
             print(f"dlt: {dlt.seconds:.1f} s, {dlt.megabytes:,.0f} MB")
-            yield report("speed beside dlt's", dlt.seconds / sqlite.seconds, "times", least=7)
+            yield report("speed beside dlt's", dlt.seconds / sqlite.seconds, "times", least=9)
         else:
             print("dlt was not measured: give --dlt-python, as `make bench` does.")
 
 
 def scale() -> Iterator[bool]:
     seconds = []
-    for records in (100_000, 1_000_000):
+    for records, memory in ((100_000, 180), (1_000_000, 200)):
         with practice_sierra(records) as source, new_database("sqlite") as url:
             settings = source.settings | {"ADAPTER_DATABASE_URL": url}
             runs = {"backfill": backfill(source, url, records)}
@@ -112,10 +111,11 @@ def scale() -> Iterator[bool]:
             times = ", ".join(f"{name} {run.seconds:.1f} s" for name, run in runs.items())
             print(f"{records:,} records: {times}; {size / 1e9:.2f} GB on disk")
             for name, run in runs.items():
-                yield report(f"peak memory of {name}", run.megabytes, "MB", most=MEMORY)
+                yield report(f"peak memory of {name}", run.megabytes, "MB", most=memory)
             seconds.append(runs["backfill"].seconds)
             if len(seconds) == 2:
-                yield report("ten times the records", seconds[1] / seconds[0], "times", most=12)
+                yield report("ten times the records", seconds[1] / seconds[0], "times", most=11)
+                yield from finding.measure(url)
                 yield from looking.looking(url)
 
 

@@ -29,7 +29,11 @@ def main() -> None:
     fields = json.loads(os.environ["FIELDS"])
     resources = [
         dlt.resource(
-            pages(name, fields[name]), name=name, primary_key="id", write_disposition="merge"
+            pages(name, fields[name]),
+            name=name,
+            primary_key="id",
+            write_disposition="merge",
+            max_table_nesting=0,  # as we do, it leaves a record's nested fields as JSON
         )
         for name in fields
     ]

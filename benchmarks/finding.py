@@ -1,4 +1,4 @@
-"""A look-up beside `show`, in a million records, and what the search index costs."""
+"""A look-up beside `show`, and what the search index costs."""
 
 import resource
 import time
@@ -20,7 +20,8 @@ _ROUNDS = 5
 _SOME_IDS = range(1_000_100, 1_000_200)
 
 
-def finding(records: int = 1_000_000) -> Iterator[bool]:
+def finding(records: int = 100_000) -> Iterator[bool]:
+    """The `scale` group measures a million too."""
     for kind in ("sqlite", "postgres"):
         with new_database(kind) as url:
             print(f"Finding among {records:,} records on {kind}")
