@@ -5,8 +5,10 @@ A job is one page of a window or of the census, or one list of records to read a
 
 import threading
 import uuid
+from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -50,6 +52,18 @@ class Queue(Protocol):
     ) -> list[Unfinished]: ...
 
 
+@dataclass
+class _Turn:
+    """What a worker wants of the next transaction, and what came of it."""
+
+    owner: str
+    queues: Sequence[Queue]
+    commit: Commit | None
+    taken: bool = False
+    job: Job | None = None
+    error: BaseException | None = None
+
+
 class Workers:
     def __init__(
         self,
@@ -69,6 +83,8 @@ class Workers:
         self.store_error: StoreError | None = None
         self._news = threading.Condition()
         self._wakings = 0
+        self._waiting: deque[_Turn] = deque()
+        self._committing = threading.Lock()
 
     def wake(self, workers: int = 1) -> None:
         """One is enough for new work: each that finds a job wakes another."""
@@ -100,21 +116,43 @@ class Workers:
     def commit_and_claim(
         self, owner: str, queues: Sequence[Queue], commit: Commit | None
     ) -> Job | None:
-        """One transaction ends the worker's job and gives it its next."""
-        names = [name for name in self._settings.record_types if name not in self._outages.down]
-        with self._database.write() as connection:
-            if commit:
-                commit(connection)
-            leases.release(connection, [owner])
-            now = self._database.now(connection)
-            job = next(filter(None, (q.claim(connection, names, owner, now) for q in queues)), None)
-            if job:
-                self.busy.add(owner)
-            elif not commit:
-                connection.rollback()  # an idle worker writes nothing
-        if job:
+        """One transaction ends the worker's job and gives it its next.
+
+        Workers that wait together share it: their pages mostly change the same parts of the
+        indexes, which are then written once.
+        """
+        self._waiting.append(turn := _Turn(owner, queues, commit))
+        with self._committing:
+            if not turn.taken:
+                self._take_turns()
+        if turn.error:
+            raise turn.error
+        if turn.job:
             self.wake()
-        return job
+        return turn.job
+
+    def _take_turns(self) -> None:
+        turns = [self._waiting.popleft() for _ in range(len(self._waiting))]
+        names = [name for name in self._settings.record_types if name not in self._outages.down]
+        try:
+            with self._database.write() as connection:
+                for turn in turns:
+                    if turn.commit:
+                        turn.commit(connection)
+                leases.release(connection, [turn.owner for turn in turns])
+                now = self._database.now(connection)
+                for turn in turns:
+                    jobs = (q.claim(connection, names, turn.owner, now) for q in turn.queues)
+                    if job := next(filter(None, jobs), None):
+                        turn.job = job
+                        self.busy.add(turn.owner)
+                if not any(turn.commit or turn.job for turn in turns):
+                    connection.rollback()  # idle workers write nothing
+        except BaseException as error:
+            for turn in turns:
+                turn.error = error
+        for turn in turns:
+            turn.taken = True
 
     def _work(self, owner: str, queues: Sequence[Queue], stop: threading.Event) -> None:
         job: Job | None = None
@@ -122,7 +160,9 @@ class Workers:
         while not stop.is_set():
             commit = retry(job) if job else None
             wakings = self._wakings
-            if not (job := retry(partial(self.commit_and_claim, owner, queues, commit))):
+            job = retry(partial(self.commit_and_claim, owner, queues, commit))
+            del commit  # it holds a page, which must not wait in memory beside the next
+            if not job:
                 self.busy.discard(owner)
                 with self._news:
                     if wakings == self._wakings and not stop.is_set():
