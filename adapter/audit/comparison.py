@@ -3,13 +3,13 @@
 Differences become doubts. The census and the `audit` command both work this way.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection, select
 
 from adapter.audit import results
-from adapter.audit.differences import compare, expected
+from adapter.audit.differences import agreeing, compare, expected
 from adapter.audit.findings import AuditReport
 from adapter.audit.results import Progress, Result
 from adapter.harvest import doubts, quarantine
@@ -33,6 +33,7 @@ class Listing:
 
     page: Page
     last_id: int
+    agreeing: Collection[int]  # found before the commit, so that no writer waits for that
     absent: Sequence[int]  # in the copy, and neither listed nor served when asked for by id
     page_size: int
     revision: int  # the copy's, before Sierra was asked
@@ -79,7 +80,9 @@ class Comparison:
             records=[r for step in steps for r in step.page.records if r.id <= last_id],
             unreadable=[u for step in steps for u in step.page.unreadable if u.first_id <= last_id],
         )
-        return Listing(page, last_id, page.lacks(unlisted), size, revision, unconfirmed)
+        with self.database.read() as connection:
+            same = () if progress.deep else agreeing(connection, page)
+        return Listing(page, last_id, same, page.lacks(unlisted), size, revision, unconfirmed)
 
     def commit(
         self, connection: Connection, progress: Progress, listing: Listing, *, repair: bool
@@ -88,7 +91,8 @@ class Comparison:
         page, name, time = listing.page, listing.page.type.name, self.database.time(connection)
         expect = expected(connection, name, self.settings, progress.began, self.sierra.clock.now())
         deep = PatronRule(self.settings.patron_groups) if progress.deep else None
-        compared = compare(connection, page, expect, listing.revision, deep)
+        others = replace(page, records=[r for r in page.records if r.id not in listing.agreeing])
+        compared = compare(connection, others, expect, listing.revision, deep)
         found = {id: difference for id, difference in compared.items() if difference}
         _store_doubts(connection, progress, listing, found, time.steady, repair=repair)
         quarantine.update(connection, replace(page, records=()), time)
@@ -97,7 +101,7 @@ class Comparison:
         found |= {entry.first_id: "unreadable" for entry in page.unreadable}
         progress.findings.add({id: "stale" if d == CONTENT else d for id, d in found.items()})
         progress.findings.checked += len(page.records)
-        progress.records += len(compared)
+        progress.records += len(listing.agreeing) + len(compared)
         progress.next_id = listing.last_id + 1 if listing.last_id < LARGEST_ID else None
         progress.page_size = listing.page_size
 
@@ -144,8 +148,8 @@ class Comparison:
         )
         enough = len(page.records) + IDS_A_REQUEST
         with self.database.read() as connection:
-            ids = connection.scalars(stored.order_by(records.c.id).limit(enough)).all()
-        return page.lacks(ids)[:IDS_A_REQUEST]
+            rows = bulk.read(connection, stored.order_by(records.c.id).limit(enough), tuple[int])
+        return page.lacks(sorted(id for (id,) in rows))[:IDS_A_REQUEST]
 
 
 def _store_doubts(

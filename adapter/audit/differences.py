@@ -4,11 +4,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from sqlalchemy import Connection, update
+from sqlalchemy import Connection, select, update
 
 from adapter.harvest.coverage import covered_time, wanted_from
 from adapter.harvest.doubts import AWAITED, CONTENT
-from adapter.harvest.linker import current_links
+from adapter.harvest.linker import current_links, links_of
 from adapter.harvest.precedence import Stored, rank
 from adapter.harvest.stored import stored_data, stored_versions
 from adapter.model import Page, Record, RecordType, load_data
@@ -49,6 +49,19 @@ def expected(
     onwards = Span(min(since or settled, settled), now.replace(year=9000, day=1))
     coming = Span(settled, now + CLOCK_LEEWAY)
     return Expected(bool(since and since <= BEGINNING), union([*covered, onwards]), coming, began)
+
+
+def agreeing(connection: Connection, page: Page) -> set[int]:
+    """The records whose dates, flags and links are as in the copy. Usually that is all."""
+    ids, held = [record.id for record in page.records], records.c
+    query = select(held.id, held.modified_date, held.deleted, held.suppressed).where(
+        held.record_type == page.type.name, bulk.among(connection, held.id, ids), ~held.vanished
+    )
+    stored = set(bulk.read(connection, query, tuple[int, datetime, int, int | None]))
+    same = {r.id for r in page.records if (r.id, r.modified, r.deleted, r.suppressed) in stored}
+    linked = {(id, bib) for id, bib, ended in links_of(connection, page.type, ids) if not ended}
+    named = {(record.id, bib) for record in page.records for bib in record.bib_ids}
+    return same - {id for id, _ in linked ^ named}
 
 
 def compare(

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Select, func, literal, select
 
 from adapter.catalogue import past
 from adapter.catalogue.past import Kept, Replaced
+from adapter.harvest.linker import links_of
 from adapter.harvest.precedence import Stored
 from adapter.harvest.stored import stored_data
 from adapter.model import Record, RecordType
@@ -21,7 +22,6 @@ from adapter.store.schema import (
     history_packs,
     history_records,
     history_writes,
-    links,
     transformables,
 )
 
@@ -94,12 +94,8 @@ def _held(connection: Connection, kind: RecordType, stored: Collection[Stored]) 
         for old in stored
         if not old.vanished
     }
-    if held and kind.link_field:
-        linked = select(links.c.record_id, links.c.bib_id, links.c.deleted).where(
-            links.c.record_type == kind.name, bulk.among(connection, links.c.record_id, held)
-        )
-        for id, bib_id, ended in connection.execute(linked).all():
-            (held[id].unlinked_bib_ids if ended else held[id].bib_ids).append(bib_id)
+    for id, bib_id, ended in links_of(connection, kind, held):
+        (held[id].unlinked_bib_ids if ended else held[id].bib_ids).append(bib_id)
     return list(held.values())
 
 

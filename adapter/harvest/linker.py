@@ -17,16 +17,22 @@ def current_links(
 ) -> defaultdict[int, set[int]]:
     """The bibs that each of these records is on."""
     found = defaultdict(set)
-    if ids and kind.link_field:
-        for record_id, bib_id in connection.execute(
-            select(links.c.record_id, links.c.bib_id).where(
-                links.c.record_type == kind.name,
-                bulk.among(connection, links.c.record_id, ids),
-                ~links.c.deleted,
-            )
-        ).all():
+    for record_id, bib_id, ended in links_of(connection, kind, ids):
+        if not ended:
             found[record_id].add(bib_id)
     return found
+
+
+def links_of(
+    connection: Connection, kind: RecordType, ids: Collection[int]
+) -> list[tuple[int, int, bool]]:
+    """Each link of these records: the record, the bib, and whether the link has ended."""
+    if not (ids and kind.link_field):
+        return []
+    query = select(links.c.record_id, links.c.bib_id, links.c.deleted).where(
+        links.c.record_type == kind.name, bulk.among(connection, links.c.record_id, ids)
+    )
+    return bulk.read(connection, query, tuple[int, int, int])
 
 
 def link(

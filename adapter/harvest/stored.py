@@ -12,11 +12,14 @@ from adapter.store.database import Database
 from adapter.store.schema import documents, records
 
 _STORED = select(*(column for column in records.columns if column.name != "record_type"))
+_LATEST = select(func.max(records.c.revision))
 
 
 def stored_versions(
     connection: Connection, kind: RecordType, ids: Collection[int]
 ) -> dict[int, Stored]:
+    if not ids:
+        return {}
     wanted = (records.c.record_type == kind.name) & bulk.among(connection, records.c.id, ids)
     return {row[0]: Stored._make(row) for row in connection.execute(_STORED.where(wanted)).all()}
 
@@ -30,7 +33,7 @@ def stored_data(connection: Connection, kind: RecordType, ids: Collection[int]) 
 
 
 def latest_revision(connection: Connection) -> int:
-    return connection.scalar(select(func.max(records.c.revision))) or 0
+    return connection.scalar(_LATEST) or 0
 
 
 def raise_if_copy_has_some(database: Database, name: str, *, with_imports: bool = False) -> None:

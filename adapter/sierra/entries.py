@@ -97,7 +97,7 @@ def read_entries(
 
 def _on_one_line(text: bytes) -> bytes:
     """Exports are a record a line. Raw line breaks and tabs are only ever between tokens."""
-    spread = b"\n" in text or b"\r" in text or b"\t" in text
+    spread = 10 in text or 13 in text or 9 in text  # quicker to find as numbers
     return msgspec.json.format(text, indent=-1) if spread else text
 
 

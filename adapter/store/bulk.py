@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
-from msgspec.json import encode
+from msgspec.json import decode, encode
 from sqlalchemy import (
     ARRAY,
     BigInteger,
@@ -12,9 +12,12 @@ from sqlalchemy import (
     Column,
     ColumnElement,
     Connection,
+    Select,
     Table,
     TableValuedAlias,
+    Text,
     any_,
+    cast,
     func,
     literal,
     select,
@@ -40,6 +43,20 @@ def listed(connection: Connection, ids: Collection[int]) -> TableValuedAlias:
     if connection.dialect.name == "sqlite":
         return func.json_each(encode(list(ids)).decode()).table_valued("value")
     return func.unnest(literal(list(ids), ARRAY(BigInteger))).table_valued("value").render_derived()
+
+
+def read(connection: Connection, query: Select[*tuple[Any, ...]], shape: Any) -> list[Any]:
+    """Many short rows of whole numbers and times, where a boolean is 0 or 1.
+
+    SQLite's driver gives up the interpreter's lock for each row, so they come as one JSON text.
+    """
+    if connection.dialect.name != "sqlite":
+        return [tuple(row) for row in connection.execute(query).all()]
+    cells = (
+        cast(c, Text).concat("Z") if isinstance(c.type, UtcTime) else c for c in query.subquery().c
+    )
+    text = connection.scalars(select(func.json_group_array(func.json_array(*cells)))).one()
+    return decode(text, type=list[shape])
 
 
 def insert(connection: Connection, table: Table, rows: Rows, **shared: Any) -> None:
