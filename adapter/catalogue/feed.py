@@ -93,6 +93,8 @@ def announce_again(database: Database) -> int:
     rank = func.row_number().over(order_by=feed.sequence)
     ranks = select(feed.bib_id, rank.label("rank")).subquery()
     with database.write() as connection:
-        floor = max(int(database.now(connection) * 1_000_000), last_position(connection))
+        now = database.now(connection)
+        floor = max(int(now * 1_000_000), last_position(connection))
         renumber = update(transformables).where(feed.bib_id == ranks.c.bib_id)
-        return connection.execute(renumber.values(sequence=ranks.c.rank + floor)).rowcount
+        moved = renumber.values(sequence=ranks.c.rank + floor, changed_at=now)
+        return connection.execute(moved).rowcount

@@ -130,7 +130,7 @@ def _assemble(
     bibs = get_records(connection, BIBS, ids)
     assembled = {
         id: SierraTransformable(str(id), version, time, sequence, bibs.get(id))
-        for id, version, time, sequence in rows
+        for id, version, time, sequence, _ in rows
     }
     attached = defaultdict(list)
     for name, record_id, bib_id in connection.execute(

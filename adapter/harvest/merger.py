@@ -118,7 +118,7 @@ def rewrite(
     touched = {bib: stored[id].modified for id, its in bibs.items() for bib in its}
     if past.kept(connection):
         history.keep_bibs(connection, revision, touched, time.wall)
-    _touch(connection, touched)
+    _touch(connection, touched, time.steady)
 
 
 def _merge(
@@ -217,7 +217,7 @@ def _write(
     touched = link(connection, page.type, new, changed)
     if has_history:
         history.keep_bibs(connection, revision, touched, time.wall)
-    _touch(connection, touched)
+    _touch(connection, touched, time.steady)
 
     came = [] if vanished else [record.deleted for record in (*new, *changed)]
     went = [stored[record.id].deleted for record in changed if not stored[record.id].vanished]
@@ -231,11 +231,11 @@ def _write(
     )
 
 
-def _touch(connection: Connection, bibs: dict[int, datetime]) -> None:
+def _touch(connection: Connection, bibs: dict[int, datetime], now: float) -> None:
     """Give each bib one new version, and move it to the end of the feed."""
     last = connection.scalar(select(func.max(transformables.c.sequence))) or 0
     rows = [(bib, bibs[bib], position) for position, bib in enumerate(sorted(bibs), last + 1)]
-    bulk.upsert(connection, transformables, rows, _TOUCH, version=1)
+    bulk.upsert(connection, transformables, rows, _TOUCH, version=1, changed_at=now)
 
 
 def _same_content(one: str, other: str) -> bool:

@@ -104,6 +104,7 @@ transformables = Table(
     _required("version", BigInteger),
     _required("modified_time", UtcTime),
     _required("sequence", BigInteger),
+    _required("changed_at", Double),  # never falls as `sequence` rises, so it needs no index
     Index("transformables_by_sequence", "sequence", unique=True),
 )
 

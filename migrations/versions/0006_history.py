@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from alembic import op
 
 revision = "0006"
-down_revision = "0004"
+down_revision = "0005"
 
 # The record page reads the new tables, and must go on working for the roles that could serve it.
 _SAME_GRANTS = """
