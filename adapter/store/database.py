@@ -82,6 +82,16 @@ class Database(ABC):
         with self._connect(self.engine) as connection:
             return self.time(connection).steady
 
+    def settled_time(self) -> float:
+        """A steady time before which every change is committed, as any later snapshot shows.
+
+        It is the present, unless a write is open: that has read the clock already, at some time
+        since the last commit. Nothing is written, and no writer is waited for.
+        """
+        with self._connect(self.engine) as connection:
+            last_commit, now = self._steady.bounds(connection, self._wall(connection))
+            return last_commit if self._may_be_writing(connection) else now
+
     def require_fit(self, connection: Connection) -> None:  # noqa: B027
         """Raises InputError if a harvest could not be kept here."""
 
@@ -115,6 +125,10 @@ class Database(ABC):
 
     @abstractmethod
     def _begin_writing(self, connection: Connection) -> None: ...
+
+    @abstractmethod
+    def _may_be_writing(self, connection: Connection) -> bool:
+        """False only if it is certain that no process has a write open."""
 
     @abstractmethod
     def _explain(self, error: BaseException) -> str | None:

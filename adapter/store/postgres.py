@@ -41,6 +41,11 @@ _EVICT_FROZEN = """
     WHERE locktype = 'advisory' AND objid = {lock} AND granted
       AND datname = current_database() AND usename = session_user AND wait_event_type = 'Client'
       AND state_change < statement_timestamp() - interval '{seconds}s'"""
+# Any role may ask this. A standby cannot see the primary's locks.
+_WRITING = f"""
+    SELECT pg_is_in_recovery() OR EXISTS (
+        SELECT FROM pg_locks JOIN pg_database ON pg_database.oid = database
+        WHERE locktype = 'advisory' AND objid = {_WRITE_LOCK} AND datname = current_database())"""
 
 
 class Postgres(Database):
@@ -97,6 +102,9 @@ class Postgres(Database):
 
     def _begin_writing(self, connection: Connection) -> None:
         _lock(connection, _WRITE_LOCK)
+
+    def _may_be_writing(self, connection: Connection) -> bool:
+        return bool(connection.exec_driver_sql(_WRITING).scalar_one())
 
     def _wall(self, connection: Connection) -> float:
         clock = connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())")

@@ -97,6 +97,9 @@ class ReadOnlySqlite(Sqlite):
             uri, uri=True, isolation_level=None, timeout=BUSY_SECONDS, check_same_thread=False
         )
 
+    def _may_be_writing(self, connection: Connection) -> bool:
+        return self._has_log()
+
     def _refuse(self) -> NoReturn:
         raise InputError(
             f"{self.name} is read-only for this user. Run the command as a user who may write "

@@ -127,6 +127,17 @@ class Sqlite(Database):
         # A transaction that reads first and then writes would fail at once instead of waiting.
         connection.exec_driver_sql("BEGIN IMMEDIATE")
 
+    def _may_be_writing(self, connection: Connection) -> bool:
+        """SQLite tells only by giving the lock, which is handed straight back."""
+        raw: Any = connection.connection.driver_connection
+        try:
+            raw.executescript("PRAGMA busy_timeout = 0; BEGIN IMMEDIATE; ROLLBACK")
+        except sqlite3.OperationalError:
+            return True
+        finally:
+            raw.execute(f"PRAGMA busy_timeout = {int(BUSY_SECONDS * 1000)}")
+        return False
+
     def _is_missing(self, error: BaseException) -> bool:
         try:
             self.path.stat()

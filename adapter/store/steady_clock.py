@@ -40,6 +40,18 @@ class SteadyClock:
             self._latest = round(max(stored["steady"] + max(0, passed), self._latest) + 1e-6, 6)
             return Time(self._latest, wall, passed > -_LEEWAY)
 
+    def bounds(self, connection: Connection, wall: float) -> tuple[float, float]:
+        """The last commit's reading, and the least that any process would read now.
+
+        Unlike `read`, this does not follow a wall clock that has jumped ahead of the uptime
+        since that commit: it may be put right before the next.
+        """
+        stored = state.get(connection, _STATE, {"steady": 0, "wall": 0})
+        passed = wall - stored["wall"]
+        if self._host.boot and self._host.boot == stored.get("boot"):
+            passed = min(passed, self._host.monotonic() - stored["monotonic"])
+        return stored["steady"], stored["steady"] + max(0, passed)
+
     def store(self, connection: Connection, wall: float) -> None:
         reading = {"steady": self.read(connection, wall).steady, "wall": wall}
         host = {"boot": self._host.boot, "monotonic": self._host.monotonic()}
