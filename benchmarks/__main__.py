@@ -7,7 +7,17 @@ import time
 from collections.abc import Callable, Iterable
 
 from adapter.process.logs import configure_logs
-from benchmarks import backfill, busy_page, finding, keeping, patrons, publishing, recovery, ticks
+from benchmarks import (
+    backfill,
+    busy_page,
+    finding,
+    keeping,
+    oai,
+    patrons,
+    publishing,
+    recovery,
+    ticks,
+)
 
 
 def main() -> None:
@@ -23,6 +33,7 @@ def main() -> None:
         "recovery": recovery.after_a_kill,
         "publishing": publishing.publishing,
         "find": finding.finding,
+        "oai": oai.last_page,
         "patrons": patrons.parsing,
         "page": busy_page.busy_page,
     }

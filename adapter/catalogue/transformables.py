@@ -88,6 +88,15 @@ def get_transformable(connection: Connection, bib_id: int) -> SierraTransformabl
     return next(iter(_assemble(connection, rows.all())), None)
 
 
+def get_transformables(
+    connection: Connection, ids: Collection[int], *, bibs_only: bool = False
+) -> dict[int, SierraTransformable]:
+    """Those of these that exist. `bibs_only` leaves out all that is attached."""
+    query = select(transformables).where(bulk.among(connection, transformables.c.bib_id, ids))
+    assemble = _with_bibs if bibs_only else _assemble
+    return {int(t.sierra_id): t for t in assemble(connection, connection.execute(query).all())}
+
+
 def each_transformable(
     connection: Connection, *conditions: ColumnElement[bool]
 ) -> Iterator[SierraTransformable]:
@@ -123,15 +132,21 @@ def get_records(
     return found
 
 
+def _with_bibs(
+    connection: Connection, rows: Sequence[Row[*tuple[Any, ...]]]
+) -> list[SierraTransformable]:
+    bibs = get_records(connection, BIBS, [row[0] for row in rows])
+    return [
+        SierraTransformable(str(id), version, time, sequence, bibs.get(id))
+        for id, version, time, sequence, _ in rows
+    ]
+
+
 def _assemble(
     connection: Connection, rows: Sequence[Row[*tuple[Any, ...]]]
 ) -> list[SierraTransformable]:
     ids = [row[0] for row in rows]
-    bibs = get_records(connection, BIBS, ids)
-    assembled = {
-        id: SierraTransformable(str(id), version, time, sequence, bibs.get(id))
-        for id, version, time, sequence, _ in rows
-    }
+    assembled = dict(zip(ids, _with_bibs(connection, rows), strict=True))
     attached = defaultdict(list)
     for name, record_id, bib_id in connection.execute(
         select(links.c.record_type, links.c.record_id, links.c.bib_id).where(

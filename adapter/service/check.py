@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 from adapter.errors import AdapterError
 from adapter.model import RECORD_TYPES
+from adapter.outlets.marc.profile import load_profile
 from adapter.service import downstream
 from adapter.service.wiring import Adapter
+from adapter.settings import Settings
 from adapter.times import describe
 
 _ATTEMPTS = 2
@@ -39,6 +41,8 @@ def findings(adapter: Adapter) -> Iterator[Finding]:
             yield Finding("webhook", True, warning, warning=True)
     except AdapterError as error:
         yield Finding("webhook", False, str(error))
+    if settings.oai_admin_email:
+        yield _oai(settings)
     try:
         sierra.sign_in(_ATTEMPTS)
         yield Finding("token", True, sierra.session.url)
@@ -62,6 +66,17 @@ def findings(adapter: Adapter) -> Iterator[Finding]:
         yield Finding("clock", True, _skew(sierra.clock.seconds() - ours))
     except AdapterError as error:
         yield Finding("clock", False, str(error))
+
+
+def _oai(settings: Settings) -> Finding:
+    try:
+        load_profile(settings.marc_profile)
+    except AdapterError as error:
+        return Finding("OAI-PMH", False, str(error))
+    if settings.listen == "off":
+        advice = "ADAPTER_LISTEN is off, so `run` will not serve it. Set that, or run `serve` too."
+        return Finding("OAI-PMH", True, advice, warning=True)
+    return Finding("OAI-PMH", True, settings.oai_base_url or f"http://{settings.listen}/oai")
 
 
 def _roles(adapter: Adapter, unreadable: Collection[str]) -> Iterator[Finding]:

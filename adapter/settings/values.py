@@ -79,6 +79,15 @@ def _from_home(path: Path) -> Path:
         raise ValueError("that user's home folder is not known. Give the whole path.") from None
 
 
+def _like(pattern: str, example: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not (text.isprintable() and re.fullmatch(pattern, text)):
+            raise ValueError(f"it must look like {example}.")
+        return text
+
+    return AfterValidator(check)
+
+
 def _lower(value: object) -> str:
     return str(value).lower()
 
@@ -101,6 +110,13 @@ UserPath = Annotated[Path, AfterValidator(_from_home)]
 Duration = Annotated[timedelta, BeforeValidator(_duration)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Fields = Annotated[Names, _off_is(())]
+Email = Annotated[str, _like(r"[^\s@]+@[^\s@]+\.[^\s@]+", "systems@library.example.edu")]
+Domain = Annotated[
+    str, _like(r"[A-Za-z][A-Za-z0-9-]*(\.[A-Za-z][A-Za-z0-9-]*)+", "library.example.edu")
+]
+BaseUrl = Annotated[
+    str, _like(r"https?://[^\s/?#@]+(/[^\s?#]*)?", "https://library.example.edu/oai")
+]
 Campuses = Annotated[dict[str, Annotated[int, Field(ge=1, le=32767)]], BeforeValidator(_pairs)]
 
 
@@ -140,6 +156,11 @@ class Settings(BaseModel):
     audit_repair: bool = True
     reporting: bool = False
     marc_profile: Annotated[str | None, Off] = None
+    oai_admin_email: Annotated[Email | None, Off] = None
+    oai_base_url: Annotated[BaseUrl | None, Off] = None
+    # Not taken from the email or the URL, since those can change and identifiers must not.
+    oai_domain: Domain = "sierra.local"
+    oai_name: str = "Sierra catalogue"
     # A secret, since a receiver's URL often holds a token.
     webhook_url: Annotated[SecretStr | None, Off] = None
     webhook_secret: Annotated[SecretStr | None, Off] = None

@@ -16,7 +16,7 @@ from adapter.reports.formats import for_reading
 from adapter.times import describe, iso
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
-_FOR_PROGRAMS = ("/api", "/healthz", "/metrics", "/openapi.json")
+_FOR_PROGRAMS = ("/api", "/healthz", "/metrics", "/oai", "/openapi.json")
 
 
 def _moment(moment: datetime) -> str:

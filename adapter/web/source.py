@@ -11,6 +11,7 @@ from fastapi import Depends, Request
 from adapter.catalogue.feed import Change, changes_after, last_position
 from adapter.errors import StoreError
 from adapter.harvest.coverage import Window, list_windows
+from adapter.outlets.oai.provider import Provider
 from adapter.process.tasks import Tasks
 from adapter.settings import Settings
 from adapter.status.read import status_in
@@ -36,6 +37,7 @@ class Source:
         self.database = database
         self.settings = settings
         self.builders = Builders(database, tasks)
+        self.oai = Provider(database, settings) if settings.oai_admin_email else None
         self._lock = threading.Lock()
         self._snapshot = Future[Snapshot]()
         self._asked_at = self._fresh_until = -math.inf
