@@ -56,6 +56,12 @@ def clock():
     return Clock()
 
 
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.slow)])
+def database_url(request):
+    postgres = request.param == "postgres"
+    return request.getfixturevalue("postgres_url") if postgres else "sqlite:///copy.db"
+
+
 @pytest.fixture
 def copy(clock, database_url):
     """On each database, at noon on 5 May 2030."""
