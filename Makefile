@@ -38,7 +38,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.tools: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev,postgres]'
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[aws,dev,postgres]'
 	@touch $@ .venv/.product
 
 # Only a reference for the benchmarks, so it has an environment of its own.

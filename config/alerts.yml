@@ -82,6 +82,15 @@ groups:
           summary: "The webhook's receiver is failing. Changes that wait: {{ $value }}."
           remedy: sierra-adapter status
 
+      - alert: SierraAdapterAwsFailing
+        expr: >
+          max without (instance) (sierra_adapter_aws_backlog > 0 and sierra_adapter_aws_failing == 1)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Sending to S3 and SNS is failing. Changes that wait: {{ $value }}."
+          remedy: sierra-adapter status
+
       # A record that has vanished is a difference for a window length, until it is removed.
       - alert: SierraAdapterAuditDiffers
         expr: max without (instance) (sierra_adapter_audit_differences) > 0

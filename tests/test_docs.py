@@ -34,7 +34,7 @@ def test_every_command_and_option_is_documented():
 
 def test_every_setting_is_documented_and_no_other():
     page = (ROOT / "docs/settings.md").read_text()
-    documented = set(re.findall(r"`((?:ADAPTER|SIERRA)_[A-Z_]+)`", page)) - {"ADAPTER_CONFIG"}
+    documented = set(re.findall(r"`((?:ADAPTER|SIERRA)_[A-Z0-9_]+)`", page)) - {"ADAPTER_CONFIG"}
     assert documented == set(map(variable, Settings.model_fields))
 
 

@@ -16,6 +16,7 @@ from adapter.cli.options import At, settings_for
 from adapter.cli.output import counted, say
 from adapter.errors import InputError
 from adapter.model import BIBS, RECORD_TYPES
+from adapter.outlets.aws.baseline import raise_after_restore
 from adapter.outlets.export import export
 from adapter.outlets.marc.profile import load_profile
 from adapter.outlets.marc.profile_file import built_in_text
@@ -178,6 +179,7 @@ def restored(context: typer.Context) -> None:
     Example: `sierra-adapter restored && sierra-adapter run`
     """
     with database_for(settings_for(context)) as database:
+        raise_after_restore(database)  # first, so that nothing goes out again below it
         moved = announce_again(database)
     if not moved:
         raise InputError(

@@ -22,6 +22,7 @@ from adapter.cli.output import (
 )
 from adapter.errors import NoCopy
 from adapter.harvest.coverage import Window, list_windows
+from adapter.outlets.aws.numbers import odd_numbers_note
 from adapter.status.backfill import backfill_note
 from adapter.status.derived import freshness_notes
 from adapter.status.read import read_status, status_of_no_copy
@@ -192,6 +193,10 @@ def _other_notes(status: Status) -> Iterator[str]:
     if kept := status.history:
         length = describe(kept.keep_seconds) if kept.keep_seconds else "ever"
         yield f"History: back to {iso(kept.earliest)}, kept for {length}"
+    if status.aws:
+        yield f"S3 and SNS backlog: {status.aws.backlog:,} changes"
+        if status.aws.odd_numbers:
+            yield odd_numbers_note(status.aws.odd_numbers)
     yield from freshness_notes(status.derived)
 
 

@@ -15,7 +15,8 @@ from datetime import UTC, datetime
 import httpx
 from standardwebhooks.webhooks import Webhook
 
-from adapter.errors import AdapterError, InputError
+from adapter.errors import InputError
+from adapter.outlets.follower import Undelivered
 from adapter.process.tasks import Stopping
 from adapter.settings.values import is_loopback
 
@@ -23,14 +24,6 @@ _SHORTEST_SAFE_KEY = 24  # bytes, by the Standard Webhooks specification
 _MAKE_A_SECRET = (
     "Make one with `echo whsec_$(openssl rand -base64 32)`, and give it to the receiver too."
 )
-
-
-class Undelivered(AdapterError):
-    """The receiver did not accept a message."""
-
-    def __init__(self, message: str, retry_after: float = 0) -> None:
-        super().__init__(message)
-        self.retry_after = retry_after
 
 
 class Receiver:

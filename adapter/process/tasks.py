@@ -2,11 +2,12 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import TracebackType
 from typing import Self
 
 GRACE_SECONDS = 3
+_WATCH_SECONDS = 0.05
 
 
 class Stopping(Exception):
@@ -53,3 +54,28 @@ class Tasks:
             thread.join(max(0, deadline - time.monotonic()))
         if self._errors and (error is None or isinstance(error, Stopping)):
             raise self._errors[0]
+
+
+def run_all(jobs: Sequence[Callable[[], object]], at_once: int, stop: threading.Event) -> None:
+    """After a job fails no other begins, and its error is raised once the running ones end.
+
+    A stop leaves those behind, which concurrent.futures cannot do: it waits for them at exit.
+    """
+    waiting, errors = iter(jobs), list[BaseException]()
+
+    def work() -> None:
+        try:
+            while not (errors or stop.is_set()) and (job := next(waiting, None)):
+                job()
+        except BaseException as error:
+            errors.append(error)
+
+    threads = [threading.Thread(target=work, daemon=True) for _ in jobs[:at_once]]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        while thread.is_alive() and not stop.is_set():
+            thread.join(_WATCH_SECONDS)
+    pause(stop, 0)
+    if errors:
+        raise errors[0]

@@ -32,7 +32,7 @@ _EDITS_A_ROUND = 300
 def open_demo(
     user: Settings, stop: threading.Event, recordings: Path | None
 ) -> Iterator[tuple[Adapter, Catalogue]]:
-    """Of the user's settings only those for the status page apply: no real Sierra or webhook."""
+    """Of the user's settings only those for the status page apply: no real Sierra or outlet."""
     catalogue = Catalogue.from_recordings(recordings) if recordings else Catalogue.seeded(_RECORDS)
     if not recordings:
         _add_work_for_staff(catalogue)

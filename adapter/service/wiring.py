@@ -97,6 +97,7 @@ class Adapter:
                 self.known_host(connection, moved=moved)
                 # `status` judges by these, and may be run without them.
                 state.put(connection, "has_webhook", settings.webhook_url is not None)
+                state.put(connection, "has_aws", settings.s3_bucket is not None)
                 rule = self.merger.rule
                 state.put(connection, "service's patron rule", sorted(rule.removes if rule else ()))
                 for name in ("window_length", "audit_interval"):

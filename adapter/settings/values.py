@@ -164,6 +164,8 @@ class Settings(BaseModel):
     # A secret, since a receiver's URL often holds a token.
     webhook_url: Annotated[SecretStr | None, Off] = None
     webhook_secret: Annotated[SecretStr | None, Off] = None
+    s3_bucket: Annotated[str | None, Off] = None
+    sns_topic_arn: Annotated[str | None, Off] = None
 
     listen: Annotated[str, _off_is("off")] = "127.0.0.1:8650"
     http_token: Annotated[SecretStr | None, Off] = None

@@ -13,6 +13,7 @@ from adapter.model import LARGEST_ID
 from adapter.settings import Settings
 from adapter.status.backfill import backfills
 from adapter.status.derived import NOTHING_TO_DERIVE, freshness
+from adapter.status.outlets import aws_status, outlet_problems, webhook_status
 from adapter.status.patron_data import cleaning_problem, cleaning_status
 from adapter.status.shapes import (
     CensusStatus,
@@ -22,14 +23,13 @@ from adapter.status.shapes import (
     Status,
     TypeStatus,
     Verified,
-    WebhookStatus,
 )
 from adapter.status.verdict import Activity, verdict
 from adapter.status.verification import census_problems, census_status
 from adapter.status.windows import missing_time, window_problems
 from adapter.store import leases, state
 from adapter.store.database import Database
-from adapter.store.schema import quarantine, record_types, transformables, windows
+from adapter.store.schema import quarantine, record_types, windows
 
 _QUARANTINE_SHOWN = 20
 _UNFINISHED = select(windows).where(windows.c.state != "complete")
@@ -62,12 +62,11 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     length = _as_last_run(connection, settings, "window_length") or settings.window_length
     types, problems = _each_type(connection, settings, length, now, time.steady)
     activity = _activity(database, connection, types, time.steady)
-    webhook, cleaning = _webhook(connection, settings), cleaning_status(connection, settings)
+    webhook, aws = webhook_status(connection, settings), aws_status(connection, settings)
+    cleaning = cleaning_status(connection, settings)
 
     problems += _activity_problems(activity, types, clock_certain=time.certain)
-    if webhook and webhook.error:
-        message = f"The webhook is {webhook.backlog:,} changes behind: {webhook.error}"
-        problems.append(Problem(message, "sierra-adapter run"))
+    problems += outlet_problems(webhook, aws)
     if cleaning:
         problems.append(cleaning_problem(cleaning))
     if warning := database.log_warning():
@@ -82,6 +81,7 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
         healthy, said.summary, now, types, problems, _quarantined(connection), audit, webhook,
         said.condition, 2 * length.total_seconds(), said.complete, cleaning, freshness(connection),
         HistoryStatus(kept.earliest, kept.seconds) if (kept := past.kept(connection)) else None,
+        aws=aws,
     )  # fmt: skip
 
 
@@ -195,12 +195,3 @@ def _ids(first: int, last: int) -> str:
     if first == last:
         return str(first)
     return f"{first} or above" if last == LARGEST_ID else f"{first} to {last}"
-
-
-def _webhook(connection: Connection, settings: Settings) -> WebhookStatus | None:
-    sent = state.get(connection, "webhook")
-    if not settings.webhook_url and not state.get(connection, "has_webhook", sent is not None):
-        return None  # never set, or the service last started without one
-    position = sent["position"] if sent else 0
-    backlog = connection.scalar(select(func.count()).where(transformables.c.sequence > position))
-    return WebhookStatus(position, backlog or 0, sent and sent["error"])

@@ -62,10 +62,14 @@ class Quarantined(msgspec.Struct):
     since: datetime
 
 
-class WebhookStatus(msgspec.Struct):
+class OutletStatus(msgspec.Struct):
     position: int
     backlog: int
     error: str | None
+
+
+class AwsStatus(OutletStatus):
+    odd_numbers: list[str]  # the first few records whose numbers are not seven digits long
 
 
 class CleaningStatus(msgspec.Struct):
@@ -87,10 +91,11 @@ class Status(msgspec.Struct):
     problems: list[Problem]
     quarantine: list[Quarantined]  # the oldest few
     audit: AuditReport | None
-    webhook: WebhookStatus | None
+    webhook: OutletStatus | None
     condition: Condition  # the summary in one word
     lag_limit_seconds: float  # any more is unhealthy
     complete: bool  # for all wanted time: covered, verified, and with no known difference
     cleaning: CleaningStatus | None = None  # of patron data, until it is done
     derived: dict[str, Freshness] = {}  # "search" and "reporting"
     history: HistoryStatus | None = None
+    aws: AwsStatus | None = None

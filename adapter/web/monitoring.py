@@ -101,9 +101,10 @@ class _Gauges(Collector):
             family.add_metric(key, counts[key])
         yield family
 
-        hook = status.webhook
-        yield _gauge("webhook_backlog", "Changes not yet delivered.", hook.backlog if hook else 0)
-        yield _gauge("webhook_failing", "1 if the last try failed.", bool(hook and hook.error))
+        for name, outlet in (("webhook", status.webhook), ("aws", status.aws)):
+            backlog, failing = (outlet.backlog, bool(outlet.error)) if outlet else (0, False)
+            yield _gauge(f"{name}_backlog", "Changes not yet delivered.", backlog)
+            yield _gauge(f"{name}_failing", "1 if the last try failed.", failing)
         if audit := status.audit:
             left = sum(sum(found.differences.values()) for found in status.types.values())
             yield _gauge("audit_differences", "What censuses and audits left unmended.", left)

@@ -9,7 +9,7 @@ from sqlalchemy import update
 
 import adapter
 from adapter.errors import InputError
-from adapter.outlets import webhook
+from adapter.outlets import follower, webhook
 from adapter.process.tasks import Tasks
 from adapter.service import downstream
 from adapter.settings import Settings
@@ -64,7 +64,7 @@ def test_a_batch_is_retried_unchanged_through_every_kind_of_failure(lite):
 
 def test_waits_double_from_the_setting_unless_the_receiver_asks_for_longer(lite, monkeypatch):
     waits = []
-    monkeypatch.setattr(webhook, "pause", lambda stop, seconds: waits.append(seconds))
+    monkeypatch.setattr(follower, "pause", lambda stop, seconds: waits.append(seconds))
     merge(lite.database, "bibs", live(A))
     with receiver([500, 500, 429]) as hook, Tasks() as tasks:
         start(tasks, lite, hook)

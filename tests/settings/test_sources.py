@@ -128,6 +128,8 @@ def test_whatever_is_optional_can_be_switched_off(off):
         "archive_dir",
         "webhook_url",
         "webhook_secret",
+        "s3_bucket",
+        "sns_topic_arn",
         "marc_profile",
         "http_token",
         "id_digits",

@@ -60,6 +60,8 @@ tests:
       - {series: 'sierra_adapter_quarantined_records{type="items"}', values: 2x90}
       - {series: sierra_adapter_webhook_backlog, values: 40x90}
       - {series: sierra_adapter_webhook_failing, values: 1x90}
+      - {series: sierra_adapter_aws_backlog, values: 40x90}
+      - {series: sierra_adapter_aws_failing, values: 1x90}
       - {series: sierra_adapter_audit_differences, values: 3x90}
       - {series: 'sierra_adapter_census_late{type="items"}', values: 1x90}
       - {series: 'sierra_adapter_sierra_errors_total{endpoint="bibs", kind="busy"}', values: 0+5x90}
@@ -75,6 +77,7 @@ tests:
         eval_time: 90m
         exp_samples:
           - {labels: '{alertname="SierraAdapterAuditDiffers"}', value: 1}
+          - {labels: '{alertname="SierraAdapterAwsFailing"}', value: 1}
           - {labels: '{alertname="SierraAdapterCensusLate"}', value: 1}
           - {labels: '{alertname="SierraAdapterDown"}', value: 1}
           - {labels: '{alertname="SierraAdapterQuarantine"}', value: 1}

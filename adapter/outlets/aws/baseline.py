@@ -1,0 +1,50 @@
+"""Keeps versions and times from going back, since the pipeline silently drops those that do.
+
+A restored or rebuilt copy has forgotten what was sent, so both are lifted by the clock instead.
+"""
+
+from datetime import UTC, datetime, time, timedelta
+
+import msgspec
+from sqlalchemy import Connection
+
+from adapter.catalogue.feed import last_position
+from adapter.store import state
+from adapter.store.database import Database
+
+_STATE = "aws baseline"
+_EPOCH = datetime(2020, 1, 1, tzinfo=UTC).timestamp()  # seconds since fit 31 bits until 2088
+# A backfill can raise a version faster than the clock runs. With this much room to begin with,
+# a `restored` soon afterwards still gets above it.
+_ROOM = 86_400
+
+
+class Baseline(msgspec.Struct):
+    version: int = 0  # added to each of the copy's versions
+    time: datetime | None = None  # the earliest modifiedTime to send
+
+
+def load(connection: Connection) -> Baseline:
+    return msgspec.convert(state.get(connection, _STATE, {}), Baseline)
+
+
+def begin(connection: Connection, now: float) -> None:
+    """Start above what an earlier copy, or another adapter, has sent to the same pipeline."""
+    old = load(connection)
+    _save(connection, Baseline(max(old.version, int(now - _EPOCH) - _ROOM), old.time))
+
+
+def raise_after_restore(database: Database) -> None:
+    """Whether or not the outlet is on: `restored` may be run without the service's settings."""
+    with database.write() as connection:
+        if not last_position(connection):
+            return
+        old, now = load(connection), database.now(connection)
+        # A deletion is dated 23:59:59Z on Sierra's local date, which may already be tomorrow.
+        tomorrow = datetime.fromtimestamp(now, UTC).date() + timedelta(days=1)
+        latest = datetime.combine(tomorrow, time(23, 59, 59), UTC)
+        _save(connection, Baseline(max(old.version + 1, int(now - _EPOCH)), latest))
+
+
+def _save(connection: Connection, baseline: Baseline) -> None:
+    state.put(connection, _STATE, msgspec.to_builtins(baseline))
