@@ -4,6 +4,7 @@ import gzip
 import json
 import re
 import sqlite3
+import threading
 from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
@@ -17,9 +18,10 @@ from adapter.errors import AdapterError, StoreError
 from adapter.harvest.merger import Merger
 from adapter.model import BIBS, ITEMS, Page, Record
 from adapter.service import cleaning
+from adapter.sierra.privacy import PatronRule
 from adapter.store import sqlite
 from adapter.store.schema import history_packs, metadata
-from tests.pages import live
+from tests.pages import live, merge
 from tests.rig import wait_for
 
 THEN = datetime(2010, 5, 5, tzinfo=UTC)
@@ -116,6 +118,25 @@ def test_the_cleaning_covers_history_and_adds_no_patron_to_it(rig, monkeypatch):
     with rig.database.read() as connection:
         first = past.Past(connection, 1).records(ITEMS, [item])[item]
     assert "Lost by [patron]" in first.text
+
+
+def test_a_record_that_vanishes_as_it_is_cleaned_does_not_stop_later_writes(rig, monkeypatch):
+    note = [{"fieldTag": "x", "content": "Lost by .p5512345"}]
+    item = rig.catalogue.add("items", bibs=[1000001], at=THEN, varFields=note)
+    rig.backfill(keep_borrowers=True, history="forever")
+    write, writes = rig.database.write, []
+
+    def vanish_first():
+        writes.append(None)
+        if len(writes) == 3:  # after the lease and the place, and so after the batch is read
+            gone = Page(ITEMS, fetched_at=rig.database.now(), vanished=[item])
+            Merger(rig.database).commit(gone)
+        return write()
+
+    monkeypatch.setattr(rig.database, "write", vanish_first)
+    assert cleaning.Cleaner(rig.database, PatronRule("458"), threading.Event()).run()
+    assert merge(rig.database, "bibs", live("1000001")) == {"new": 1}
+    assert traces(rig) == []
 
 
 def test_records_are_printed_with_a_warning_until_they_are_cleaned(lite, cli):
