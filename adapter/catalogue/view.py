@@ -39,6 +39,14 @@ class View:
             conditions.append(feed.bib_id.in_(since))
         return conditions
 
+    def selected(self, bibs: Collection[int]) -> set[int]:
+        """Those of these bibs that are asked for."""
+        if not (conditions := self.conditions):
+            return set(bibs)
+        id = transformables.c.bib_id
+        query = select(id).where(bulk.among(self.connection, id, bibs), *conditions)
+        return set(self.connection.scalars(query))
+
     def records(self, kind: RecordType, ids: Collection[int]) -> dict[int, SierraRecord]:
         if self.revision is None:
             return get_records(self.connection, kind, ids)

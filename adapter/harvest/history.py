@@ -33,7 +33,9 @@ def choose(connection: Connection, setting: History, now: float, revision: int) 
     """Begin history at the copy's `revision`, change its length, or end it."""
     if setting is None:
         return _save(connection, None)
-    history = past.kept(connection) or Kept(None, _second(now), revision)
+    # A time means the end of its second, so a write in this one would hide what is held now.
+    earliest = _second(now - 1 if revision else now)
+    history = past.kept(connection) or Kept(None, earliest, revision)
     history.seconds = None if setting == "forever" else setting.total_seconds()
     return _save(connection, history)
 

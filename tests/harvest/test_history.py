@@ -210,6 +210,36 @@ def test_a_clock_that_was_set_back_hides_no_later_change(small):
     assert b"Two" in small.export(corrected)
 
 
+def test_what_the_first_write_replaces_can_be_had_back(small):
+    small.merge("bibs", live(A, **titled("Tides")))
+    small.now += timedelta(hours=1)
+    small.choose("forever")
+    small.merge("bibs", live(A, **titled("Oops")), later=0)
+    assert b"Tides" in small.export(small.versions(A)[0].seen)
+    assert b"Oops" in small.export(small.now)
+
+
+def test_a_bibs_holdings_are_those_that_were_on_it_at_the_time(small):
+    def holdings(bib, at=None):
+        return small.export(at, "marcxml", type="holdings", bibs=[int(bib)]).count(b"<record")
+
+    small.choose("forever")
+    small.merge("bibs", live(A, **titled("Tides")), live(B, **titled("Moons")))
+    then = small.merge("holdings", live("3000001", bibIds=[A]))
+    small.merge("holdings", live("3000001", bibIds=[B]))
+    assert [holdings(A, then), holdings(B, then), holdings(A), holdings(B)] == [1, 0, 0, 1]
+
+
+def test_an_undo_file_names_the_suppressed_bibs_that_it_lacks(small, capsys):
+    small.choose("forever")
+    then = small.merge("bibs", live(A, **titled("Tides")), live(B, suppressed=True), stub(C))
+    small.merge("bibs", *(live(id, **titled("Oops")) for id in (A, B, C)))
+    assert small.export(then, "marcxml", changed=True).count(b"<record") == 1
+    [said] = capsys.readouterr().out.splitlines()
+    assert "b10000021" in said
+    assert "suppressed" in said
+
+
 def test_only_off_ends_history_and_a_run_prunes_it(lite):
     catalogue = lite.seed(40)
     lite.backfill(history="90d")

@@ -30,6 +30,9 @@ def each_bib(view: View, profile: Profile, warn: Warn) -> Iterator[MarcRecord]:
         deletions = after is not None and bool(found.bib or _has_vanished(connection, found))
         if record := bib_record(found, profile, deletions=deletions, warn=warn):
             yield record
+        elif view.changed and found.bib and not found.bib.deleted:  # it cannot be undone from this
+            key = RecordId(BIBS.name, int(found.sierra_id)).strong_key
+            warn(f"Left out {key}, which was suppressed then. `show --at` prints it.")
 
 
 def bib_record(

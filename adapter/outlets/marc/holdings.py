@@ -32,6 +32,9 @@ def each_holdings(view: View, profile: Profile, warn: Warn) -> Iterator[MarcReco
             bib_ids = {int(bib) for record in found.values() for bib in record.bib_ids}
             bibs = view.records(BIBS, bib_ids).values()
             visible = {bib.id for bib in bibs if is_public(Fields(bib), profile.hidden_codes)}
+            if view.after is None:  # only a follower is told of those that have left its bibs
+                wanted = view.selected(bib_ids)
+                found = {id: r for id, r in found.items() if wanted & set(map(int, r.bib_ids))}
             for id in ids:
                 record = found.get(id)  # none if it has vanished
                 holdings = without_patrons(record, profile.patron_rule) if record else None
