@@ -42,7 +42,7 @@ def _members(data: dict[str, object]) -> list[tuple[str, str]]:
     """The API's own fields, such as `title` and `status.code`."""
     found = []
     for name, value in data.items():
-        if name not in ("fixedFields", "varFields"):
+        if name not in ("fixedFields", "varFields", "marc"):
             parts = value.items() if isinstance(value, dict) else [("", value)]
             found += [(f"{name}.{key}" if key else name, part) for key, part in parts]
     return [(name, text) for name, value in found if (text := fields.as_text(value)) is not None]
@@ -62,18 +62,18 @@ def _variable(data: dict[str, object]) -> list[tuple[str, str]]:
     """Named as Sierra's editor shows them, by field group and MARC tag."""
     found = []
     for field in fields.var_fields(data):
-        group = field.field_tag or "?"
         text = field.content or ""
         text += "".join(f"|{part.tag}{part.content}" for part in field.subfields or ())
         if field.marc_tag and field.subfields:
             indicators = f"{field.ind1 or ' '}{field.ind2 or ' '}".replace(" ", "_")
             text = f"{indicators} {text}"
-        found.append((f"{group} {field.marc_tag}" if field.marc_tag else f"group {group}", text))
+        group, tag = field.field_tag or "", field.marc_tag
+        found.append((f"{group} {tag}".lstrip() if tag else f"group {group or '?'}", text))
     return found
 
 
 def _moved(old: list[tuple[str, str]], new: list[tuple[str, str]]) -> list[FieldChange]:
     """Where the fields that stayed the same are first out of their old order."""
-    once = {field for field in old if old.count(field) == new.count(field)}
-    pairs = zip(*([f for f in side if f in once] for side in (old, new)), strict=True)
+    stayed = {field for field, _ in Counter(old).items() & Counter(new).items()}
+    pairs = zip(*([f for f in side if f in stayed] for side in (old, new)), strict=True)
     return [FieldChange("order of fields", *map(" ".join, p)) for p in pairs if p[0] != p[1]][:1]

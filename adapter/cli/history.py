@@ -7,15 +7,13 @@ from adapter.catalogue.past import require_kept
 from adapter.catalogue.versions import Version, Versions
 from adapter.cli.database import database_for, warn_of_patron_data
 from adapter.cli.options import AsJson, BareType, Digits, Id, settings_for
-from adapter.cli.output import one_line, print_json
+from adapter.cli.output import print_json
 from adapter.errors import AdapterError
 from adapter.ids import RecordId
 from adapter.model import RECORD_TYPES
 from adapter.times import iso
 
 commands = typer.Typer()
-
-_LONGEST_FIELD = 100_000
 
 
 @commands.command()
@@ -53,4 +51,9 @@ def _print_version(version: Version) -> None:
         for field in change.fields:
             for sign, text in (("-", field.before), ("+", field.after)):
                 if text is not None:
-                    print(one_line(f"    {sign} {field.field}: {text}", _LONGEST_FIELD))
+                    print(_visible(f"    {sign} {field.field}: {text}"))
+
+
+def _visible(text: str) -> str:
+    """A change may be only a no-break space, and a terminal must obey nothing in it."""
+    return "".join(c if c.isprintable() else f"<U+{ord(c):04X}>" for c in text)

@@ -62,9 +62,12 @@ def _history(value: object) -> History:
     if _lower(value).strip() == "forever":
         return "forever"
     try:
-        return _duration(value)
+        length = _duration(value)
     except InputError:
         raise ValueError("write how long to keep versions, like 90d, or forever, or off.") from None
+    if _lower(value).strip().endswith("m"):
+        log.warning("ADAPTER_HISTORY: %s is minutes. Write months as days, like 180d.", value)
+    return length
 
 
 def _off_is(instead: object) -> BeforeValidator:

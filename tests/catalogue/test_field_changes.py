@@ -20,6 +20,10 @@ def status(value, display):
     return {"fixedFields": {"88": {"label": "Status", "value": value, "display": display}}}
 
 
+def marc(title):
+    return {"marc": {"fields": [{"245": {"ind1": "1", "ind2": "0", "subfields": [{"a": title}]}}]}}
+
+
 TIDES, MOON = subject("Tides"), subject("Moon")
 
 
@@ -37,6 +41,7 @@ TIDES, MOON = subject("Tides"), subject("Moon")
         ({}, variable({"fieldTag": "x", "content": "Torn"}), [("group x", None, "Torn")]),
         (status("-", "In"), status("m", "Lost"), [("fixed 88 Status", "- (In)", "m (Lost)")]),
         ({"status": {"code": "-"}}, {"status": {"code": "m"}}, [("status.code", "-", "m")]),
+        (marc("Tides"), marc("Moon"), [("245", "10 |aTides", "10 |aMoon")]),
         ({"varFields": 1}, {"varFields": 2}, [("varFields", "1", "2")]),
         ({"title": "\ud800"}, {"title": "\0"}, [("title", "\ufffd", "\0")]),
     ],

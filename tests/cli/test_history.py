@@ -23,7 +23,7 @@ def test_a_cataloguer_gets_yesterdays_record_back(cli):
     versions = [json.loads(line) for line in cli("history", A, "--json").out.splitlines()]
     assert [version["version"] for version in versions] == [1, 2, 3]
     told = cli("history", "b1000001").out
-    assert "- t 245: 10 |aTides\n    + t 245: 10 |aOops  [2J" in told
+    assert "- t 245: 10 |aTides\n    + t 245: 10 |aOops <U+001B>[2J" in told
     then = versions[1]["seen"]
     shown = json.loads(cli("show", A, "--at", then).out)
     assert (shown["version"], list(shown["itemRecords"])) == (2, ["2000001"])
@@ -36,6 +36,11 @@ def test_a_cataloguer_gets_yesterdays_record_back(cli):
     assert versions[0]["seen"] in early.err
     assert "History: back to" in cli("status").out
     assert cli("history", "1000009").returncode == cli("export", "--bib", "1000009").returncode == 1
+
+
+def test_six_minutes_of_history_is_not_left_to_pass_for_six_months(cli):
+    assert "6m is minutes" in cli("status", env={"ADAPTER_HISTORY": "6m"}).err
+    assert "minutes" not in cli("status", env={"ADAPTER_HISTORY": "180d"}).err
 
 
 @pytest.mark.parametrize(
