@@ -3,7 +3,7 @@
 Differences become doubts. The census and the `audit` command both work this way.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection, select
@@ -15,7 +15,7 @@ from adapter.audit.results import Progress, Result
 from adapter.harvest import doubts, quarantine
 from adapter.harvest.coverage import wanted_from
 from adapter.harvest.doubts import CONTENT, DIFFERENCES, GONE
-from adapter.harvest.stored import latest_revision
+from adapter.harvest.stored import latest_revision, written_since
 from adapter.model import LARGEST_ID, Page, RecordType
 from adapter.settings import Settings
 from adapter.sierra.client import ATTEMPTS, Sierra
@@ -33,7 +33,7 @@ class Listing:
 
     page: Page
     last_id: int
-    agreeing: Collection[int]  # found before the commit, so that no writer waits for that
+    agreeing: set[int]  # found before the commit, so that no writer waits for that
     absent: Sequence[int]  # in the copy, and neither listed nor served when asked for by id
     page_size: int
     revision: int  # the copy's, before Sierra was asked
@@ -81,7 +81,7 @@ class Comparison:
             unreadable=[u for step in steps for u in step.page.unreadable if u.first_id <= last_id],
         )
         with self.database.read() as connection:
-            same = () if progress.deep else agreeing(connection, page)
+            same = set() if progress.deep else agreeing(connection, page)
         return Listing(page, last_id, same, page.lacks(unlisted), size, revision, unconfirmed)
 
     def commit(
@@ -91,7 +91,8 @@ class Comparison:
         page, name, time = listing.page, listing.page.type.name, self.database.time(connection)
         expect = expected(connection, name, self.settings, progress.began, self.sierra.clock.now())
         deep = PatronRule(self.settings.patron_groups) if progress.deep else None
-        others = replace(page, records=[r for r in page.records if r.id not in listing.agreeing])
+        same = listing.agreeing - written_since(connection, page.type, listing.revision)
+        others = replace(page, records=[r for r in page.records if r.id not in same])
         compared = compare(connection, others, expect, listing.revision, deep)
         found = {id: difference for id, difference in compared.items() if difference}
         _store_doubts(connection, progress, listing, found, time.steady, repair=repair)
@@ -101,7 +102,7 @@ class Comparison:
         found |= {entry.first_id: "unreadable" for entry in page.unreadable}
         progress.findings.add({id: "stale" if d == CONTENT else d for id, d in found.items()})
         progress.findings.checked += len(page.records)
-        progress.records += len(listing.agreeing) + len(compared)
+        progress.records += len(same) + len(compared)
         progress.next_id = listing.last_id + 1 if listing.last_id < LARGEST_ID else None
         progress.page_size = listing.page_size
 

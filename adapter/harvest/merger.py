@@ -109,7 +109,9 @@ def rewrite(
     History does not keep the old text.
     """
     revision = latest_revision(connection) + 1
-    texts = {id: change(data) for id, data in stored_data(connection, kind, ids).items()}
+    held = stored_data(connection, kind, ids)
+    if not (texts := {id: new for id, old in held.items() if (new := change(old)) != old}):
+        return  # they have been replaced, or have vanished, since the caller looked
     bulk.upsert(connection, documents, list(texts.items()), record_type=kind.name)
     these = (records.c.record_type == kind.name) & bulk.among(connection, records.c.id, texts)
     connection.execute(update(records).where(these), {"revision": revision})

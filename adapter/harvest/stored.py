@@ -36,6 +36,12 @@ def latest_revision(connection: Connection) -> int:
     return connection.scalar(_LATEST) or 0
 
 
+def written_since(connection: Connection, kind: RecordType, revision: int) -> set[int]:
+    # The type is not in the query, or a planner may read all of that type instead.
+    rows = select(records.c.record_type, records.c.id).where(records.c.revision > revision)
+    return {id for name, id in connection.execute(rows).all() if name == kind.name}
+
+
 def raise_if_copy_has_some(database: Database, name: str, *, with_imports: bool = False) -> None:
     """For when Sierra lists nothing of a type: raises if the copy has several records of it.
 

@@ -9,7 +9,6 @@ from sqlalchemy import Connection, select, tuple_
 from adapter.catalogue import past
 from adapter.errors import StoreError
 from adapter.harvest import merger, written_rule
-from adapter.harvest.stored import stored_data
 from adapter.harvest.written_rule import Cleaning, Written
 from adapter.model import RECORD_TYPES
 from adapter.process.tasks import pause
@@ -88,10 +87,7 @@ class Cleaner:
             time = self._database.time(connection)
             for name in {row.record_type for row in unclean}:
                 kind, ids = RECORD_TYPES[name], [r.id for r in unclean if r.record_type == name]
-                # Since they were read, some may have been replaced, or have vanished.
-                texts = stored_data(connection, kind, ids)
-                if ids := [id for id, text in texts.items() if self._rule.apply(text) != text]:
-                    merger.rewrite(connection, kind, ids, self._rule.apply, time)
+                merger.rewrite(connection, kind, ids, self._rule.apply, time)
             if rows:
                 checked = place.checked + len(rows)
                 following = replace(place, after=rows[-1][:2], checked=checked, error=None)

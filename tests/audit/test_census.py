@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from adapter import open_copy
+from adapter.audit import comparison
 from adapter.errors import AdapterError
 from adapter.service import patience
 from tests.pages import A, B, live, merge
@@ -402,3 +403,18 @@ def test_a_repair_mends_a_link_that_someone_deleted(lite):
         connection.exec_driver_sql("DELETE FROM links")
     lite.audit(repair=True)
     assert lite.in_step()
+
+
+def test_a_write_while_the_census_waits_for_its_turn_is_compared_too(lite, monkeypatch):
+    ids, agreeing, removed = bibs(lite, 30), comparison.agreeing, []
+
+    def remove_one_afterwards(connection, page):
+        same = agreeing(connection, page)
+        if not removed:
+            now = lite.database.now()
+            removed.append(merge(lite.database, "bibs", fetched=now, vanished=ids[:1], repair=True))
+        return same
+
+    monkeypatch.setattr(comparison, "agreeing", remove_one_afterwards)
+    lite.backfill()
+    assert (removed, lite.in_step()) == ([{"vanished": 1}], True)
