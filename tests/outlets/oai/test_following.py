@@ -114,7 +114,11 @@ def test_a_token_keeps_the_range_and_never_leads_to_an_empty_page(copy, oai, clo
     assert oai.rest(first) == [C]
 
 
-@pytest.mark.parametrize("count", [450, pytest.param(100_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("database_url", "count"),
+    [("sqlite", 450), ("postgres", 450), pytest.param("sqlite", 100_000, marks=pytest.mark.slow)],
+    indirect=["database_url"],
+)
 def test_bibs_that_share_a_datestamp_each_come_once(copy, oai, count):
     ids = fill(copy, count)
     second = "2030-05-05T12:00:00Z"
