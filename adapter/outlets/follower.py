@@ -36,11 +36,8 @@ class Outlet(ABC):
     batch_size: int
     fingerprint: str  # of the destination, and safe to store. A new one starts from the beginning
 
-    def begin(self, connection: Connection, now: float) -> None:  # noqa: B027
-        """Store whatever the first batch to a destination needs."""
-
     @abstractmethod
-    def prepare(self, connection: Connection, changes: list[Change]) -> Send:
+    def prepare(self, connection: Connection, changes: list[Change], now: float) -> Send:
         """Read all that the batch needs, in the changes' own snapshot. Retries reuse the result."""
 
 
@@ -59,28 +56,22 @@ class Follower:
         Raises Undelivered once a batch has failed `attempts` times; by default, never.
         """
         with self._database.read() as connection:  # so that an idle outlet writes nothing
-            if (position := self._position(connection)) >= last_position(connection):
+            if self._position(connection) >= last_position(connection):
                 return
         with leases.hold(self._database, self.outlet.name) as lease:
-            if lease and not position:
-                self._begin(lease)
             while lease:
                 with self._database.read() as connection:
                     position = self._position(connection)
                     batch = changes_after(connection, position, self.outlet.batch_size)
                     if not batch or not lease.held(connection):
                         return
-                    send = self.outlet.prepare(connection, batch)
+                    send = self.outlet.prepare(connection, batch, self._database.now(connection))
+                if not position:  # `status` must stop showing the last destination's progress
+                    self._record(lease, position)
                 if self._deliver(send, position, lease, attempts):
                     position = batch[-1].sequence
                     self._record(lease, position)
                     log.info(f"{self.outlet.name} sent", changes=len(batch), position=position)
-
-    def _begin(self, lease: leases.Lease) -> None:
-        with self._database.write() as connection:
-            self.outlet.begin(connection, self._database.now(connection))
-            position = self._position(connection)
-        self._record(lease, position)  # `status` must stop showing the last destination's progress
 
     def _deliver(
         self, send: Send, position: int, lease: leases.Lease, attempts: int | None

@@ -22,6 +22,6 @@ class Webhook(Outlet):
         self.warning = receiver.warning
         self._receiver = receiver
 
-    def prepare(self, connection: Connection, changes: list[Change]) -> Send:
+    def prepare(self, connection: Connection, changes: list[Change], now: float) -> Send:
         """A retry repeats this very body, though the feed moves on, so that it keeps its id."""
         return partial(self._receiver.post, encode({"changes": changes}).decode())

@@ -56,17 +56,23 @@ class Tasks:
             raise self._errors[0]
 
 
-def run_all(jobs: Sequence[Callable[[], object]], at_once: int, stop: threading.Event) -> None:
+def run_all(
+    jobs: Sequence[Callable[[], object]], at_once: int, stop: threading.Event, patience: float
+) -> None:
     """After a job fails no other begins, and its error is raised once the running ones end.
 
     A stop leaves those behind, which concurrent.futures cannot do: it waits for them at exit.
+    So does the TimeoutError that is raised when no job has ended for `patience` seconds.
     """
     waiting, errors = iter(jobs), list[BaseException]()
+    give_up = time.monotonic() + patience
 
     def work() -> None:
+        nonlocal give_up
         try:
             while not (errors or stop.is_set()) and (job := next(waiting, None)):
                 job()
+                give_up = time.monotonic() + patience
         except BaseException as error:
             errors.append(error)
 
@@ -74,8 +80,10 @@ def run_all(jobs: Sequence[Callable[[], object]], at_once: int, stop: threading.
     for thread in threads:
         thread.start()
     for thread in threads:
-        while thread.is_alive() and not stop.is_set():
+        while thread.is_alive() and not stop.is_set() and time.monotonic() < give_up:
             thread.join(_WATCH_SECONDS)
+    if any(thread.is_alive() for thread in threads):
+        errors.append(TimeoutError())
     pause(stop, 0)
     if errors:
         raise errors[0]

@@ -14,9 +14,6 @@ from adapter.store.database import Database
 
 _STATE = "aws baseline"
 _EPOCH = datetime(2020, 1, 1, tzinfo=UTC).timestamp()  # seconds since fit 31 bits until 2088
-# A backfill can raise a version faster than the clock runs. With this much room to begin with,
-# a `restored` soon afterwards still gets above it.
-_ROOM = 86_400
 
 
 class Baseline(msgspec.Struct):
@@ -28,10 +25,9 @@ def load(connection: Connection) -> Baseline:
     return msgspec.convert(state.get(connection, _STATE, {}), Baseline)
 
 
-def begin(connection: Connection, now: float) -> None:
-    """Start above what an earlier copy, or another adapter, has sent to the same pipeline."""
-    old = load(connection)
-    _save(connection, Baseline(max(old.version, int(now - _EPOCH) - _ROOM), old.time))
+def highest_version(now: float) -> int:
+    """No version above this is sent, so a later restore gets above them all without knowing any."""
+    return int(now - _EPOCH)
 
 
 def raise_after_restore(database: Database) -> None:
@@ -39,12 +35,8 @@ def raise_after_restore(database: Database) -> None:
     with database.write() as connection:
         if not last_position(connection):
             return
-        old, now = load(connection), database.now(connection)
+        now = database.now(connection)
         # A deletion is dated 23:59:59Z on Sierra's local date, which may already be tomorrow.
         tomorrow = datetime.fromtimestamp(now, UTC).date() + timedelta(days=1)
         latest = datetime.combine(tomorrow, time(23, 59, 59), UTC)
-        _save(connection, Baseline(max(old.version + 1, int(now - _EPOCH)), latest))
-
-
-def _save(connection: Connection, baseline: Baseline) -> None:
-    state.put(connection, _STATE, msgspec.to_builtins(baseline))
+        state.put(connection, _STATE, msgspec.to_builtins(Baseline(highest_version(now), latest)))

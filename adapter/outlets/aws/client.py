@@ -1,7 +1,7 @@
 """The only place that knows boto3. Its errors can quote a request, so no message here has them."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import boto3
@@ -12,12 +12,15 @@ from msgspec.json import encode
 from adapter.outlets.aws.destination import Denied, Destination
 from adapter.outlets.aws.objects import BibObject
 from adapter.outlets.follower import Undelivered
+from adapter.process.tasks import run_all
 
-CONNECTIONS = 16
 MESSAGES_A_CALL = 10  # SNS's limit. Ten pointers are far below its other one, 256 KiB
 
+_CONNECTIONS = 16
+_PATIENCE = 4  # time-outs, which leaves room for boto3's own three tries
 _DENIED = ("AccessDenied", "AuthorizationError", "403")
 _KEYS = "Check the AWS credentials, and this machine's clock."
+_NETWORK = "Check the network, and any AWS_ENDPOINT_URL or HTTPS_PROXY."
 _ADVICE = {
     **dict.fromkeys(("NoSuchBucket", "404"), "Create the bucket, or correct ADAPTER_S3_BUCKET."),
     "NotFound": "Create the topic, or correct ADAPTER_SNS_TOPIC_ARN.",
@@ -30,18 +33,28 @@ _ADVICE = {
 
 
 class Client:
-    """Any call can block, so callers make them on threads that they can leave behind."""
+    """Any call can block, so callers make them through `run`."""
 
     def __init__(self, destination: Destination, timeout: float) -> None:
         self._to = destination
+        self._patience = _PATIENCE * timeout
         self._config = Config(
             connect_timeout=timeout,
             read_timeout=timeout,
-            max_pool_connections=CONNECTIONS,
+            max_pool_connections=_CONNECTIONS,
             retries={"mode": "standard"},
         )
         self._clients: dict[str, Any] = {}
         self._connecting = threading.Lock()
+
+    def run(self, calls: Sequence[Callable[[], None]], stop: threading.Event) -> None:
+        """Several at a time. boto3 times each read, so it would wait for ever on a trickle."""
+        try:
+            run_all(calls, _CONNECTIONS, stop, self._patience)
+        except TimeoutError:
+            raise Undelivered(
+                f"AWS did not finish a request within {self._patience:g}s. {_NETWORK}"
+            ) from None
 
     def upload(self, found: BibObject) -> None:
         content = {"Body": found.body, "ContentType": "application/json"}
@@ -68,8 +81,7 @@ class Client:
         message = encode({"id": found.id, "location": location, "version": found.version})
         entry = {"Id": found.id, "Subject": "Sierra merger", "Message": message.decode()}
         if self._to.topic.endswith(".fifo"):
-            once = f"{found.id}-{found.version}"
-            entry |= {"MessageGroupId": found.id, "MessageDeduplicationId": once}
+            entry |= {"MessageGroupId": found.id, "MessageDeduplicationId": found.key}
         return entry
 
     def _call(self, service: str, operation: str, **arguments: object) -> Any:
@@ -111,10 +123,7 @@ def _trouble(service: str, error: Exception) -> str:
     if isinstance(error, exceptions.SSLError):
         return f"{service}'s certificate is not trusted. Name its authority in AWS_CA_BUNDLE."
     if isinstance(error, exceptions.ConnectionError | exceptions.HTTPClientError):
-        return (
-            f"Cannot reach {service} ({type(error).__name__}). "
-            "Check the network, and any AWS_ENDPOINT_URL or HTTPS_PROXY."
-        )
+        return f"Cannot reach {service} ({type(error).__name__}). {_NETWORK}"
     return (
         f"Cannot use {service} ({type(error).__name__}). Check AWS_PROFILE, AWS_ENDPOINT_URL, "
         "the other AWS_ variables, and the files in ~/.aws."

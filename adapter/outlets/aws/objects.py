@@ -27,13 +27,13 @@ class BibObject:
 
 
 def objects_for(
-    connection: Connection, changes: list[Change], rule: PatronRule | None
+    connection: Connection, changes: list[Change], rule: PatronRule | None, highest: int
 ) -> list[BibObject]:
     base, deleted = baseline.load(connection), {change.id for change in changes if change.deleted}
     objects, odd = [], []
     these = bulk.among(connection, transformables.c.bib_id, [int(change.id) for change in changes])
     for found in each_transformable(connection, these):
-        id, version = found.sierra_id, base.version + found.version
+        id, version = found.sierra_id, min(base.version + found.version, highest)
         if rule:  # the copy may be waiting to be cleaned, and an object cannot be taken back
             _remove_patrons(found, rule)
         if id in deleted and not (found.bib and found.bib.data.get("deleted") is True):

@@ -1,5 +1,7 @@
 import os
+from functools import cache
 
+import botocore.session
 import pytest
 
 from tests.outlets.aws.pipeline import Pipeline, moto_server
@@ -8,7 +10,9 @@ from tests.outlets.aws.pipeline import Pipeline, moto_server
 @pytest.fixture(scope="session")
 def moto():
     """boto3 can reach nothing else. That is never undone, since a stop leaves its calls behind."""
-    with moto_server() as server:
+    with moto_server() as server, pytest.MonkeyPatch.context() as patch:
+        # Each new session would read the descriptions of AWS's services again.
+        patch.setattr(botocore.session, "create_loader", cache(botocore.session.create_loader))
         for name in [name for name in os.environ if name.startswith("AWS_")]:
             del os.environ[name]
         os.environ.update(

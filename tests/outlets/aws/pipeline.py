@@ -40,11 +40,16 @@ class Faulty:
     def reset(self):
         self.on_put = self.on_publish = self.on_look = lambda _: None
         self.fails = lambda bib: False  # whether this message fails, under HTTP 200
-        self.puts, self.batches, self.signatures = [], [], []
+        self.puts, self.batches, self.signatures, self.deduplication_ids = [], [], [], []
         self.released = threading.Event()
 
     def hang(self, _):
         self.released.wait(60)
+
+    def trickle(self):
+        """A reply that is never silent for long, and never ends."""
+        released = self.released
+        return Response(b" " for _ in iter(lambda: released.wait(0.02), True))
 
     def __call__(self, environ, start_response):
         request = Request(environ)
@@ -63,6 +68,7 @@ class Faulty:
     def _publish(self, environ, form):
         bibs = {name[:-2]: id for name, id in form.items() if name.endswith(".Id")}
         self.batches.append(list(bibs.values()))
+        self.deduplication_ids += [id for name, id in form.items() if "Deduplication" in name]
         if reply := self.on_publish(list(bibs.values())):
             return reply
         failed = {entry: id for entry, id in bibs.items() if self.fails(id)}

@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 import threading
-from contextlib import closing
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -24,6 +24,7 @@ from adapter.process.tasks import Tasks
 from adapter.service import downstream
 from adapter.service.check import findings
 from adapter.settings import Settings
+from adapter.store import leases
 from adapter.store.opening import open_database
 from adapter.web.server import serving
 from tests.consumers import receiver
@@ -40,6 +41,19 @@ QUICK = {"window_length": "2s", "window_interval": "0.5s"}
 def send(database, aws, **options):
     settings = Settings(retry_wait="0.001s", **aws.options | options)
     downstream.catch_up(database, settings, threading.Event())
+
+
+@contextmanager
+def following(rig, **options):
+    with Tasks() as tasks:
+        for task in downstream.background_tasks(rig.database, rig.settings(**options), tasks.stop):
+            tasks.start(task)
+        yield
+
+
+def restored(database):
+    raise_after_restore(database)
+    announce_again(database)
 
 
 def bibs(rig, count):
@@ -69,6 +83,7 @@ def test_each_object_is_what_export_prints_and_a_run_with_nothing_new_sends_noth
     merge(rig.database, "orders", live(ITEM, bibs=[f"https://sierra.example.edu/bibs/{A}"]))
     send(rig.database, aws)
     assert ids(aws.read()) == [A, B, C]
+    assert aws.versions == {id: found["version"] for id, found in aws.works.items()}
     assert aws.works == export(cli, rig) and all(aws.works[A][key] for key in CHILDREN)
     assert aws.bib(B)["suppressed"] and aws.bib(C)["deleted"]
     send(rig.database, aws)
@@ -179,20 +194,36 @@ def test_after_a_restore_neither_a_version_nor_a_time_goes_back(aws, cli):
 
 
 @pytest.mark.slow
-def test_a_new_copy_starts_above_another_adapter_s_versions_and_restored_lifts_times(rig, aws):
-    aws.versions = {A: 50_000, B: 50_000}
+def test_restored_takes_over_from_another_adapter(lite, aws):
+    aws.versions = {A: 50_000}
     aws.works[B] = {"maybeBibRecord": {"id": B}, "modifiedTime": LATER}  # from an unlinked item
-    bibs(rig, 2)
-    send(rig.database, aws)
-    aws.read()
-    assert aws.dropped == [B]
-    for _ in range(2):
-        before = dict(aws.versions)
-        raise_after_restore(rig.database)
-        announce_again(rig.database)
-        send(rig.database, aws)
-        aws.read()
-        assert all(aws.versions[id] > before[id] for id in (A, B))
+    bibs(lite, 2)
+    send(lite.database, aws)
+    assert len(aws.read()) == len(aws.dropped) == 2
+    restored(lite.database)
+    send(lite.database, aws)
+    assert (ids(aws.read()), len(aws.dropped)) == ([A, B], 2)
+
+
+@pytest.mark.slow
+def test_a_rebuild_soon_after_a_restore_lowers_no_version(database, aws):
+    """The bib has more versions than there are seconds between the two."""
+
+    def edit(first, count):
+        times = (datetime.fromtimestamp(1.7e9 + first + n, UTC) for n in range(count))
+        merge(database, "bibs", *(live(A, f"{time:%FT%TZ}") for time in times))
+
+    edit(0, 100)
+    restored(database)
+    send(database, aws)
+    edit(100, 1)
+    send(database, aws)
+    with closing(open_database("sqlite:///rebuilt.db")) as rebuilt:
+        merge(rebuilt, "bibs", live(A))
+        restored(rebuilt)
+        send(rebuilt, aws)
+    first, second, third = (message["version"] for message in aws.read())
+    assert first < second < third
 
 
 @pytest.mark.slow
@@ -219,12 +250,25 @@ def test_patrons_that_wait_to_be_cleaned_do_not_go_out(lite, aws, kept):
     assert ("7654321" in aws.works[A]["itemRecords"][ITEM]["data"]) == kept
 
 
-@pytest.mark.slow
-def test_another_topic_starts_from_the_beginning_and_may_be_fifo(lite, aws, moto):
+def test_another_topic_or_bucket_starts_from_the_beginning_and_a_topic_may_be_fifo(lite, aws, moto):
     bibs(lite, 2)
     send(lite.database, aws)
     send(lite.database, fifo := Pipeline(moto, ".fifo"))
     assert ids(fifo.read()) == ids(aws.read()) == [A, B]
+    send(lite.database, fifo, s3_bucket=aws.bucket)
+    assert [message["location"]["bucket"] for message in fifo.read()] == [aws.bucket] * 2
+    assert len(set(moto.deduplication_ids)) == 4  # AWS would drop a repeat, though moto does not
+
+
+@pytest.mark.parametrize("hook", ["on_put", pytest.param("on_publish", marks=pytest.mark.slow)])
+def test_a_reply_that_trickles_is_given_up_and_tried_again(lite, aws, moto, hook):
+    bibs(lite, 1)
+    setattr(moto, hook, lambda _: moto.trickle())
+    with following(lite, **aws.options, request_timeout="0.2s"):
+        wait_for(lambda: "did not finish" in str(lite.status(**aws.options).aws.error))
+        setattr(moto, hook, in_turn())
+        wait_for(lambda: lite.status().aws.position)
+    assert set(ids(aws.read())) == {A}
 
 
 @pytest.mark.parametrize("stuck", ["webhook", "aws"])
@@ -264,11 +308,7 @@ def test_credentials_that_come_late_are_found(lite, aws, monkeypatch):
     bibs(lite, 1)
     monkeypatch.delenv("AWS_ACCESS_KEY_ID")
     monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
-    with Tasks() as tasks:
-        for task in downstream.background_tasks(
-            lite.database, lite.settings(**aws.options), tasks.stop
-        ):
-            tasks.start(task)
+    with following(lite, **aws.options):
         assert "No AWS credentials" in wait_for(lambda: lite.status(**aws.options).aws.error)
         Path("aws-credentials").write_text(
             "[default]\naws_access_key_id=a\naws_secret_access_key=b"
@@ -290,6 +330,8 @@ def test_check_looks_for_the_bucket_and_the_topic_and_sends_nothing(lite, aws, m
     assert checked(sns_topic_arn="off")[0] == [(False, False)]
     moto.on_look = in_turn(Response(status=403), sns_refusal(403, "AuthorizationError"))
     assert checked()[0] == [(True, True)] * 2
+    moto.on_look = in_turn(None, moto.trickle())
+    assert "did not finish" in checked(request_timeout="0.2s")[1]
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}")
@@ -348,14 +390,16 @@ def test_the_pipeline_ends_equal_to_the_copy_through_edits_faults_and_kills(rig,
         service.kill()
         return sns_refusal(500, "InternalError")
 
-    catalogue, turns = rig.seed(100), itertools.count()
+    catalogue, turns = rig.seed(40), itertools.count()
     aws.seven_digits_only = False  # the practice Sierra has six and eight too
-    rig.options |= aws.options | QUICK | {"page_size": 25}
+    rig.options |= aws.options | QUICK | {"page_size": 10}
     for hook in ("on_publish", "on_put"):  # the first is between the PUT and the message
         setattr(moto, hook, kill)
         service = rig.start("run", "--backfill")
         service.wait(60)
         assert aws.read() == []
+        with rig.database.write() as connection:  # to save waiting until they lapse
+            leases.break_all(connection)
         catalogue.churn(10)
     moto.reset()
     moto.on_put = lambda _: refusal(503, "SlowDown") if next(turns) % 9 == 0 else None
