@@ -7,13 +7,13 @@ import re
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from functools import cache, cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 import msgspec
 from msgspec.json import encode
 
 from adapter.catalogue.transformables import SierraRecord
-from adapter.model import load_data
+from adapter.model import RECORD_TYPES, load_data
 
 LEADER_GROUP = "_"
 REPLACEMENT = "\ufffd"
@@ -99,16 +99,34 @@ _OWN_KEYS = ("fieldTag", "marcTag", "ind1", "ind2", "content")
 _KNOWN_KEYS = {*_OWN_KEYS, "subfields", "subFields", "tag"}
 _VarFields = list[VarField]
 _FixedFields = dict[Annotated[int, msgspec.Meta(ge=0, le=999_999_999)], FixedField]
+# The API's fields as Sierra usually sends them. A `marc` needs mending, so it is made not to fit.
+_USUAL = {name: Any for kind in RECORD_TYPES.values() for name in kind.fields()} | {
+    "varFields": _VarFields,
+    "fixedFields": _FixedFields,
+    "marc": None,
+}
+_decode_usual = msgspec.json.Decoder(TypedDict("Usual", _USUAL, total=False)).decode  # type: ignore[operator]
 
 
 class Fields:
-    """One record's fields. Each kind is read when it is first wanted."""
+    """One record's fields, decoded straight into structs unless they need mending."""
 
     def __init__(self, record: SierraRecord) -> None:
         self.record = record
-        self.data = clean_data(record.text)
+        self.members: dict[str, Any]  # the API's own fields, by name
+        try:
+            self.members = _decode_usual(_cleaned(record.text, _FORBIDDEN))
+            self.variable = self.members.get("varFields", [])
+            self.fixed = self.members.get("fixedFields", {})
+        except (ValueError, RecursionError):
+            self.members = self.data  # each kind of field is then mended when it is first wanted
         # What has been passed over so far.
-        self.unread = [] if self.data or record.deleted else ["its JSON"]
+        self.unread = [] if self.members or self.data or record.deleted else ["its JSON"]
+
+    @cached_property
+    def data(self) -> dict[str, Any]:
+        """All its JSON, with any member that the adapter does not know. It is parsed again."""
+        return clean_data(self.record.text)
 
     @cached_property
     def variable(self) -> list[VarField]:
@@ -124,7 +142,8 @@ class Fields:
     def named(self, path: str) -> str | None:
         """One of the API's own fields, such as `barcode` or `location.code`."""
         name, _, member = path.partition(".")
-        return as_text(part(self.data.get(name), member) if member else self.data.get(name))
+        value = part(self.members.get(name), member) if member else self.members.get(name)
+        return value if isinstance(value, str) else as_text(value)
 
     def fixed_value(self, number: int) -> str | None:
         """With its padding. If it was not fetched, the API's field for it stands in."""
@@ -138,7 +157,7 @@ class Fields:
         own = unpadded(self.fixed_value(26))
         if own and own != "multi":
             return [own]
-        listed = (unpadded(place.get("code")) for place in _objects(self.data.get("locations")))
+        listed = (unpadded(place.get("code")) for place in _objects(self.members.get("locations")))
         return list(filter(None, listed)) or ([own] if own else [])
 
     @cached_property
@@ -175,10 +194,7 @@ class Fields:
 
 
 def clean_data(stored: str, *, keep_controls: bool = False) -> dict[str, Any]:
-    """Mending the JSON before it is parsed costs one search, instead of one for each value."""
-    forbidden = _LONE_SURROGATE if keep_controls else _FORBIDDEN
-    mended = forbidden.sub(lambda match: match[0] if match[1] else REPLACEMENT, stored)
-    return load_data(mended.replace("\ufffe", REPLACEMENT).replace("\uffff", REPLACEMENT))
+    return load_data(_cleaned(stored, _LONE_SURROGATE if keep_controls else _FORBIDDEN))
 
 
 def as_text(value: object) -> str | None:
@@ -263,6 +279,13 @@ def title(data: dict[str, Any]) -> str:
 def part(value: object, name: str) -> Any:
     """A member of what ought to be an object: `part(item["location"], "code")`."""
     return value.get(name) if isinstance(value, dict) else None
+
+
+def _cleaned(text: str, forbidden: re.Pattern[str]) -> str:
+    """Mending the JSON before it is parsed costs one search, instead of one for each value."""
+    if "\\" in text:
+        text = forbidden.sub(lambda match: match[0] if match[1] else REPLACEMENT, text)
+    return text.replace("\ufffe", REPLACEMENT).replace("\uffff", REPLACEMENT)
 
 
 def _halves(parts: list[Subfield], cutter: str) -> tuple[str, str]:

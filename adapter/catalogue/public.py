@@ -34,9 +34,10 @@ _STAFF_FIXED = {ITEMS.name: (97,), HOLDINGS.name: (39, 42)}  # a message; claim 
 
 def is_public(fields: Fields, hidden_codes: HiddenCodes) -> bool:
     """Not deleted, not suppressed, and not hidden by one of the site's own codes."""
-    if fields.record.deleted or fields.data.get("suppressed") in (True, "true"):
+    if fields.record.deleted or fields.members.get("suppressed") in (True, "true"):
         return False
-    hiding = hidden_codes.get(fields.record.type, {})
+    if not (hiding := hidden_codes.get(fields.record.type)):
+        return True
     return not any(unpadded(fields.fixed_value(n)) in codes for n, codes in hiding.items())
 
 

@@ -15,7 +15,7 @@ from adapter.model import BIBS, CHILD_TYPES, RecordType, load_data
 from adapter.store import bulk
 from adapter.store.schema import documents, links, records, transformables
 
-BIBS_A_BATCH = 200
+BIBS_A_BATCH = 500
 
 
 @dataclass(slots=True)
@@ -42,7 +42,7 @@ class SierraRecord:
         data = self.text if data_as_string else Raw(self.text)
         document: dict[str, Any] = {"id": self.id, "data": data, "modifiedDate": self.modified_date}
         if self.type != BIBS.name:
-            document |= {"bibIds": self.bib_ids, "unlinkedBibIds": self.unlinked_bib_ids}
+            document["bibIds"], document["unlinkedBibIds"] = self.bib_ids, self.unlinked_bib_ids
         return document
 
 
@@ -122,12 +122,16 @@ def get_records(
         )
         .where(records.c.record_type == kind.name, bulk.among(connection, records.c.id, ids))
     )
-    found = {id: SierraRecord(kind.name, str(id), *rest) for id, *rest in rows.all()}
+    found = {
+        id: SierraRecord(kind.name, str(id), text, modified, deleted, [], [])
+        for id, text, modified, deleted in rows.all()
+    }
     if kind.link_field:
         linked = select(links.c.record_id, links.c.bib_id, links.c.deleted).where(
             links.c.record_type == kind.name, bulk.among(connection, links.c.record_id, found)
         )
-        for id, bib_id, ended in sorted(map(tuple, connection.execute(linked).all())):
+        in_order = linked.order_by(links.c.record_id, links.c.bib_id)
+        for id, bib_id, ended in connection.execute(in_order).all():
             (found[id].unlinked_bib_ids if ended else found[id].bib_ids).append(str(bib_id))
     return found
 

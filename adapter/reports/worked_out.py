@@ -71,7 +71,7 @@ def worked_out(fields: Fields, given: dict[str, Any]) -> dict[str, Any]:
     elif type_name == ITEMS.name:
         cells |= _item(fields, given | cells)
     elif type_name == ORDERS.name and not cells["fund_code"]:
-        funds = fields.data.get("chargedFunds")
+        funds = fields.members.get("chargedFunds")
         first = funds[0] if isinstance(funds, list) and funds else None
         cells["fund_code"] = or_none(code, part(first, "fund"))
     return cells

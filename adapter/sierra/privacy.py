@@ -69,7 +69,7 @@ class PatronRule:
 
     def apply(self, data: str) -> str:
         """A stored record's text, which is returned as it is if it names no patron."""
-        text = hide_surrogates(data.encode()) if "\\u" in data else data.encode()
+        text = hide_surrogates(data.encode()) if "\\" in data else data.encode()
         clean = self.apply_to_entry(text)
         return data if clean is text else restore_surrogates(clean.decode())
 

@@ -39,8 +39,10 @@ def bib_record(
     found: SierraTransformable, profile: Profile, *, deletions: bool, warn: Warn
 ) -> MarcRecord | None:
     """None for a bib that the public may not see, unless `deletions` asks for word of it."""
-    stub = SierraRecord(BIBS.name, found.sierra_id, "{}", found.modified_time, deleted=True)
-    bib = without_patrons(found.bib or stub, profile.patron_rule)
+    stored = found.bib or SierraRecord(
+        BIBS.name, found.sierra_id, "{}", found.modified_time, deleted=True
+    )
+    bib = without_patrons(stored, profile.patron_rule)
     public = is_public(bib, profile.hidden_codes)
     if not (public or deletions):
         return None

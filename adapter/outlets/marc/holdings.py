@@ -65,7 +65,7 @@ def _ids(view: View) -> Select[int]:
 
 def _bibs(holdings: Fields) -> list[str]:
     """In Sierra's order, which the links do not keep."""
-    named = holdings.data.get("bibIds")
+    named = holdings.members.get("bibIds")
     in_order = map(str, named) if isinstance(named, list) else ()
     linked = holdings.record.bib_ids
     return [bib for bib in dict.fromkeys([*in_order, *linked]) if bib in linked]

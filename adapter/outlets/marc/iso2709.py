@@ -5,6 +5,7 @@ from adapter.outlets.marc.record import MarcRecord
 _LARGEST_RECORD = 99_999
 _LARGEST_FIELD = 9_999
 _LEADER, _ENTRY = 24, 12  # the bytes of the leader, and of a field's line in the directory
+_ENTRY_FORMAT = "%s%04d%05d"  # its tag, length and offset
 _FIELD_END, _RECORD_END = b"\x1e", b"\x1d"
 
 
@@ -35,8 +36,11 @@ def encode(record: MarcRecord) -> tuple[bytes, int]:
 
 def _assemble(leader: str, fields: list[tuple[str, bytes]], size: int) -> bytes:
     base = _LEADER + _ENTRY * len(fields) + len(_FIELD_END)
-    head, offset = [f"{size:05}{leader[5:12]}{base:05}{leader[17:]}"], 0
+    entries: list[str | int] = []
+    offset = 0
     for tag, data in fields:
-        head.append(f"{tag}{len(data):04}{offset:05}")
+        entries += tag, len(data), offset
         offset += len(data)
-    return b"".join(["".join(head).encode(), _FIELD_END, *[d for _, d in fields], _RECORD_END])
+    directory = _ENTRY_FORMAT * len(fields) % tuple(entries)  # at once, which is much quicker
+    head = f"{size:05}{leader[5:12]}{base:05}{leader[17:]}{directory}".encode()
+    return b"".join([head, _FIELD_END, *[data for _, data in fields], _RECORD_END])

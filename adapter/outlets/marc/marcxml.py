@@ -3,7 +3,7 @@
 from functools import lru_cache
 from html import escape
 
-from adapter.outlets.marc.record import DELIMITER, MarcRecord, is_control
+from adapter.outlets.marc.record import CONTROL_TAGS, DELIMITER, MarcRecord
 
 START = (
     b'<?xml version="1.0" encoding="UTF-8"?>\n<collection xmlns="http://www.loc.gov/MARC21/slim">\n'
@@ -16,15 +16,15 @@ _SUBFIELD_STARTS = {code: f'<subfield code="{escape(code)}">' for code in map(ch
 def encode(record: MarcRecord) -> bytes:
     parts = [f"<record><leader>{_escaped(record.leader)}</leader>"]
     for tag, text in (*record.fields, *record.items):
-        if is_control(tag):
+        if tag in CONTROL_TAGS:
             parts.append(f'<controlfield tag="{tag}">{_escaped(text)}</controlfield>')
             continue
-        indicators, *subfields = text.split(DELIMITER)
+        subfields = text.split(DELIMITER)
+        parts.append(_field_start(tag, subfields.pop(0)))
         plain = _escaped(text) is text  # as most are, which saves a call for each subfield
-        parts.append(_field_start(tag, indicators))
         for subfield in subfields:
             value = subfield[1:] if plain else _escaped(subfield[1:])
-            parts += _SUBFIELD_STARTS[subfield[0]], value, "</subfield>"
+            parts.append(f"{_SUBFIELD_STARTS[subfield[0]]}{value}</subfield>")
         parts.append("</datafield>")
     parts.append("</record>")
     return "".join(parts).replace("\r", "&#13;").replace("\n", "&#10;").encode() + b"\n"

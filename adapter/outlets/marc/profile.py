@@ -26,15 +26,18 @@ _ANY_CODE = "*"
 @dataclass(frozen=True)
 class FieldRule:
     tag: str
-    subfields: Sequence[tuple[str, Source]]
+    subfields: Sequence[tuple[str, Source, bool]]  # each with its code, and whether it repeats
+    padding: str  # what is taken off the end of a value
 
     def field(self, record: Fields, bib: Fields) -> Field | None:
         """None when no subfield has a value."""
         text = ""
-        for code, read in self.subfields:
+        for code, read, repeats in self.subfields:
             for value in read(record, bib):
-                if value:
-                    text += f"{DELIMITER}{code}{value}"
+                if content := value.rstrip(self.padding):
+                    text += f"{DELIMITER}{code}{content}"
+                    if not repeats:
+                        break
         return (self.tag, BLANKS + text) if text else None
 
 
@@ -60,10 +63,10 @@ def load_profile(name: str | None = None, patron_groups: Sequence[str] = PATRON_
         compiled = []
         for code, table in subfields.items():
             try:
-                compiled.append((code, _subfield(table, type_name, file, spelling)))
+                compiled.append((code, _subfield(table, type_name, file, spelling), table.repeat))
             except ValueError as error:
                 raise InputError(f"{name}: {key}.{code}: {error}") from None
-        return FieldRule(tag, compiled)
+        return FieldRule(tag, compiled, padding="" if file.keep_padding else " ")
 
     bib_fields = [rule(tag, s, BIBS.name, f"bibs.{tag}") for tag, s in file.bibs.items() if s]
     item_field = rule(file.items.tag, file.items.subfields, ITEMS.name, "items.subfields")
@@ -97,9 +100,7 @@ def _subfield(
         if table.codes not in file.codes:
             raise ValueError(f"there is no table [codes.{table.codes}]. Add it, or mend the name.")
         read = _translated(read, file.codes[table.codes])
-    if not file.keep_padding:
-        read = _unpadded(read)
-    return read if table.repeat else _once(read)
+    return read
 
 
 def _first_with_a_value(sources: Sequence[Source]) -> Source:
@@ -119,11 +120,3 @@ def _translated(read: Source, given: dict[str, str]) -> Source:
         for value in read(record, bib)
         if value
     ]
-
-
-def _unpadded(read: Source) -> Source:
-    return lambda record, bib: [value.rstrip(" ") for value in read(record, bib)]
-
-
-def _once(read: Source) -> Source:
-    return lambda record, bib: list(filter(None, read(record, bib)))[:1]

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from adapter.ids import RecordId
 from adapter.model import RECORD_TYPES
 
-# Starts each subfield. No text holds one, since `clean_data` replaces control characters.
+# Starts each subfield. No text holds one, since `Fields` replaces control characters.
 DELIMITER = "\x1f"
 BLANKS = "  "
+CONTROL_TAGS = frozenset(f"00{digit}" for digit in range(10))
 
 # A tag, and the field's text as ISO 2709 has it: indicators and delimited subfields, or the data
 # of a control field. An object for each subfield would take most of an export's time.
@@ -25,10 +26,6 @@ class MarcRecord:
     @property
     def name(self) -> str:
         return f"{self.id} ({RECORD_TYPES[str(self.id.type)].singular} {self.id.number})"
-
-
-def is_control(tag: str) -> bool:
-    return tag < "010"
 
 
 def data_field(tag: str, indicators: str, subfields: Iterable[tuple[str, str]]) -> Field:

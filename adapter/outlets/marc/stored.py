@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable
+from operator import attrgetter
 
 from adapter.catalogue.fields import LEADER_GROUP, Fields, Subfield, VarField
 from adapter.ids import RecordId
-from adapter.outlets.marc.record import DELIMITER, Field, is_control
+from adapter.outlets.marc.record import CONTROL_TAGS, DELIMITER, Field
 
 Warn = Callable[[str], None]
 
@@ -13,6 +14,7 @@ TAGS = frozenset(f"{number:03}" for number in range(1, 1000))
 _SIGNS = frozenset(map(chr, range(0x21, 0x7F)))  # an indicator or a code is one byte
 _INDICATORS = _SIGNS - set("#|\\")  # these three are how people write a blank
 _MARKED_GROUPS = ("c", "h", "v")  # call numbers, holdings statements and volumes
+_content = attrgetter("content")
 
 
 def tagged_fields(record: Fields, length_of_008: int) -> list[Field]:
@@ -23,16 +25,16 @@ def tagged_fields(record: Fields, length_of_008: int) -> list[Field]:
             continue
         if (tag := field.marc_tag.strip()) not in TAGS:
             record.unread.append(f"a field with the malformed tag {field.marc_tag[:20]!r}")
-        elif not (field.content or any(part.content for part in field.subfields or ())):
+        elif not (field.content or any(map(_content, field.subfields or ()))):
             continue
         elif tag == "008":
             fields.append((tag, field.text[:length_of_008].ljust(length_of_008)))
-        elif is_control(tag):
+        elif tag in CONTROL_TAGS:
             fields.append((tag, field.text))
         else:
             text = field.ind1 if field.ind1 in _INDICATORS else " "
             text += field.ind2 if field.ind2 in _INDICATORS else " "
-            for part in subfields(field):
+            for part in field.subfields or subfields(field):
                 text += f"{DELIMITER}{part.tag if part.tag in _SIGNS else 'a'}{part.content}"
             fields.append((tag, text))
     return fields

@@ -78,7 +78,7 @@ def _if_new_here(
         return
     yield (
         row.system_number,
-        title(fields.data),
+        title(fields.members),
         row.author,
         row.publish_year,
         next(iter(isbns(fields)), None),

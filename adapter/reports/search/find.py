@@ -171,7 +171,7 @@ def _bibs_of(connection: Connection, kind: RecordType, ids: Sequence[int]) -> di
 
 def _result(id: int, bib: Fields | None, matched: str, item: Fields | None) -> Result:
     """A bib that has not arrived has only its number."""
-    data = bib.data if bib else {}
+    data = bib.members if bib else {}
     return Result(
         id=str(id),
         title=title(data),
@@ -200,4 +200,4 @@ def _item(item: Fields, bib: Fields | None = None) -> FoundItem:
 
 
 def _is_suppressed(fields: Fields) -> bool:
-    return bool(values.or_none(values.flag, fields.data.get("suppressed")))
+    return bool(values.or_none(values.flag, fields.members.get("suppressed")))
