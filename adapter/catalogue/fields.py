@@ -148,7 +148,7 @@ class Fields:
     def fixed_value(self, number: int) -> str | None:
         """With its padding. If it was not fetched, the API's field for it stands in."""
         if field := self.fixed.get(number):
-            return as_text(field.value)
+            return field.value if isinstance(field.value, str) else as_text(field.value)
         path = _STAND_INS[self.record.type].get(number)
         return self.named(path) if path else None
 
@@ -172,11 +172,16 @@ class Fields:
 
     def call_numbers(self) -> list[str]:
         """Each in one piece, the one on the shelf first. A SuDoc number counts, but comes last."""
-        sudocs = [field for field in self.group("g") if field.marc_tag == "086"]
-        own = split_at_marks(self.named("callNumber") or "")
-        given = [*(f.call_number_parts for f in self.group("c")), own, *(f.parts for f in sudocs)]
-        texts = (" ".join(" ".join(_halves(parts, "")).split()) for parts in given)
-        return list(dict.fromkeys(filter(None, texts)))
+        return list(dict.fromkeys(filter(None, map(_in_one_piece, self._call_number_parts()))))
+
+    def shelf_call_number(self) -> str | None:
+        """The first of `call_numbers`, without working out the rest."""
+        return next(filter(None, map(_in_one_piece, self._call_number_parts())), None)
+
+    def _call_number_parts(self) -> Iterator[list[Subfield]]:
+        yield from [field.call_number_parts for field in self.group("c")]
+        yield split_at_marks(self.named("callNumber") or "")
+        yield from [field.parts for field in self.group("g") if field.marc_tag == "086"]
 
     def barcodes(self) -> list[str]:
         """An item's, without repeats."""
@@ -286,6 +291,10 @@ def _cleaned(text: str, forbidden: re.Pattern[str]) -> str:
     if "\\" in text:
         text = forbidden.sub(lambda match: match[0] if match[1] else REPLACEMENT, text)
     return text.replace("\ufffe", REPLACEMENT).replace("\uffff", REPLACEMENT)
+
+
+def _in_one_piece(parts: list[Subfield]) -> str:
+    return " ".join(" ".join(_halves(parts, "")).split())
 
 
 def _halves(parts: list[Subfield], cutter: str) -> tuple[str, str]:

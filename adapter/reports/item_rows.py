@@ -38,7 +38,7 @@ def remove_those_on_changed_bibs(
         bulk.among(connection, links.c.bib_id, changed), ~links.c.deleted
     )
     # Not by type in SQL, where SQLite would walk the links of every item.
-    ids = {id for name, id in connection.execute(attached) if name == ITEMS.name}
+    ids = {id for name, id in connection.execute(attached).all() if name == ITEMS.name}
     theirs = bulk.among(connection, items.c.id, ids)
     removal = delete(items).where(theirs, items.c.has_own_call_number.is_not(None))
     return [dict(row) for row in connection.execute(removal.returning(items)).mappings()]
@@ -62,7 +62,7 @@ def _bibs_of(connection: Connection, ids: list[int]) -> defaultdict[int, list[An
         .where(~links.c.deleted, ~bibs.c.deleted)
     )
     found = defaultdict(list)
-    for row in sorted(connection.execute(query), key=lambda row: row.id):
+    for row in connection.execute(query.order_by(links.c.record_id, links.c.bib_id)).all():
         found[row.record_id].append(row)
     return found
 

@@ -37,12 +37,16 @@ _COLUMNS = {
     }
     for name, table in type_tables.items()
 }
+_EMPTY: dict[str, Cells] = {
+    name: dict.fromkeys(table.columns.keys()) | {"suppressed": False}
+    for name, table in type_tables.items()
+}
 
 
 def record_cells(fields: Fields) -> Cells:
     """A field that has no column, or does not fit it, is kept in `other_fields`."""
     record, readers = fields.record, _COLUMNS[fields.record.type]
-    cells: Cells = dict.fromkeys([*readers, *WORKED_OUT[record.type]]) | {"suppressed": False}
+    cells = _EMPTY[record.type].copy()
 
     def fits(name: str, value: object) -> bool:
         if value is None:
@@ -69,15 +73,17 @@ def record_cells(fields: Fields) -> Cells:
         "deleted": record.deleted,
         "other_fields": as_text(others or None),
     }
-    return cells if record.deleted else cells | worked_out(fields, cells)
+    if not record.deleted:
+        cells |= worked_out(fields, cells)
+    return cells
 
 
 def varfield_rows(fields: Fields) -> list[Row]:
-    id, type_name = int(fields.record.id), fields.record.type
+    """These and the next lack the record's type, which is given once for many rows."""
+    id = int(fields.record.id)
     return [
         (
             id,
-            type_name,
             position,
             field.field_tag[:_LONGEST_TAG] if field.field_tag else None,
             field.marc_tag[:_LONGEST_TAG] if field.marc_tag else None,
@@ -91,9 +97,9 @@ def varfield_rows(fields: Fields) -> list[Row]:
 
 
 def fixedfield_rows(fields: Fields) -> list[Row]:
-    id, type_name = int(fields.record.id), fields.record.type
+    id = int(fields.record.id)
     return [
-        (id, type_name, code, field.label, unpadded(field.value), field.display)
+        (id, code, field.label, unpadded(field.value), field.display)
         for code, field in fields.fixed.items()
     ]
 

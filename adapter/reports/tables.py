@@ -15,11 +15,13 @@ from adapter.reports.rows import Cells, Row, fixedfield_rows, record_cells, varf
 from adapter.store import bulk
 from adapter.store.report_schema import fixedfields, type_tables, varfields
 
+_FieldRows = dict[tuple[Table, str], list[Row]]  # by table and record type
+
 
 def _prepare(changed: Sequence[SierraRecord]) -> Write:
     ids: dict[str, list[int]] = defaultdict(list)
     cells: dict[str, list[Cells]] = defaultdict(list)
-    field_rows: dict[Table, list[Row]] = defaultdict(list)
+    field_rows: _FieldRows = defaultdict(list)
     for record in changed:
         ids[record.type].append(int(record.id))
         if not record.text:
@@ -27,15 +29,15 @@ def _prepare(changed: Sequence[SierraRecord]) -> Write:
         fields = Fields(record)
         cells[record.type].append(record_cells(fields))
         if not record.deleted:  # a stub can keep a few fixed fields, which describe nothing
-            field_rows[varfields] += varfield_rows(fields)
-            field_rows[fixedfields] += fixedfield_rows(fields)
+            field_rows[varfields, record.type] += varfield_rows(fields)
+            field_rows[fixedfields, record.type] += fixedfield_rows(fields)
     return partial(_replace, ids, cells, field_rows)
 
 
 def _replace(
     ids: dict[str, list[int]],
     cells: dict[str, list[Cells]],
-    field_rows: dict[Table, list[Row]],
+    field_rows: _FieldRows,
     connection: Connection,
 ) -> None:
     old = {name: _remove(connection, name, ids[name]) for name in RECORD_TYPES}
@@ -44,8 +46,8 @@ def _replace(
             bulk.insert(connection, table, [tuple(row.values()) for row in cells[name]])
     others = item_rows.remove_those_on_changed_bibs(connection, old[BIBS.name], cells[BIBS.name])
     item_rows.insert(connection, [*cells[ITEMS.name], *others], [*old[ITEMS.name], *others])
-    for table, new in field_rows.items():
-        bulk.insert(connection, table, new)
+    for (table, name), new in field_rows.items():
+        bulk.insert(connection, table, new, record_type=name)
 
 
 def _remove(connection: Connection, type_name: str, ids: list[int]) -> list[Cells]:

@@ -9,6 +9,7 @@ from adapter.catalogue.fields import unpadded
 from adapter.store.report_schema import LONGEST_INDEXED
 
 T = TypeVar("T")
+_FIRST_DAY = date(1000, 1, 1)
 
 
 def number(value: Any) -> float:
@@ -31,8 +32,10 @@ def flag(value: Any) -> bool:
 
 def time(value: Any) -> datetime:
     moment = datetime.fromisoformat(value)
-    if not date(1000, 1, 1) <= moment.date() < date.max:  # a time zone could take it out of range
+    if not _FIRST_DAY <= moment.date() < date.max:  # a time zone could take it out of range
         raise ValueError
+    if moment.tzinfo is UTC and not moment.microsecond:  # as Sierra's are, and `replace` is slow
+        return moment
     return moment.replace(tzinfo=moment.tzinfo or UTC, microsecond=0).astimezone(UTC)
 
 

@@ -67,7 +67,7 @@ def worked_out(fields: Fields, given: dict[str, Any]) -> dict[str, Any]:
         if given[name] is None
     }
     if type_name == BIBS.name:
-        cells["call_number"] = next(iter(fields.call_numbers()), "")
+        cells["call_number"] = fields.shelf_call_number() or ""
     elif type_name == ITEMS.name:
         cells |= _item(fields, given | cells)
     elif type_name == ORDERS.name and not cells["fund_code"]:
@@ -78,7 +78,7 @@ def worked_out(fields: Fields, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _item(fields: Fields, given: dict[str, Any]) -> dict[str, Any]:
-    call_number, volume = next(iter(fields.call_numbers()), None), fields.volume()
+    call_number, volume = fields.shelf_call_number(), fields.volume()
     barcode = next(iter(fields.barcodes()), "")
     cells = {
         "barcode": given["barcode"] or barcode or given["barcode"],
