@@ -1,10 +1,13 @@
+import pytest
+
 from benchmarks import publishing
 
 
-def test_the_benchmark_measures_every_case(database_url):
-    publishing.harvest(database_url, 100)
-    figures = publishing.measure_copy(database_url)
-    assert [timing.count for timing in figures.exports.values()] == [30, 30, 30]
-    assert (figures.build.count, figures.slices["999"].count) == (100, 30)
-    assert figures.reporting_bytes > 0
-    assert "| every 856 of every bib |" in publishing.table(figures, figures)
+@pytest.mark.slow
+def test_the_benchmark_judges_every_command_and_builds_the_tables(monkeypatch, capsys):
+    monkeypatch.setattr(publishing, "RECORDS", 500)
+    assert len(list(publishing.publishing())) == len(publishing.TARGETS)
+    *cases, tables = capsys.readouterr().out.splitlines()
+    assert [line.split("`")[1] for line in cases[::2]] == list(publishing.TARGETS)
+    assert tables.startswith("The reporting tables:")
+    assert "0.00 times" not in tables
