@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, bindparam, delete, select, update
 
 from adapter.model import ITEMS
 from adapter.reports.rows import Cells
@@ -15,6 +15,10 @@ from adapter.store.streaming import AnyRow
 
 USE_BANDS = (0, 1, 5, 20, 50)  # the least checkouts and renewals in each
 _PASSED_ON = ("deleted", "call_number", "material_type_code", "material_type_value")
+_NEEDED = (
+    *("id", "has_own_call_number", "volume", "copy_no", "shelf_key"),  # to place an item
+    *("location_code", "location_name", "material_type_code", "price", "checkouts", "renewals"),
+)
 _ADDED_UP = {
     name: f"sierra_collection.{name} + excluded.{name}" for name in ("item_count", "cents")
 } | {
@@ -24,10 +28,10 @@ _ADDED_UP = {
 _Group = tuple[str, str, int]
 
 
-def remove_those_on_changed_bibs(
+def on_changed_bibs(
     connection: Connection, old_bibs: Sequence[Cells], new_bibs: Sequence[Cells]
 ) -> list[Cells]:
-    """Returns the rows, to be inserted again. Most edits of a bib change nothing for its items."""
+    """The rows to update. Most edits of a bib change nothing for its items."""
     before, after = (
         {(bib["id"], *(bib[name] for name in _PASSED_ON)) for bib in rows}
         for rows in (old_bibs, new_bibs)
@@ -40,18 +44,30 @@ def remove_those_on_changed_bibs(
     # Not by type in SQL, where SQLite would walk the links of every item.
     ids = {id for name, id in connection.execute(attached).all() if name == ITEMS.name}
     theirs = bulk.among(connection, items.c.id, ids)
-    removal = delete(items).where(theirs, items.c.has_own_call_number.is_not(None))
-    return [dict(row) for row in connection.execute(removal.returning(items)).mappings()]
+    query = select(*items.c[_NEEDED]).where(theirs, items.c.has_own_call_number.is_not(None))
+    rows = connection.execute(query.order_by(items.c.id)).all()
+    return [dict(zip(_NEEDED, row, strict=True)) for row in rows]
 
 
-def insert(connection: Connection, new: Sequence[Cells], removed: Sequence[Cells]) -> None:
-    if not (new or removed):
+def write(
+    connection: Connection, new: Sequence[Cells], removed: Sequence[Cells], stale: Sequence[Cells]
+) -> None:
+    """`stale` are those on changed bibs, as many items of a first build come before their bibs."""
+    if not (new or removed or stale):
         return
-    on = _bibs_of(connection, [item["id"] for item in new])
+    on = _bibs_of(connection, [item["id"] for item in (*new, *stale)])
     rows = [item if item["deleted"] else item | _from_bibs(item, on[item["id"]]) for item in new]
     bulk.insert(connection, items, [tuple(row.values()) for row in rows])
+    # Apart, so that the indexes on `shelf_key` are left alone where it cannot have changed.
+    changes: dict[bool, list[Cells]] = defaultdict(list)
+    for item in stale:
+        cells = _from_bibs(item, on[item["id"]])
+        changes[item["has_own_call_number"]].append(cells | {"item": item["id"]})
+        rows.append(item | cells)
+    for alike in changes.values():
+        connection.execute(update(items).where(items.c.id == bindparam("item")), alike)
     materials = {b.material_type_code: b.material_type_value for its in on.values() for b in its}
-    _add_to_totals(connection, rows, removed, materials)
+    _add_to_totals(connection, rows, [*removed, *stale], materials)
 
 
 def _bibs_of(connection: Connection, ids: list[int]) -> defaultdict[int, list[AnyRow]]:

@@ -44,8 +44,8 @@ def _replace(
     for name, table in type_tables.items():
         if name != ITEMS.name:
             bulk.insert(connection, table, [tuple(row.values()) for row in cells[name]])
-    others = item_rows.remove_those_on_changed_bibs(connection, old[BIBS.name], cells[BIBS.name])
-    item_rows.insert(connection, [*cells[ITEMS.name], *others], [*old[ITEMS.name], *others])
+    stale = item_rows.on_changed_bibs(connection, old[BIBS.name], cells[BIBS.name])
+    item_rows.write(connection, cells[ITEMS.name], old[ITEMS.name], stale)
     for (table, name), new in field_rows.items():
         bulk.insert(connection, table, new, record_type=name)
 
