@@ -85,7 +85,7 @@ class SierraTransformable:
 
 def get_transformable(connection: Connection, bib_id: int) -> SierraTransformable | None:
     rows = connection.execute(select(transformables).where(transformables.c.bib_id == bib_id))
-    return next(iter(_assemble(connection, rows.all())), None)
+    return next(iter(_assemble(connection, rows.all(), CHILD_TYPES)), None)
 
 
 def get_transformables(
@@ -98,13 +98,15 @@ def get_transformables(
 
 
 def each_transformable(
-    connection: Connection, *conditions: ColumnElement[bool]
+    connection: Connection,
+    *conditions: ColumnElement[bool],
+    kinds: Sequence[RecordType] = CHILD_TYPES,
 ) -> Iterator[SierraTransformable]:
-    """By bib number."""
+    """By bib number, with only these kinds of record attached."""
     query = select(transformables).where(*conditions).order_by(transformables.c.bib_id)
     with connection.execute(query, execution_options={"yield_per": BIBS_A_BATCH}) as result:
         for rows in result.partitions():
-            yield from _assemble(connection, rows)
+            yield from _assemble(connection, rows, kinds)
 
 
 def get_records(
@@ -147,7 +149,7 @@ def _with_bibs(
 
 
 def _assemble(
-    connection: Connection, rows: Sequence[Row[*tuple[Any, ...]]]
+    connection: Connection, rows: Sequence[Row[*tuple[Any, ...]]], kinds: Sequence[RecordType]
 ) -> list[SierraTransformable]:
     ids = [row[0] for row in rows]
     assembled = dict(zip(ids, _with_bibs(connection, rows), strict=True))
@@ -158,7 +160,7 @@ def _assemble(
         )
     ).all():
         attached[name].append((record_id, bib_id))
-    for kind in CHILD_TYPES:
+    for kind in kinds:
         children = get_records(connection, kind, {id for id, _ in attached[kind.name]})
         for record_id, bib_id in sorted(attached[kind.name]):
             getattr(assembled[bib_id], kind.name)[str(record_id)] = children[record_id]

@@ -1,6 +1,6 @@
 """What a command asks of one snapshot: which bibs, and as of when."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, Connection, select
@@ -13,7 +13,7 @@ from adapter.catalogue.transformables import (
     each_transformable,
     get_records,
 )
-from adapter.model import RecordType
+from adapter.model import CHILD_TYPES, RecordType
 from adapter.store import bulk
 from adapter.store.schema import history_bibs, transformables
 
@@ -52,10 +52,12 @@ class View:
             return get_records(self.connection, kind, ids)
         return Past(self.connection, self.revision).records(kind, ids)
 
-    def transformables(self) -> Iterator[SierraTransformable]:
-        """By bib number."""
+    def transformables(
+        self, kinds: Sequence[RecordType] = CHILD_TYPES
+    ) -> Iterator[SierraTransformable]:
+        """By bib number. Attached records that are not of these kinds may be left out."""
         if self.revision is None:
-            yield from each_transformable(self.connection, *self.conditions)
+            yield from each_transformable(self.connection, *self.conditions, kinds=kinds)
             return
         past, id = Past(self.connection, self.revision), transformables.c.bib_id
         ids = select(id).where(*self.conditions).order_by(id)

@@ -78,7 +78,7 @@ def _bibs_of(connection: Connection, ids: list[int]) -> defaultdict[int, list[An
         .where(~links.c.deleted, ~bibs.c.deleted)
     )
     found = defaultdict(list)
-    for row in connection.execute(query.order_by(links.c.record_id, links.c.bib_id)).all():
+    for row in sorted(connection.execute(query).all(), key=lambda row: row.id):
         found[row.record_id].append(row)
     return found
 

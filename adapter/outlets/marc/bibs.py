@@ -10,7 +10,7 @@ from adapter.catalogue.public import is_public, without_patrons
 from adapter.catalogue.transformables import SierraRecord, SierraTransformable
 from adapter.catalogue.view import View
 from adapter.ids import RecordId
-from adapter.model import BIBS
+from adapter.model import BIBS, ITEMS
 from adapter.outlets.marc.profile import Profile
 from adapter.outlets.marc.record import BLANKS, Field, MarcRecord, data_field
 from adapter.outlets.marc.stored import Warn, leader, tagged_fields, warn_of_unread
@@ -25,7 +25,7 @@ _ISSN = re.compile(r"(?:ISSN:? *)?[0-9]{4}-?[0-9]{3}[0-9Xx](?![0-9Xx-])")
 def each_bib(view: View, profile: Profile, warn: Warn) -> Iterator[MarcRecord]:
     """By bib number. With `after`, those that changed, and the deletions too."""
     connection, after = view.connection, view.after
-    for found in view.transformables():
+    for found in view.transformables([ITEMS]):
         # A bib that has yet to arrive is alive in Sierra: an index must not be told to drop it.
         deletions = after is not None and bool(found.bib or _has_vanished(connection, found))
         if record := bib_record(found, profile, deletions=deletions, warn=warn):
