@@ -145,6 +145,10 @@ class Fields:
         value = part(self.members.get(name), member) if member else self.members.get(name)
         return value if isinstance(value, str) else as_text(value)
 
+    def title(self) -> str:
+        """Only a record with no title of its own is parsed again, for its 245."""
+        return (self.named("title") or "").strip() or title(self.data)
+
     def fixed_value(self, number: int) -> str | None:
         """With its padding. If it was not fetched, the API's field for it stands in."""
         if field := self.fixed.get(number):

@@ -85,7 +85,7 @@ class SierraTransformable:
 
 def get_transformable(connection: Connection, bib_id: int) -> SierraTransformable | None:
     rows = connection.execute(select(transformables).where(transformables.c.bib_id == bib_id))
-    return next(iter(_assemble(connection, rows.all(), CHILD_TYPES)), None)
+    return next(iter(_assemble(connection, rows.all())), None)
 
 
 def get_transformables(
@@ -149,7 +149,9 @@ def _with_bibs(
 
 
 def _assemble(
-    connection: Connection, rows: Sequence[Row[*tuple[Any, ...]]], kinds: Sequence[RecordType]
+    connection: Connection,
+    rows: Sequence[Row[*tuple[Any, ...]]],
+    kinds: Sequence[RecordType] = CHILD_TYPES,
 ) -> list[SierraTransformable]:
     ids = [row[0] for row in rows]
     assembled = dict(zip(ids, _with_bibs(connection, rows), strict=True))

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from sqlalchemy import BigInteger, Connection, cast, null, select, union_all
 
-from adapter.catalogue.fields import Fields, title
+from adapter.catalogue.fields import Fields
 from adapter.catalogue.public import is_public
 from adapter.catalogue.transformables import get_records
 from adapter.model import BIBS, ITEMS
@@ -78,7 +78,7 @@ def _if_new_here(
         return
     yield (
         row.system_number,
-        title(fields.members),
+        fields.title(),
         row.author,
         row.publish_year,
         next(iter(isbns(fields)), None),

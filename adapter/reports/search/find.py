@@ -8,7 +8,7 @@ from typing import Literal
 import msgspec
 from sqlalchemy import Connection, select
 
-from adapter.catalogue.fields import Fields, title, unpadded
+from adapter.catalogue.fields import Fields, unpadded
 from adapter.catalogue.lookup import Meant, candidates
 from adapter.catalogue.transformables import get_records
 from adapter.errors import InputError
@@ -174,7 +174,7 @@ def _result(id: int, bib: Fields | None, matched: str, item: Fields | None) -> R
     data = bib.members if bib else {}
     return Result(
         id=str(id),
-        title=title(data),
+        title=bib.title() if bib else "",
         matched=matched,
         system_number=RecordId(type=BIBS.name, number=id).strong_key,
         author=unpadded(data.get("author")) or None,

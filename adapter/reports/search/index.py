@@ -9,7 +9,7 @@ from functools import partial
 from hashlib import blake2b
 from itertools import islice
 
-from adapter.catalogue.fields import Fields, title
+from adapter.catalogue.fields import Fields
 from adapter.catalogue.transformables import SierraRecord
 from adapter.model import BIBS, ITEMS
 from adapter.reports.derived import Derived, Write
@@ -55,7 +55,7 @@ def _keys(fields: Fields) -> Iterator[tuple[str, str | None]]:
         yield from (("barcode", keys.compact(text)) for text in fields.barcodes())
         return
     yield from keys.standard_numbers(fields)
-    for whole in (title(fields.members), *fields.subfields("245", "a")):
+    for whole in (fields.title(), *fields.subfields("245", "a")):
         yield "whole-title", words.run_together(whole)
     texts: dict[str, list[str]] = {"title": [], "author": []}
     for kind, text in words.titles_and_authors(fields):
