@@ -13,8 +13,7 @@ from adapter.reports.search.index import SEARCH
 from adapter.reports.search.keys import isbns
 from adapter.store.database import Database
 from adapter.store.opening import open_database
-from benchmarks.harness import ADAPTER, new_database, practice_sierra, report, timed
-from benchmarks.publishing import disk
+from benchmarks.harness import ADAPTER, disk, new_database, practice_sierra, report, timed
 
 _ROUNDS = 5
 _SOME_IDS = range(1_000_100, 1_000_200)

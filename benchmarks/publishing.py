@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from adapter.store.database import Database
 from adapter.store.opening import open_database
 from benchmarks.backfill import backfill
 from benchmarks.harness import (
     ADAPTER,
     Run,
+    disk,
     environment,
     new_database,
     practice_sierra,
@@ -34,10 +34,6 @@ import json, sys
 for line in open(sys.argv[1], encoding="utf-8"):
     json.loads(line)
 """
-_DISK = {
-    "sqlite": "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size",
-    "postgresql": "SELECT pg_database_size(current_database())",
-}
 
 
 def publishing() -> Iterator[bool]:
@@ -76,8 +72,3 @@ def beside_parsing(url: str) -> Iterator[tuple[str, Run, Run]]:
         for command in TARGETS:
             parsing = timed(sys.executable, "-c", _PARSE, str(exported), settings={})
             yield command, timed(*ADAPTER, *command.split(), settings=settings), parsing
-
-
-def disk(database: Database) -> int:
-    with database.read() as connection:
-        return int(connection.exec_driver_sql(_DISK[connection.dialect.name]).scalar_one())
