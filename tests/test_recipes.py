@@ -108,7 +108,7 @@ def test_a_restored_backup_catches_up_and_its_consumers_miss_nothing(
 def test_the_recipes_on_the_other_pages_succeed(lite, subtests):
     lite.database_url = "sqlite:///sierra-adapter.db"
     lite.seed(40).add("bibs", 1234567)
-    lite.backfill(reporting=True)
+    lite.backfill(reporting=True, history="forever")
     program("load-into-my-index", 'test -s "$1"')
     Path("keys.txt").write_text(".b12345672\n")
     Path("position").write_text("0\n")
@@ -118,4 +118,5 @@ def test_the_recipes_on_the_other_pages_succeed(lite, subtests):
         for recipe in blocks(page.read_text()):
             if not NOT_CHEAP.search(recipe):
                 with subtests.test(page.name):
-                    shell(recipe, **env)
+                    # This copy's history began only moments ago.
+                    shell(re.sub(r"--at \S+", "--at 1s", recipe), **env)
