@@ -3,7 +3,7 @@
 Windows show only that time was covered. A census shows that the copy is complete.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
@@ -14,6 +14,7 @@ from sqlalchemy import Connection, Row, select
 
 from adapter.audit import repair, results
 from adapter.audit.comparison import Comparison, Listing
+from adapter.audit.read_ahead import read_ahead
 from adapter.audit.results import Census, Progress
 from adapter.harvest.coverage import UNFINISHED, covered_time, list_windows
 from adapter.harvest.outages import Outages
@@ -101,29 +102,31 @@ class CensusTaker:
 
     def _fetch(self, name: str, progress: Progress, lease: Lease) -> Commit:
         try:
-            listed = progress.next_id is None
-            listing = None if listed else self.comparison.fetch(RECORD_TYPES[name], progress)
-            if listing and listing.unconfirmed:
+            listings, as_foreseen = read_ahead(self.comparison, RECORD_TYPES[name], progress)
+            if any(listing.unconfirmed for listing in listings):
                 raise_if_copy_has_some(self.comparison.database, name)
         except SierraError as error:
             log.error("census failed", type=name, error=str(error))
             self.outages.report(name, error)
             return partial(self._fail, name, error)
-        return partial(self._commit, name, progress, lease, listing)
+        return partial(self._commit, name, progress, lease, listings, as_foreseen)
 
     def _commit(
         self,
         name: str,
         asked: Progress,
         lease: Lease,
-        listing: Listing | None,
+        listings: Sequence[Listing],
+        as_foreseen: bool,
         connection: Connection,
     ) -> None:
         census, repairs = results.load(connection, name), self.settings.audit_repair
         if not lease.held(connection) or not (progress := census.progress) or progress != asked:
             return
-        if listing:
-            self.comparison.commit(connection, progress, listing, repair=repairs)
+        if listings:
+            for listing in listings:
+                self.comparison.commit(connection, progress, listing, repair=repairs)
+            progress.can_read_ahead &= as_foreseen
             results.save(connection, name, Census(progress, census.result, census.scheduled_from))
         if progress.next_id is None and not repair.under_way(connection, name):
             if repairs:

@@ -23,7 +23,9 @@ def pause(stop: threading.Event, seconds: float) -> None:
 class Tasks:
     """Leaving the block stops every task, and raises the error of the first that died."""
 
-    def __init__(self, stop: threading.Event | None = None) -> None:
+    def __init__(self, stop: threading.Event | None = None, grace: float = GRACE_SECONDS) -> None:
+        """Leaving the block waits `grace` seconds for the tasks to end."""
+        self._grace = grace
         self.stop = stop or threading.Event()
         self._threads: list[threading.Thread] = []
         self._errors: list[BaseException] = []
@@ -49,7 +51,7 @@ class Tasks:
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         self.stop.set()
-        deadline = time.monotonic() + GRACE_SECONDS
+        deadline = time.monotonic() + self._grace
         for thread in self._threads:
             thread.join(max(0, deadline - time.monotonic()))
         if self._errors and (error is None or isinstance(error, Stopping)):

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from adapter import open_copy
-from adapter.audit import comparison
+from adapter.audit import comparison, read_ahead
 from adapter.errors import AdapterError
 from adapter.service import patience
 from tests.pages import A, B, live, merge
@@ -418,3 +418,20 @@ def test_a_write_while_the_census_waits_for_its_turn_is_compared_too(lite, monke
     monkeypatch.setattr(comparison, "agreeing", remove_one_afterwards)
     lite.backfill()
     assert (removed, lite.in_step()) == ([{"vanished": 1}], True)
+
+
+@pytest.mark.parametrize("hidden", [None, 3, 25, 44])
+def test_a_census_that_reads_ahead_checks_each_record_once(lite, monkeypatch, hidden):
+    for module in (comparison, read_ahead):
+        monkeypatch.setattr(module, "LARGEST_PAGE", 10)
+    ids = bibs(lite, 95)
+    if hidden:
+        lite.catalogue.vanish("bibs", ids[hidden])
+    lite.backfill(audit_interval="off")
+    if hidden:  # it shifts every later page
+        lite.catalogue.add("bibs", ids[hidden], at=THEN)
+    lite.sierra.requests.clear()
+    lite.backfill()
+    assert (lite.in_step(), lite.status().types["bibs"].verified.records) == (True, 95)
+    pages = [r for r in lite.sierra.requests if r.params.get("limit") == "10" and r.entries]
+    assert len(pages) == 10 if hidden is None else 10 < len(pages) <= 13
