@@ -9,6 +9,7 @@ from sqlalchemy import Connection, NullPool, create_engine
 
 from adapter.errors import AdapterError
 from adapter.settings import load_settings
+from adapter.store import report_schema  # noqa: F401  (its tables join the metadata)
 from adapter.store.opening import database_at, find_copy
 from adapter.store.ownership import revision_of
 from adapter.store.schema import UtcTime, metadata

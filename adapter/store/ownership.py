@@ -3,7 +3,6 @@
 from sqlalchemy import Connection, inspect, text
 
 from adapter.errors import InputError
-from adapter.store import report_schema  # noqa: F401  (its tables join the metadata)
 from adapter.store.schema import metadata
 
 # Every program that uses Alembic has the first, so it is ours only beside the others.
@@ -27,6 +26,9 @@ def revision_of(connection: Connection) -> str | None:
 
 def refuse_taken_names(connection: Connection, name: str) -> None:
     """Before a copy is made. `name` is the database's, for the message."""
+    # Its tables join the metadata. It loads PostgreSQL's dialect, a tenth of a command's start.
+    from adapter.store import report_schema  # noqa: F401, PLC0415
+
     indexes = (str(index.name) for table in metadata.tables.values() for index in table.indexes)
     theirs = _kinds_by_name(connection)
     if taken := theirs.keys() & {*_IN_EVERY_COPY, *metadata.tables, *indexes}:

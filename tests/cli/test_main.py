@@ -74,3 +74,12 @@ def test_a_one_off_run_imports_no_web_framework():
         "import sys, adapter.cli.run; print({'fastapi', 'uvicorn', 'jinja2'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("command", ["show", "history", "export"])
+def test_a_command_that_reads_imports_only_what_it_needs(command):
+    unneeded = {"alembic", "httpx", "pygments", "sqlalchemy.dialects.postgresql", "boto3"}
+    script = f"import sys, adapter.cli.main as m; m.make_app('{command}'); print(*sys.modules)"
+    imported = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "sqlalchemy" in imported
+    assert unneeded.isdisjoint(imported.split())
