@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from typing import Annotated
@@ -73,6 +74,9 @@ def export_(
     changed: Annotated[
         bool, typer.Option("--changed", help="With --at: only the bibs that have changed since.")
     ] = False,
+    suppressed: Annotated[
+        bool, typer.Option("--suppressed", help="In MARC, write suppressed bibs too.")
+    ] = False,
 ) -> None:
     """Write every transformable, by bib number, from one snapshot.
 
@@ -85,6 +89,8 @@ def export_(
     if format is ExportFormat.jsonl and ((profile and not public) or type is not ExportType.bibs):
         flag = "--profile" if type is ExportType.bibs else f"--type {type}"
         raise InputError(f"{flag} is for MARC. Add --format marc or --format marcxml.")
+    if suppressed and (public or format is ExportFormat.jsonl or type is not ExportType.bibs):
+        raise InputError("--suppressed is for MARC bibs that are not for the public. Leave it out.")
     if changed and at is None:
         raise InputError("--changed needs a time to compare with. Add --at WHEN.")
     if after is not None and at is not None:
@@ -113,7 +119,7 @@ def export_(
             changed=changed,
             data_as_string=data_as_string,
             public=public,
-            profile=layout,
+            profile=layout and replace(layout, suppressed_bibs=suppressed),
             type=type,
             warn=say,
         )
@@ -126,8 +132,8 @@ def export_(
     all_wanted = numbers and type is ExportType.bibs and after is None and not changed
     if lacking := len(numbers) - done.records - done.too_large if all_wanted else 0:
         say(
-            f"Left out {lacking:,} of the bibs that were asked for. MARC and --public have no "
-            "suppressed or deleted bib; `sierra-adapter show` prints any that the copy holds."
+            f"Left out {lacking:,} of the bibs that were asked for. They are absent, deleted or "
+            "suppressed. `sierra-adapter show` tells which, and MARC takes --suppressed."
         )
     if at is None and not numbers:  # nothing can continue from a part, or from the past
         say(f"Continue with --after {done.position}")

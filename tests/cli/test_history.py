@@ -5,7 +5,7 @@ import pymarc
 import pytest
 
 from tests.harvest.test_history import titled
-from tests.pages import A, B, live
+from tests.pages import A, B, live, stub
 
 
 def test_a_cataloguer_gets_yesterdays_record_back(cli):
@@ -55,3 +55,12 @@ def test_a_slip_gets_its_remedy(cli, arguments, env, words):
     result = cli(*arguments, env=env)
     assert result.returncode == 2
     assert words in result.err
+
+
+def test_a_suppressed_bib_comes_back_as_marc_only_when_asked_for(cli):
+    saved = json.dumps([live(A, suppressed=True, **titled("Tides")), stub(B)]).encode()
+    cli("import", "bibs", "-", stdin=saved)
+    assert cli("export", "--format", "marc").stdout == b""
+    [record] = pymarc.MARCReader(cli("export", "--format", "marc", "--suppressed").stdout)
+    assert (record.title, record.leader[5]) == ("Tides", "n")
+    assert cli("export", "--format", "marc", "--suppressed", "--public").returncode == 2

@@ -32,7 +32,7 @@ def each_bib(view: View, profile: Profile, warn: Warn) -> Iterator[MarcRecord]:
             yield record
         elif view.changed and found.bib and not found.bib.deleted:  # it cannot be undone from this
             key = RecordId(BIBS.name, int(found.sierra_id)).strong_key
-            warn(f"Left out {key}, which was suppressed then. `show --at` prints it.")
+            warn(f"Left out {key}, which was suppressed then. --suppressed includes it.")
 
 
 def bib_record(
@@ -43,19 +43,19 @@ def bib_record(
         BIBS.name, found.sierra_id, "{}", found.modified_time, deleted=True
     )
     bib = without_patrons(stored, profile.patron_rule)
-    public = is_public(bib, profile.hidden_codes)
-    if not (public or deletions):
+    shown = not stored.deleted if profile.suppressed_bibs else is_public(bib, profile.hidden_codes)
+    if not (shown or deletions):
         return None
     own = tagged_fields(bib, _LENGTH_OF_008)
     own += _brief_fields(bib, {tag for tag, _ in own})
-    if public and not bib.variable and not own:
+    if shown and not bib.variable and not own:
         bib.unread.append("a title or any variable field")
     added = [field for rule in profile.bib_fields if (field := rule.field(bib, bib))]
     fields = sorted(added + [field for field in own if field[0] not in profile.dropped], key=_place)
-    items = list(_item_fields(found, bib, profile, warn)) if public else []
+    items = list(_item_fields(found, bib, profile, warn)) if shown else []
     warn_of_unread(bib, warn)
     id = RecordId(BIBS.name, int(found.sierra_id))
-    return MarcRecord(id, leader(bib, _spare_leader(bib), deleted=not public), fields, items)
+    return MarcRecord(id, leader(bib, _spare_leader(bib), deleted=not shown), fields, items)
 
 
 def _place(field: Field) -> str:

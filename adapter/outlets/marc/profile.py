@@ -49,6 +49,7 @@ class Profile:
     bib_fields: Sequence[FieldRule]
     item_field: FieldRule
     patron_rule: PatronRule
+    suppressed_bibs: bool = False  # written too, for a file that goes back into Sierra
 
 
 def load_profile(name: str | None = None, patron_groups: Sequence[str] = PATRON_GROUPS) -> Profile:
