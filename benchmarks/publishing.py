@@ -21,7 +21,7 @@ from benchmarks.harness import (
     timed,
 )
 
-RECORDS = 200_000
+RECORDS, ROUNDS = 200_000, 3
 # Each command, and how many times as long as the parsing it may take. Only the last writes.
 TARGETS = {
     "export --format jsonl": 0.7,
@@ -55,7 +55,7 @@ def publishing() -> Iterator[bool]:
 
 
 def beside_parsing(url: str) -> Iterator[tuple[str, Run, Run]]:
-    """The parsing is timed anew before each command, since a machine's speed drifts."""
+    """The quickest of each, timed in turn, since a machine's speed drifts."""
     settings = {"ADAPTER_DATABASE_URL": url}
     with tempfile.TemporaryDirectory() as folder:
         exported = Path(folder, "catalogue.jsonl")
@@ -70,5 +70,9 @@ def beside_parsing(url: str) -> Iterator[tuple[str, Run, Run]]:
             )
         settle()
         for command in TARGETS:
-            parsing = timed(sys.executable, "-c", _PARSE, str(exported), settings={})
-            yield command, timed(*ADAPTER, *command.split(), settings=settings), parsing
+            parsing, ours = [], []
+            for again in range(ROUNDS):
+                parsing.append(timed(sys.executable, "-c", _PARSE, str(exported), settings={}))
+                if command.startswith("export") or not again:  # the tables are built only once
+                    ours.append(timed(*ADAPTER, *command.split(), settings=settings))
+            yield command, min(ours), min(parsing)
