@@ -235,6 +235,8 @@ def test_an_upgrade_keeps_the_old_rows_until_a_refresh_fills_their_new_columns(d
             config = Config(attributes={"connection": connection})
             config.set_main_option("script_location", str(MIGRATIONS))
             command.upgrade(config, "0003")
+            # For today's merger, which has to stand in for the one of that time.
+            connection.exec_driver_sql("ALTER TABLE transformables ADD changed_at float")
             connection.exec_driver_sql(
                 "INSERT INTO sierra_items (id, system_number, deleted, suppressed, location_code) "
                 f"VALUES ({A}, 'i', false, false, '{random.Random(0).randbytes(9000).hex()}')"
@@ -242,6 +244,8 @@ def test_an_upgrade_keeps_the_old_rows_until_a_refresh_fills_their_new_columns(d
             state.put(connection, "reporting", [2, "items", int(A)])
         merge(old, "bibs", live(A, varFields=[{"fieldTag": "c", "content": "QA9"}]))
         merge(old, "items", live(A, bibIds=[A], fixedFields={"76": {"value": "9"}}))
+        with old.write_schema() as connection:
+            connection.exec_driver_sql("ALTER TABLE transformables DROP changed_at")
     with closing(open_database(database_url)) as database:
         asked = "SELECT checkouts, shelf_call_number FROM sierra_items"
         assert (ask(database, asked), refresh(database)) == ([(None, None)], 2)
