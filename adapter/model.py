@@ -67,14 +67,19 @@ RECORD_TYPES = {kind.name: kind for kind in (BIBS, *CHILD_TYPES)}
 
 
 class Record(msgspec.Struct, frozen=True, gc=False):
-    """One version of a record. `data` is its JSON as Sierra sent it, on one line."""
+    """One version of a record."""
 
     id: int
     modified: datetime
     deleted: bool
     bib_ids: tuple[int, ...]
-    data: str
+    # Its JSON as Sierra sent it, on one line. One letter beyond Latin-1 would double a str.
+    utf8: bytes
     suppressed: bool = False
+
+    @property
+    def data(self) -> str:
+        return self.utf8.decode()
 
 
 @dataclass(frozen=True)
@@ -109,7 +114,7 @@ class Page:
         ]
 
 
-def load_data(data: str) -> dict[str, Any]:
+def load_data(data: str | bytes) -> dict[str, Any]:
     """A stored record's fields. Unlike msgspec alone, this accepts a lone surrogate."""
     fields: dict[str, Any]
     try:

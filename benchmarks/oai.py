@@ -39,7 +39,7 @@ def fill(database: Database, bibs: int) -> range:
     ids, then = range(1_000_000, 1_000_000 + bibs), datetime(2005, 1, 1, tzinfo=UTC)
     for start in range(0, bibs, _A_COMMIT):
         some = ids[start : start + _A_COMMIT]
-        records = [Record(id, then, False, (), f'{{"title":"Book {id}"}}') for id in some]
+        records = [Record(id, then, False, (), b'{"title":"Book %d"}' % id) for id in some]
         Merger(database).commit(Page(BIBS, records))
     if database.engine.dialect.name == "postgresql":  # as autovacuum soon would
         with database.write() as connection:

@@ -6,9 +6,10 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection, select, update
 
+from adapter.catalogue.transformables import links_of
 from adapter.harvest.coverage import covered_time, wanted_from
 from adapter.harvest.doubts import AWAITED, CONTENT
-from adapter.harvest.linker import current_links, links_of
+from adapter.harvest.linker import current_links
 from adapter.harvest.precedence import Stored, rank
 from adapter.harvest.stored import stored_data, stored_versions
 from adapter.model import Page, Record, RecordType, load_data
@@ -81,7 +82,11 @@ def compare(
         if not (version := stored.get(record.id)) and not expect.wants(record):
             continue
         difference = _difference(record, version, bibs[record.id])
-        if not difference and deep and differs(page.type, data[record.id], record.data, deep):
+        if (
+            not difference
+            and deep
+            and differs(page.type, data[record.id].decode(), record.data, deep)
+        ):
             difference = CONTENT
         if difference and _changed_just_now(record, version, expect, revision):
             difference = AWAITED

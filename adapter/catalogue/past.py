@@ -60,7 +60,7 @@ class Replaced(msgspec.Struct, array_like=True, gc=False):
     """A version of a record, as history stores it. Released copies hold these: only add fields."""
 
     id: int
-    text: str
+    utf8: bytes
     modified_date: datetime
     deleted: bool
     bib_ids: list[int] = []
@@ -69,7 +69,7 @@ class Replaced(msgspec.Struct, array_like=True, gc=False):
     def as_record(self, kind: RecordType) -> SierraRecord:
         bibs = ([str(id) for id in sorted(ids)] for ids in (self.bib_ids, self.unlinked_bib_ids))
         return SierraRecord(
-            kind.name, str(self.id), self.text, self.modified_date, self.deleted, *bibs
+            kind.name, str(self.id), self.utf8.decode(), self.modified_date, self.deleted, *bibs
         )
 
 

@@ -1,7 +1,6 @@
 """Assembles each bib with everything now attached to it. Nothing joined is ever stored."""
 
 import json
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -16,6 +15,8 @@ from adapter.store import bulk
 from adapter.store.schema import documents, links, records, transformables
 
 BIBS_A_BATCH = 500
+
+Link = tuple[int, int, bool]  # a record, a bib, and whether the link has ended
 
 
 @dataclass(slots=True)
@@ -84,17 +85,15 @@ class SierraTransformable:
 
 
 def get_transformable(connection: Connection, bib_id: int) -> SierraTransformable | None:
-    rows = connection.execute(select(transformables).where(transformables.c.bib_id == bib_id))
-    return next(iter(_assemble(connection, rows.all())), None)
+    return get_transformables(connection, [bib_id]).get(bib_id)
 
 
 def get_transformables(
-    connection: Connection, ids: Collection[int], *, bibs_only: bool = False
+    connection: Connection, ids: Collection[int], kinds: Sequence[RecordType] = CHILD_TYPES
 ) -> dict[int, SierraTransformable]:
-    """Those of these that exist. `bibs_only` leaves out all that is attached."""
+    """Those of these that exist, with only these kinds of record attached."""
     query = select(transformables).where(bulk.among(connection, transformables.c.bib_id, ids))
-    assemble = _with_bibs if bibs_only else _assemble
-    return {int(t.sierra_id): t for t in assemble(connection, connection.execute(query).all())}
+    return _assemble(connection, connection.execute(query).all(), kinds)
 
 
 def each_transformable(
@@ -106,7 +105,7 @@ def each_transformable(
     query = select(transformables).where(*conditions).order_by(transformables.c.bib_id)
     with connection.execute(query, execution_options={"yield_per": BIBS_A_BATCH}) as result:
         for rows in result.partitions():
-            yield from _assemble(connection, rows, kinds)
+            yield from _assemble(connection, rows, kinds).values()
 
 
 def get_records(
@@ -128,42 +127,35 @@ def get_records(
         id: SierraRecord(kind.name, str(id), text, modified, deleted, [], [])
         for id, text, modified, deleted in rows.all()
     }
-    if kind.link_field:
-        linked = select(links.c.record_id, links.c.bib_id, links.c.deleted).where(
-            links.c.record_type == kind.name, bulk.among(connection, links.c.record_id, found)
-        )
-        in_order = linked.order_by(links.c.record_id, links.c.bib_id)
-        for id, bib_id, ended in connection.execute(in_order).all():
-            (found[id].unlinked_bib_ids if ended else found[id].bib_ids).append(str(bib_id))
+    for id, bib_id, ended in sorted(links_of(connection, kind, found)):
+        (found[id].unlinked_bib_ids if ended else found[id].bib_ids).append(str(bib_id))
     return found
 
 
-def _with_bibs(
-    connection: Connection, rows: Sequence[Row[*tuple[Any, ...]]]
-) -> list[SierraTransformable]:
-    bibs = get_records(connection, BIBS, [row[0] for row in rows])
-    return [
-        SierraTransformable(str(id), version, time, sequence, bibs.get(id))
-        for id, version, time, sequence, _ in rows
-    ]
+def links_of(connection: Connection, kind: RecordType, ids: Collection[int]) -> list[Link]:
+    if not (ids and kind.link_field):
+        return []
+    query = select(links.c.record_id, links.c.bib_id, links.c.deleted).where(
+        links.c.record_type == kind.name, bulk.among(connection, links.c.record_id, ids)
+    )
+    return bulk.read(connection, query, tuple[int, int, int])
 
 
 def _assemble(
-    connection: Connection,
-    rows: Sequence[Row[*tuple[Any, ...]]],
-    kinds: Sequence[RecordType] = CHILD_TYPES,
-) -> list[SierraTransformable]:
-    ids = [row[0] for row in rows]
-    assembled = dict(zip(ids, _with_bibs(connection, rows), strict=True))
-    attached = defaultdict(list)
-    for name, record_id, bib_id in connection.execute(
-        select(links.c.record_type, links.c.record_id, links.c.bib_id).where(
-            bulk.among(connection, links.c.bib_id, ids), ~links.c.deleted
-        )
-    ).all():
-        attached[name].append((record_id, bib_id))
+    connection: Connection, rows: Sequence[Row[*tuple[Any, ...]]], kinds: Sequence[RecordType]
+) -> dict[int, SierraTransformable]:
+    bibs = get_records(connection, BIBS, [row[0] for row in rows])
+    found = {
+        id: SierraTransformable(str(id), version, time, sequence, bibs.get(id), {}, {}, {})
+        for id, version, time, sequence, _ in rows
+    }
+    current = select(links.c.record_type, links.c.record_id, links.c.bib_id).where(
+        bulk.among(connection, links.c.bib_id, found), ~links.c.deleted
+    )
+    attached = sorted(bulk.read(connection, current, tuple[str, int, int])) if kinds else []
     for kind in kinds:
-        children = get_records(connection, kind, {id for id, _ in attached[kind.name]})
-        for record_id, bib_id in sorted(attached[kind.name]):
-            getattr(assembled[bib_id], kind.name)[str(record_id)] = children[record_id]
-    return list(assembled.values())
+        its = [(id, bib_id) for name, id, bib_id in attached if name == kind.name]
+        children = get_records(connection, kind, dict(its))
+        for id, bib_id in its:
+            getattr(found[bib_id], kind.name)[children[id].id] = children[id]
+    return found

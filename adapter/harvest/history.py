@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Select, func, literal, select
 
 from adapter.catalogue import past
 from adapter.catalogue.past import Kept, Replaced
-from adapter.harvest.linker import links_of
+from adapter.catalogue.transformables import Link
 from adapter.harvest.precedence import Stored
 from adapter.harvest.stored import stored_data
 from adapter.model import Record, RecordType
@@ -46,9 +46,10 @@ def keep_records(
     kind: RecordType,
     new: Collection[Record],
     changed: Collection[Stored],
+    links: Collection[Link],
 ) -> None:
     """Before they are written."""
-    held = _held(connection, kind, changed)
+    held = _held(connection, kind, changed, links)
     starts = range(0, len(held), _RECORDS_A_PACK)
     packs = [(n, past.pack(held[at : at + _RECORDS_A_PACK])) for n, at in enumerate(starts)]
     bulk.insert(connection, history_packs, packs, revision=revision)
@@ -89,15 +90,18 @@ def prune(database: Database, stop: threading.Event) -> None:
         pause(stop, 0)
 
 
-def _held(connection: Connection, kind: RecordType, stored: Collection[Stored]) -> list[Replaced]:
+def _held(
+    connection: Connection, kind: RecordType, stored: Collection[Stored], links: Collection[Link]
+) -> list[Replaced]:
     texts = stored_data(connection, kind, [old.id for old in stored])
     held = {
         old.id: Replaced(old.id, texts[old.id], old.modified, old.deleted)
         for old in stored
         if not old.vanished
     }
-    for id, bib_id, ended in links_of(connection, kind, held):
-        (held[id].unlinked_bib_ids if ended else held[id].bib_ids).append(bib_id)
+    for id, bib_id, ended in links:
+        if old := held.get(id):
+            (old.unlinked_bib_ids if ended else old.bib_ids).append(bib_id)
     return list(held.values())
 
 

@@ -5,8 +5,9 @@ from collections.abc import Collection, Sequence
 from datetime import datetime
 from operator import itemgetter
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
+from adapter.catalogue.transformables import Link, links_of
 from adapter.model import Record, RecordType
 from adapter.store import bulk
 from adapter.store.schema import links
@@ -16,27 +17,15 @@ def current_links(
     connection: Connection, kind: RecordType, ids: Collection[int]
 ) -> defaultdict[int, set[int]]:
     """The bibs that each of these records is on."""
-    found = defaultdict(set)
-    for record_id, bib_id, ended in links_of(connection, kind, ids):
-        if not ended:
-            found[record_id].add(bib_id)
-    return found
-
-
-def links_of(
-    connection: Connection, kind: RecordType, ids: Collection[int]
-) -> list[tuple[int, int, bool]]:
-    """Each link of these records: the record, the bib, and whether the link has ended."""
-    if not (ids and kind.link_field):
-        return []
-    query = select(links.c.record_id, links.c.bib_id, links.c.deleted).where(
-        links.c.record_type == kind.name, bulk.among(connection, links.c.record_id, ids)
-    )
-    return bulk.read(connection, query, tuple[int, int, int])
+    return _current(links_of(connection, kind, ids))
 
 
 def link(
-    connection: Connection, kind: RecordType, new: Sequence[Record], changed: Sequence[Record]
+    connection: Connection,
+    kind: RecordType,
+    new: Sequence[Record],
+    changed: Sequence[Record],
+    old_links: Sequence[Link],
 ) -> dict[int, datetime]:
     """Link each record to the bibs that it names. Returns the touched bibs, with the latest date.
 
@@ -46,7 +35,7 @@ def link(
     if not kind.link_field:
         return {record.id: record.modified for record in (*new, *changed)}
 
-    before = current_links(connection, kind, [record.id for record in changed])
+    before = _current(old_links)
     relinked, touches = [], [(r.modified, r.bib_ids) for r in new]
     for record in changed:
         were, are = before[record.id], set(record.bib_ids)
@@ -57,3 +46,11 @@ def link(
     bulk.insert(connection, links, first, record_type=kind.name, deleted=False)
     touches.sort(key=itemgetter(0))
     return {bib: modified for modified, bibs in touches for bib in bibs}
+
+
+def _current(found: Sequence[Link]) -> defaultdict[int, set[int]]:
+    bibs = defaultdict(set)
+    for record_id, bib_id, ended in found:
+        if not ended:
+            bibs[record_id].add(bib_id)
+    return bibs

@@ -8,9 +8,11 @@ from itertools import chain
 from typing import Any, Literal
 
 import structlog
-from sqlalchemy import Connection, delete, func, select, update
+from sqlalchemy import Connection, bindparam, delete, update
 
 from adapter.catalogue import past
+from adapter.catalogue.feed import last_position
+from adapter.catalogue.transformables import links_of
 from adapter.harvest import doubts, history, quarantine, written_rule
 from adapter.harvest.archive import Archive
 from adapter.harvest.linker import current_links, link
@@ -37,6 +39,12 @@ _TOUCH = {
     "modified_time": "CASE WHEN excluded.modified_time > transformables.modified_time "
     "THEN excluded.modified_time ELSE transformables.modified_time END",
 }
+_COUNT = (
+    update(record_types)
+    .where(record_types.c.name == bindparam("type"))
+    .values(records=record_types.c.records + bindparam("more"))
+    .values(deleted=record_types.c.deleted + bindparam("more_deleted"))
+)
 
 
 class Merger:
@@ -109,7 +117,7 @@ def rewrite(
     History does not keep the old text.
     """
     revision = latest_revision(connection) + 1
-    held = stored_data(connection, kind, ids)
+    held = {id: data.decode() for id, data in stored_data(connection, kind, ids).items()}
     if not (texts := {id: new for id, old in held.items() if (new := change(old)) != old}):
         return  # they have been replaced, or have vanished, since the caller looked
     bulk.upsert(connection, documents, list(texts.items()), record_type=kind.name)
@@ -141,7 +149,7 @@ def _merge(
     bibs = current_links(connection, kind, data) if page.repair else None
     for record in verdicts[Verdict.COMPARE]:
         mislinked = bibs is not None and bibs[record.id] != set(record.bib_ids)
-        equal = _same_content(record.data, data[record.id]) and not mislinked
+        equal = _same_content(record.utf8, data[record.id]) and not mislinked
         (same if equal else changed).append(record)
     # The new fetch time keeps a slower, older reply from the same second from winning. Stubs
     # are left alone: they cannot be edited, and every tick reads those of the last two days.
@@ -155,7 +163,7 @@ def _merge(
     doubts.add(connection, kind.name, doubted, seen_at=time.steady, due_at=time.steady)
     if new or changed:
         _write(connection, page, new, changed, stored, time)
-        bulk.insert(connection, documents, [(r.id, r.data) for r in new], record_type=kind.name)
+        bulk.insert(connection, documents, [(r.id, r.utf8) for r in new], record_type=kind.name)
         bulk.upsert(connection, documents, [(r.id, r.data) for r in changed], record_type=kind.name)
     outcomes = Counter(
         new=len(new), changed=len(changed), unchanged=len(same), older=len(verdicts[Verdict.OLDER])
@@ -169,7 +177,7 @@ def _lost_ties(connection: Connection, page: Page, losers: list[Record]) -> Outc
     if not page.imported:
         return Counter(unchanged=len(losers))
     data = stored_data(connection, page.type, [record.id for record in losers])
-    other = [r.id for r in losers if r.id not in data or not _same_content(r.data, data[r.id])]
+    other = [r.id for r in losers if r.id not in data or not _same_content(r.utf8, data[r.id])]
     if other and not page.fetched_at:
         log.warning("not taken", type=page.type.name, ids=" ".join(map(str, other)))
     outcome = "older" if page.fetched_at else "not taken"
@@ -180,7 +188,7 @@ def _mark_vanished(connection: Connection, page: Page, time: Time) -> int:
     """A record that has vanished keeps its row as a tombstone, and loses its JSON and links."""
     stored = stored_versions(connection, page.type, page.vanished)
     gone = [
-        Record(id, version.modified, version.deleted, (), "")
+        Record(id, version.modified, version.deleted, (), b"")
         for id, version in stored.items()
         if not version.vanished and (version.fetched_at or 0) < (page.fetched_at or 0)
     ]
@@ -202,8 +210,10 @@ def _write(
     vanished: bool = False,
 ) -> None:
     name, revision = page.type.name, latest_revision(connection) + 1
+    old = [stored[record.id] for record in changed]
+    old_links = links_of(connection, page.type, [record.id for record in changed])
     if has_history := past.kept(connection):
-        history.keep_records(connection, revision, page.type, new, [stored[r.id] for r in changed])
+        history.keep_records(connection, revision, page.type, new, old, old_links)
     shared: dict[str, Any] = {
         "record_type": name,
         "vanished": vanished,
@@ -216,31 +226,25 @@ def _write(
     )
     rows = [(r.id, r.modified, r.deleted, r.suppressed) for r in changed]
     bulk.upsert(connection, records, rows, _KEEP_REPAIR_TIME, **shared)
-    touched = link(connection, page.type, new, changed)
+    touched = link(connection, page.type, new, changed, old_links)
     if has_history:
         history.keep_bibs(connection, revision, touched, time.wall)
     _touch(connection, touched, time.steady)
 
     came = [] if vanished else [record.deleted for record in (*new, *changed)]
-    went = [stored[record.id].deleted for record in changed if not stored[record.id].vanished]
-    connection.execute(
-        update(record_types)
-        .where(record_types.c.name == name)
-        .values(
-            records=record_types.c.records + len(came) - len(went),
-            deleted=record_types.c.deleted + sum(came) - sum(went),
-        )
-    )
+    went = [version.deleted for version in old if not version.vanished]
+    more = {"more": len(came) - len(went), "more_deleted": sum(came) - sum(went)}
+    connection.execute(_COUNT, {"type": name} | more)
 
 
 def _touch(connection: Connection, bibs: dict[int, datetime], now: float) -> None:
     """Give each bib one new version, and move it to the end of the feed."""
-    last = connection.scalar(select(func.max(transformables.c.sequence))) or 0
+    last = last_position(connection)
     rows = [(bib, bibs[bib], position) for position, bib in enumerate(sorted(bibs), last + 1)]
     bulk.upsert(connection, transformables, rows, _TOUCH, version=1, changed_at=now)
 
 
-def _same_content(one: str, other: str) -> bool:
+def _same_content(one: bytes, other: bytes) -> bool:
     """A saved file may spell the same JSON with other spacing, escapes or key order."""
     return one == other or load_data(one) == load_data(other) != {}
 

@@ -24,12 +24,12 @@ def stored_versions(
     return {row[0]: Stored._make(row) for row in connection.execute(_STORED.where(wanted)).all()}
 
 
-def stored_data(connection: Connection, kind: RecordType, ids: Collection[int]) -> dict[int, str]:
+def stored_data(connection: Connection, kind: RecordType, ids: Collection[int]) -> dict[int, bytes]:
+    """Their JSON in UTF-8, as a page has it."""
     if not ids:
         return {}
     wanted = (documents.c.record_type == kind.name) & bulk.among(connection, documents.c.id, ids)
-    rows = connection.execute(select(documents.c.id, documents.c.data).where(wanted))
-    return {row[0]: row[1] for row in rows.all()}
+    return bulk.read_utf8(connection, select(documents.c.id, documents.c.data).where(wanted))
 
 
 def latest_revision(connection: Connection) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
-from sqlalchemy import Connection, case, delete, insert, select, update
+from sqlalchemy import Connection, bindparam, case, delete, insert, select, update
 
 from adapter.model import LARGEST_ID, RECORD_TYPES, Record
 from adapter.sierra.query import Query, deleted_in, updated_in
@@ -72,6 +72,19 @@ class Walk:
 _ALL = select(
     *(walks.c[name] if name in walks.c else windows.c[name] for name in Walk.__annotations__)
 ).join_from(walks, windows, walks.c.window_id == windows.c.id)
+# Every page runs these, and building a statement takes longer than running it.
+_HELD = _ALL.where(walks.c.id == bindparam("walk"), walks.c.owner == bindparam("holder"))
+_CHANGE = update(walks).where(walks.c.id == bindparam("walk"))
+_WINDOW = update(windows).where(windows.c.id == bindparam("window"))
+_START = _WINDOW.where(windows.c.state != "running").values(
+    state="running", attempts=windows.c.attempts + 1
+)
+_PROGRESS = _WINDOW.values(
+    records=windows.c.records + bindparam("read"),
+    seconds=windows.c.seconds + bindparam("took"),
+    failures=0,
+    error=case((windows.c.state == "failed", windows.c.error)),
+)
 
 
 def unfinished(connection: Connection) -> list[Walk]:
@@ -129,12 +142,8 @@ def claim(
     else:
         return None
     lease = {"owner": owner, "leased_until": now + LEASE_SECONDS, "read_at": now}
-    connection.execute(update(walks).where(walks.c.id == walk.id).values(lease))
-    connection.execute(
-        update(windows)
-        .where(windows.c.id == walk.window_id, windows.c.state != "running")
-        .values(state="running", attempts=windows.c.attempts + 1)
-    )
+    connection.execute(_CHANGE, {"walk": walk.id} | lease)
+    connection.execute(_START, {"window": walk.window_id})
     return replace(walk, owner=owner)
 
 
@@ -148,7 +157,7 @@ def _halve(connection: Connection, walk: Walk, page_size: int) -> Walk:
 
 def divide(connection: Connection, walk: Walk, first_id: int) -> Walk:
     """End the walk before this id. Returns a new one, free to claim, for the ids from there."""
-    connection.execute(update(walks).where(walks.c.id == walk.id).values(last_id=first_id - 1))
+    connection.execute(_CHANGE, {"walk": walk.id, "last_id": first_id - 1})
     upper = replace(walk, next_id=first_id, pages=0, owner=None, leased_until=0)
     row = {name: getattr(upper, name) for name in walks.c.keys() if name != "id"}  # noqa: SIM118
     new_id = connection.execute(insert(walks).values(row).returning(walks.c.id)).scalar_one()
@@ -157,7 +166,7 @@ def divide(connection: Connection, walk: Walk, first_id: int) -> Walk:
 
 def still_held(connection: Connection, walk: Walk) -> Walk | None:
     """The walk as it stands now, unless its lease has gone to another worker."""
-    row = connection.execute(_ALL.where(walks.c.id == walk.id, walks.c.owner == walk.owner)).first()
+    row = connection.execute(_HELD, {"walk": walk.id, "holder": walk.owner}).first()
     return Walk(*row) if row else None
 
 
@@ -165,7 +174,7 @@ def advance(connection: Connection, walk: Walk) -> None:
     """Store how far the walk has come, and let go of it."""
     names = ("next_id", "pages", "page_size", "highest_id", "density")
     position = {name: getattr(walk, name) for name in names}
-    connection.execute(update(walks).where(walks.c.id == walk.id), position | _FREE)
+    connection.execute(_CHANGE, {"walk": walk.id} | position | _FREE)
 
 
 def finish(connection: Connection, walk: Walk) -> bool:
@@ -176,13 +185,8 @@ def finish(connection: Connection, walk: Walk) -> bool:
 
 def note_progress(connection: Connection, walk: Walk, records: int, now: float) -> None:
     seconds = min(max(0, now - walk.progress_at), _LONGEST_PAGE_SECONDS)
-    connection.execute(
-        update(windows)
-        .where(windows.c.id == walk.window_id)
-        .values(records=windows.c.records + records, seconds=windows.c.seconds + seconds)
-        .values(progress_at=now, failures=0)
-        .values(error=case((windows.c.state == "failed", windows.c.error)))
-    )
+    done = {"read": records, "took": seconds, "progress_at": now}
+    connection.execute(_PROGRESS, {"window": walk.window_id} | done)
 
 
 def complete(connection: Connection, walk: Walk, wall: float) -> int:

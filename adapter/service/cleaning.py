@@ -104,7 +104,7 @@ class Cleaner:
         cleaned, checked = {}, place.checked
         for row in rows:
             versions = past.unpack(row.packed)
-            clean = [replace(old, text=self._rule.apply(old.text)) for old in versions]
+            clean = [replace(v, utf8=self._rule.apply(v.utf8.decode()).encode()) for v in versions]
             checked += len(versions)
             if clean != versions:
                 cleaned[row.revision, row.number] = past.pack(clean)

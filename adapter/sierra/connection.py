@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import httpcore
 import httpx
 
 from adapter.errors import InputError
@@ -18,6 +19,7 @@ from adapter.sierra.failures import BadReply, Busy, Refused, TooMuch
 
 LARGEST_REPLY = 64 * 1024 * 1024
 CONNECT_SECONDS = 10
+httpcore.HTTP11Connection.READ_NUM_BYTES = 1 << 20  # its 64 KB makes a page a hundred reads
 
 
 @dataclass(frozen=True)

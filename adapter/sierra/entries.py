@@ -1,6 +1,6 @@
 """Turns Sierra's JSON into records, keeping each record's text as it came."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, time
 from typing import Any
 
@@ -71,7 +71,8 @@ def read_entries(
     """An entry with no usable id is placed between its neighbours, or the ends of the query."""
     read = Entries([], [], [])
     without_id = set()  # how many ids came before each
-    for entry in entries:
+    texts: Iterable[bytes] = map(_on_one_line, map(bytes, entries))
+    for entry, text in zip(entries, rule.apply_to_entries(texts) if rule else texts, strict=True):
         try:
             head = _decode_head(entry)
             id = _number(head.id)
@@ -80,9 +81,8 @@ def read_entries(
             continue
         read.ids.append(id)
         try:
-            text = _on_one_line(bytes(entry))
-            data = (rule.apply_to_entry(text) if rule else text).decode()
-            data = restore_surrogates(data) if hidden else data
+            decoded = text.decode()  # raises unless it is valid
+            data = restore_surrogates(decoded).encode() if hidden else text
             read.records.append(_record(kind, id, head, data))
         except ValueError as error:
             reason = "it is not valid UTF-8" if isinstance(error, UnicodeError) else str(error)
@@ -101,7 +101,7 @@ def _on_one_line(text: bytes) -> bytes:
     return msgspec.json.format(text, indent=-1) if spread else text
 
 
-def _record(kind: RecordType, id: int, head: _Head, data: str) -> Record:
+def _record(kind: RecordType, id: int, head: _Head, data: bytes) -> Record:
     # An order can lack `deleted`, and a holdings stub keeps an old updatedDate.
     if head.deleted or (head.deleted is None and head.deletedDate):
         return Record(id, _end_of_day(head.deletedDate), True, (), data)

@@ -2,7 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterable
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any, Literal
 
 import msgspec
@@ -44,6 +46,9 @@ _SIGNS = (
 _KEY_SIGN = re.compile(rb"p\d{6}|P\d{6}|P#=|patron|\\u00[2-7]")
 _USUAL_BORROWERS = re.compile(rb'"66":\{[^{}]*\},"67":\{[^{}]*\},')
 
+_SEARCHED_TOGETHER = 100
+
+_Sign = tuple[int, int, int]  # which, and where it starts and ends
 _Kind = Literal["note", "code", "other"]
 
 
@@ -70,19 +75,42 @@ class PatronRule:
     def apply(self, data: str) -> str:
         """A stored record's text, which is returned as it is if it names no patron."""
         text = hide_surrogates(data.encode()) if "\\" in data else data.encode()
-        clean = self.apply_to_entry(text)
+        clean = self._clean(text, self._signs_in(text))
         return data if clean is text else restore_surrogates(clean.decode())
 
-    def apply_to_entry(self, text: bytes) -> bytes:
-        """The raw text is searched first, and only a record that matches is parsed."""
-        if not (signs := self._signs_in(text)):
+    def apply_to_entries(self, texts: Iterable[bytes]) -> Iterator[bytes]:
+        """Searched many at a time, since each search hands the interpreter to another thread."""
+        texts = iter(texts)
+        while some := list(islice(texts, _SEARCHED_TOGETHER)):
+            for text, signs, offset in self._with_signs(some):
+                yield self._clean(text, signs, offset) if signs else text
+
+    def _with_signs(self, texts: list[bytes]) -> Iterator[tuple[bytes, list[_Sign], int]]:
+        """Each text, its signs, and the offset that their positions count from."""
+        signs = self._signs_in(b"\n".join(texts))
+        starts, first, offset = [sign[1] for sign in signs], 0, 0
+        for text in texts:
+            last = bisect_left(starts, end := offset + len(text) + 1, first)
+            yield text, signs[first:last], offset
+            first, offset = last, end
+
+    def _marked(self, parts: Iterable[Raw]) -> list[bool]:
+        return [bool(signs) for _, signs, _ in self._with_signs(list(map(bytes, parts)))]
+
+    def _clean(self, text: bytes, signs: list[_Sign], offset: int = 0) -> bytes:
+        """Only a record whose raw text has signs is parsed."""
+        if not signs:
             return text
         # Every item has its two borrowers side by side, and cutting is quicker than parsing.
-        if len(signs) == 2 and (usual := _USUAL_BORROWERS.match(text, signs[0][1])):
+        if len(signs) == 2 and (usual := _USUAL_BORROWERS.match(text, signs[0][1] - offset)):
             return text[: usual.start()] + text[usual.end() :]
         try:
             members = _decode_members(text)
-            clean = {name: self._member(name, value) for name, value in members.items()}
+            clean = members | {
+                name: self._member(name, members[name])
+                for name, marked in zip(members, self._marked(members.values()), strict=True)
+                if marked or name == "fixedFields"
+            }
         except (ValueError, RecursionError):  # absurd numbers or nesting: clean it as mere text
             return bytes(_without_keys(Raw(_USUAL_BORROWERS.sub(b"", text)), "note"))
         same = all(clean[name] is value for name, value in members.items())
@@ -91,18 +119,19 @@ class PatronRule:
     def _member(self, name: str, value: Raw) -> Any:
         fields = _decode_group(value) if name in ("fixedFields", "varFields") else None
         if isinstance(fields, list):
-            clean = self._variable_field if name == "varFields" else _labelled_field
-            listed = [kept for field in fields if (kept := clean(field)) is not None]
+            if name == "varFields":
+                searched = zip(fields, self._marked(fields), strict=True)
+                clean = (self._variable_field(f) if marked else f for f, marked in searched)
+            else:
+                clean = (_labelled_field(field) for field in fields)
+            listed = [field for field in clean if field is not None]
             return value if listed == fields else listed
         if isinstance(fields, dict) and fields.keys() & _BORROWER_CODES:
             others = {code: field for code, field in fields.items() if code not in _BORROWER_CODES}
             value = Raw(msgspec.json.encode(others))
-        kind: _Kind = "code" if name in _CODE_MEMBERS else "other"
-        return _without_keys(value, kind) if self._signs_in(bytes(value)) else value
+        return _without_keys(value, "code" if name in _CODE_MEMBERS else "other")
 
     def _variable_field(self, field: Raw) -> Raw | None:
-        if not self._signs_in(bytes(field)):
-            return field
         tags = _tags(field)
         marc_tag, group = str(tags.marcTag or "").strip(), str(tags.fieldTag)
         if group in self._groups and not marc_tag:
@@ -141,7 +170,10 @@ def _without_keys(value: Raw, kind: _Kind) -> Raw:
     def clean(match: re.Match[bytes]) -> bytes:
         if not _KEY_SIGN.search(match[0]):
             return match[0]
-        text = json.loads(match[0].decode())
+        try:
+            text = json.loads(match[0].decode())
+        except UnicodeError:
+            return match[0]  # its record is quarantined, and never stored
         if kind != "note" and _LIKE_A_BARCODE.fullmatch(text):
             return match[0]
         new = without_patron_keys(text, in_code=kind == "code")

@@ -1,5 +1,6 @@
 """Set-based statements: a page costs a handful of them, however many records it holds."""
 
+from bisect import bisect_left
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any
@@ -12,6 +13,7 @@ from sqlalchemy import (
     Column,
     ColumnElement,
     Connection,
+    LargeBinary,
     Select,
     Table,
     TableValuedAlias,
@@ -26,7 +28,7 @@ from sqlalchemy import (
 from adapter.store.schema import UtcTime, times_as_text
 
 Rows = Sequence[tuple[Any, ...]]
-_STATEMENT_ROWS = (1000, 500, 200, 100, 50, 20, 10, 5, 2, 1)  # within 32,766 parameters
+_STATEMENT_ROWS = (1, 5, 20, 100, 200, 500, 1000)  # within 32,766 parameters
 
 
 def among(
@@ -46,7 +48,7 @@ def listed(connection: Connection, ids: Collection[int]) -> TableValuedAlias:
 
 
 def read(connection: Connection, query: Select[*tuple[Any, ...]], shape: Any) -> list[Any]:
-    """Many short rows of whole numbers and times, where a boolean is 0 or 1.
+    """Many short rows, with no fractions in them, where a boolean is 0 or 1.
 
     SQLite's driver gives up the interpreter's lock for each row, so they come as one JSON text.
     """
@@ -59,10 +61,20 @@ def read(connection: Connection, query: Select[*tuple[Any, ...]], shape: Any) ->
     return decode(text, type=list[shape])
 
 
+def read_utf8(connection: Connection, query: Select[int, str]) -> dict[int, bytes]:
+    """Texts by their keys. SQLite can give them undecoded; PostgreSQL would spell bytes in hex."""
+    if connection.dialect.name != "sqlite":
+        return {key: text.encode() for key, text in connection.execute(query).all()}
+    key, text = query.selected_columns
+    rows = connection.execute(query.with_only_columns(key, cast(text, LargeBinary)))
+    return {row[0]: row[1] for row in rows.all()}
+
+
 def insert(connection: Connection, table: Table, rows: Rows, **shared: Any) -> None:
     """Add rows that are known to be new.
 
     `shared` gives columns that are the same in all; a row has the rest, in the table's order.
+    A column of text can be given in UTF-8.
     """
     if not rows:
         return
@@ -73,7 +85,9 @@ def insert(connection: Connection, table: Table, rows: Rows, **shared: Any) -> N
     driver: Any = connection.connection.driver_connection
     statement = f"COPY {table.name} ({_names(columns)}) FROM STDIN (FORMAT BINARY)"
     with driver.cursor() as cursor, cursor.copy(statement) as copy:
-        copy.set_types(_postgres_types(connection, columns))
+        types = zip(_postgres_types(connection, columns), rows[0] + tail, strict=True)
+        # In a binary COPY, text is sent just as bytes are.
+        copy.set_types(["bytea" if isinstance(first, bytes) else name for name, first in types])
         for row in rows:
             copy.write_row(row + tail)
 
@@ -113,21 +127,26 @@ def _insert_values(
     """One statement for many rows, which SQLite runs without holding up other threads."""
     columns, width = _columns(table, shared), len(rows[0])
     values = list(chain.from_iterable(rows))
+    cells = [f"column{n + 1}" for n in range(width)] + ["?"] * len(shared)
     for n, column in enumerate(columns[:width]):
-        if isinstance(column.type, UtcTime):
+        if isinstance(column.type, Text) and isinstance(values[n], bytes):
+            cells[n] = f"CAST({cells[n]} AS TEXT)"
+        elif isinstance(column.type, UtcTime):
             values[n::width] = times_as_text(values[n::width])
         elif isinstance(column.type, Boolean) and None not in values[n::width]:
             values[n::width] = map(int, values[n::width])  # the driver is slow to bind a bool
-    opening = f"INSERT INTO {table.name} ({_names(columns)}) SELECT *{', ?' * len(shared)}"
-    one_row, done = f"({','.join('?' * width)})", 0
-    while left := len(rows) - done:
-        # Few lengths, so that a few prepared statements serve every page.
-        count = next(length for length in _STATEMENT_ROWS if length <= left)
+    # OR FAIL spares a journal for the statement. The whole transaction rolls back anyway.
+    opening = f"INSERT OR FAIL INTO {table.name} ({_names(columns)}) SELECT {', '.join(cells)}"
+    one_row, most = f"({','.join('?' * width)})", _STATEMENT_ROWS[-1]
+    for done in range(0, len(rows), most):
+        count = min(most, len(rows) - done)
+        # Padded to one of a few lengths, so that a few prepared statements serve every page.
+        length = _STATEMENT_ROWS[bisect_left(_STATEMENT_ROWS, count)]
+        given, padding = values[done * width : (done + count) * width], [0] * (length - count)
         connection.exec_driver_sql(
-            f"{opening} FROM (VALUES {','.join([one_row] * count)}) WHERE true {conflict}",
-            (*shared.values(), *values[done * width : (done + count) * width]),
+            f"{opening} FROM (VALUES {','.join([one_row] * length)}) WHERE true LIMIT ? {conflict}",
+            (*shared.values(), *given, *padding * width, count),
         )
-        done += count
 
 
 def _columns(table: Table, shared: Collection[str]) -> list[Column[Any]]:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import NoneType
 from typing import Any
 
 import filelock
@@ -30,6 +31,8 @@ _WRITER_PRAGMAS = (
     "wal_autocheckpoint = 8000",  # seldom, so that an index page is copied once for many commits
     "journal_size_limit = 134217728",
 )
+# None stays None. With no adapter for it, the driver searches for one at every null that it binds.
+sqlite3.register_adapter(NoneType, lambda none: none)
 
 
 def file_at(url: URL) -> Path:

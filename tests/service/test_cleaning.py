@@ -224,7 +224,7 @@ def test_a_looser_write_during_the_very_first_batch_is_cleaned_too(lite, monkeyp
         def write_meanwhile(data):
             monkeypatch.setattr(adapter.merger.rule, "apply", apply)
             text = json.dumps(live("1", note="by .p5512345"))
-            Merger(lite.database).commit(Page(BIBS, [Record(1, THEN, False, (), text)]))
+            Merger(lite.database).commit(Page(BIBS, [Record(1, THEN, False, (), text.encode())]))
             return apply(data)
 
         monkeypatch.setattr(adapter.merger.rule, "apply", write_meanwhile)

@@ -23,7 +23,7 @@ def words(reply, section=None):
 
 
 def store(rig, kind, texts, bibs=()):
-    records = [Record(id, BEGINNING, False, bibs, text) for id, text in texts.items()]
+    records = [Record(id, BEGINNING, False, bibs, text.encode()) for id, text in texts.items()]
     Merger(rig.database).commit(Page(kind, records))
 
 
@@ -203,7 +203,7 @@ def test_the_record_page_shows_history_newest_first_and_as_text(lite, visit):
     assert "History" not in words(visit(lite).get("/records/1000001"))
     for number in range(12):
         data = json.dumps({"title": f"<script>{number}"})
-        record = Record(1000001, BEGINNING + timedelta(number), False, (), data)
+        record = Record(1000001, BEGINNING + timedelta(number), False, (), data.encode())
         Merger(lite.database, keep_history="forever").commit(Page(BIBS, [record]))
     first = visit(lite).get("/records/1000001")
     assert re.search(

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from adapter.catalogue.public import public_view
 from adapter.catalogue.transformables import get_transformables
 from adapter.ids import RecordId
-from adapter.model import BIBS
+from adapter.model import BIBS, ITEMS
 from adapter.outlets.marc.bibs import bib_record
 from adapter.outlets.marc.profile import load_profile
 from adapter.outlets.oai import listing
@@ -118,7 +118,7 @@ class Provider:
     ) -> Iterator[str]:
         """With no format, only their headers."""
         profile, ids = self._profile, [entry.bib_id for entry in entries]
-        found = get_transformables(connection, ids, bibs_only=not (format and format.has_items))
+        found = get_transformables(connection, ids, [ITEMS] if format and format.has_items else [])
         for entry in entries:
             shown = public_view(found[entry.bib_id], profile.hidden_codes, profile.patron_rule)
             header = element(

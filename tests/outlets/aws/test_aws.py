@@ -242,7 +242,7 @@ def test_numbers_that_are_not_seven_digits_block_nothing_and_are_named(rig, aws,
 @pytest.mark.parametrize("kept", [False, True])
 def test_patrons_that_wait_to_be_cleaned_do_not_go_out(lite, aws, kept):
     lent = live(ITEM, bibIds=[A], fixedFields={"66": {"label": "Patron No.", "value": "7654321"}})
-    record = replace(page("items", lent).records[0], data=json.dumps(lent))
+    record = replace(page("items", lent).records[0], utf8=json.dumps(lent).encode())
     Merger(lite.database).commit(Page(ITEMS, [record]))
     send(lite.database, aws, keep_borrowers=kept)
     aws.read()
