@@ -63,7 +63,7 @@ def read(connection: Connection, query: Select[*tuple[Any, ...]], shape: Any) ->
 
 def read_utf8(connection: Connection, query: Select[int, str]) -> dict[int, bytes]:
     """Texts by their keys. SQLite can give them undecoded; PostgreSQL would spell bytes in hex."""
-    if connection.dialect.name != "sqlite":
+    if not _casts_utf8(connection):
         return {key: text.encode() for key, text in connection.execute(query).all()}
     key, text = query.selected_columns
     rows = connection.execute(query.with_only_columns(key, cast(text, LargeBinary)))
@@ -130,7 +130,10 @@ def _insert_values(
     cells = [f"column{n + 1}" for n in range(width)] + ["?"] * len(shared)
     for n, column in enumerate(columns[:width]):
         if isinstance(column.type, Text) and isinstance(values[n], bytes):
-            cells[n] = f"CAST({cells[n]} AS TEXT)"
+            if _casts_utf8(connection):
+                cells[n] = f"CAST({cells[n]} AS TEXT)"
+            else:
+                values[n::width] = map(bytes.decode, values[n::width])
         elif isinstance(column.type, UtcTime):
             values[n::width] = times_as_text(values[n::width])
         elif isinstance(column.type, Boolean) and None not in values[n::width]:
@@ -147,6 +150,15 @@ def _insert_values(
             f"{opening} FROM (VALUES {','.join([one_row] * length)}) WHERE true LIMIT ? {conflict}",
             (*shared.values(), *given, *padding * width, count),
         )
+
+
+def _casts_utf8(connection: Connection) -> bool:
+    """SQLite casts between bytes and text in the file's encoding, which can be UTF-16."""
+    if connection.dialect.name != "sqlite":
+        return False
+    if "encoding" not in connection.info:
+        connection.info["encoding"] = connection.exec_driver_sql("PRAGMA encoding").scalar()
+    return bool(connection.info["encoding"] == "UTF-8")
 
 
 def _columns(table: Table, shared: Collection[str]) -> list[Column[Any]]:

@@ -22,7 +22,6 @@ _DERIVED_LOCK = _WRITE_LOCK + 1
 _LOCK_TRIES = 30
 _CONNECTION = {
     "application_name": "sierra-adapter",
-    "client_encoding": "utf8",
     "connect_timeout": "10",
     "keepalives_idle": "30",
     "tcp_user_timeout": "60000",
@@ -50,8 +49,10 @@ _WRITING = f"""
 
 class Postgres(Database):
     def __init__(self, url: URL, clocks: Clocks) -> None:
+        # Documents are sent as UTF-8 bytes, so no other client encoding can be allowed.
+        query = _CONNECTION | dict(url.query) | {"client_encoding": "utf8"}
         engine = create_engine(
-            url.set(drivername="postgresql+psycopg", query=_CONNECTION | dict(url.query)),
+            url.set(drivername="postgresql+psycopg", query=query),
             isolation_level="READ COMMITTED",  # a writer must see what it waited for
             # A plan prepared while the tables were empty would scan them all through a backfill.
             connect_args={"prepare_threshold": None},
