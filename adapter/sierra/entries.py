@@ -76,11 +76,13 @@ def read_entries(
         try:
             head = _decode_head(entry)
             id = _number(head.id)
-        except ValueError:
+        except (ValueError, RecursionError):
             without_id.add(len(read.ids))
             continue
         read.ids.append(id)
         try:
+            if not text:
+                raise ValueError("it is nested too deeply")
             decoded = text.decode()  # raises unless it is valid
             data = restore_surrogates(decoded).encode() if hidden else text
             read.records.append(_record(kind, id, head, data))
@@ -96,9 +98,15 @@ def read_entries(
 
 
 def _on_one_line(text: bytes) -> bytes:
-    """Exports are a record a line. Raw line breaks and tabs are only ever between tokens."""
+    """Exports are a record a line. Raw line breaks and tabs are only ever between tokens.
+
+    An entry that is too deep to lay out again comes back empty.
+    """
     spread = 10 in text or 13 in text or 9 in text  # quicker to find as numbers
-    return msgspec.json.format(text, indent=-1) if spread else text
+    try:
+        return msgspec.json.format(text, indent=-1) if spread else text
+    except RecursionError:
+        return b""
 
 
 def _record(kind: RecordType, id: int, head: _Head, data: bytes) -> Record:

@@ -35,7 +35,7 @@ _IN_LINK = re.compile(rf"{_IN_PATH}|(?<==)\.p{_NUMBER}|(?:(?<=record=)|(?<=patro
 _IN_TEXT = re.compile("|".join((_LINK, _IN_PATH, _PLAIN_KEY, *_OTHER_KEYS)), re.ASCII)
 _IN_CODE = re.compile(f"{_LINK}|{_PLAIN_KEY}", re.ASCII)
 _LIKE_A_BARCODE = re.compile(r"\s*p\w+\s*")
-_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"')
+_STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
 
 # A record with none of these in its raw text is not looked at further. One pass finds them all.
 _SIGNS = (
@@ -44,8 +44,10 @@ _SIGNS = (
     *('dFields":[', 'dFields": ', 'dFields" ', 'dTag": ', 'dTag" '),  # a list, or spaced JSON
 )
 _KEY_SIGN = re.compile(rb"p\d{6}|P\d{6}|P#=|patron|\\u00[2-7]")
-_USUAL_BORROWERS = re.compile(rb'"66":\{[^{}]*\},"67":\{[^{}]*\},')
-
+_FLAT = rb'\{(?:[^{}"]*+%s)*+[^{}"]*+\}' % _STRING.pattern  # an object with none inside it
+_USUAL_BORROWERS = re.compile(rb'"66":%s,"67":%s,' % (_FLAT, _FLAT))
+_BORROWER = rb'(?<!\\)"6[67]"\s*:\s*' + _FLAT
+_ANY_BORROWERS = re.compile(rb"(?:,\s*%s\s*)+|(?:%s\s*,?\s*)+" % (_BORROWER, _BORROWER))
 _SEARCHED_TOGETHER = 100
 
 _Sign = tuple[int, int, int]  # which, and where it starts and ends
@@ -112,7 +114,7 @@ class PatronRule:
                 if marked or name == "fixedFields"
             }
         except (ValueError, RecursionError):  # absurd numbers or nesting: clean it as mere text
-            return bytes(_without_keys(Raw(_USUAL_BORROWERS.sub(b"", text)), "note"))
+            return bytes(_without_keys(Raw(_ANY_BORROWERS.sub(b"", text)), "note"))
         same = all(clean[name] is value for name, value in members.items())
         return text if same else msgspec.json.encode(clean)
 

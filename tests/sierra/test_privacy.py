@@ -3,7 +3,10 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec import Raw
 
+from adapter.model import ITEMS
+from adapter.sierra.entries import read_entries
 from adapter.sierra.privacy import PatronRule
 
 RULE = PatronRule("458")
@@ -136,3 +139,32 @@ def test_a_number_or_call_number_that_looks_like_a_key_stays(group, tag, text):
 def test_a_record_that_cannot_be_parsed_still_loses_its_keys(odd):
     data = f'{{"varFields":[{{"fieldTag":"x","label":{odd},"content":"by .p7654321"}}]}}'
     assert RULE.apply(data) == data.replace(".p7654321", "[patron]")
+
+
+@pytest.mark.parametrize("label", ["},", '"},', "{", "\\"])
+def test_braces_in_a_borrowers_text_do_not_end_the_field(label):
+    fixed = {code: {"label": label, "value": "7654321"} for code in ("66", "67")}
+    kept = {"68": {"value": "0"}}
+    assert cleaned(fixedFields=fixed | kept) == {"fixedFields": kept}
+    assert cleaned(fixedFields=fixed | {"66": {}} | kept) == {"fixedFields": kept}
+
+
+@pytest.mark.parametrize("member", ["varFields", "bibIds", "other"])
+def test_an_entry_that_is_nested_too_deeply_never_fails_its_page(member):
+    start = '{"id":"%d",\n"updatedDate":"2024-03-01T09:00:00Z"'
+    for depth in (*range(900, 1001), 100_000):
+        deep = f'{start % 1},"{member}":{"[" * depth}".p7654321"{"]" * depth}}}'
+        entries = [Raw(deep.encode()), Raw(f"{start % 2}}}".encode())]
+        read = read_entries(ITEMS, entries, rule=RULE, hidden=False)
+        assert (read.records[-1].id, len(read.records) + len(read.unreadable)) == (2, 2)
+        assert not any("7654321" in r.data or "\n" in r.data for r in read.records)
+
+
+@pytest.mark.parametrize("how", SPELLINGS)
+@pytest.mark.parametrize("codes", [("66", "67"), ("65", "66", "67"), ("66", "68", "67", "70")])
+def test_borrowers_go_in_any_spelling_from_a_record_that_cannot_be_parsed(how, codes):
+    fixed = {code: {"value": "7654321" if code in ("66", "67") else "0"} for code in codes}
+    text = json.dumps({"fixedFields": fixed, "varFields": [note(".p7654321", "?")]}, **how)
+    left = RULE.apply(text.replace('"?"', "1e999"))
+    assert "7654321" not in left
+    assert json.loads(left)["fixedFields"].keys() == set(codes) - {"66", "67"}
