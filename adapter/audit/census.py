@@ -141,6 +141,8 @@ class CensusTaker:
     def _fail(self, name: str, error: SierraError, connection: Connection) -> None:
         census = results.load(connection, name)
         census.error, census.failures = str(error), census.failures + 1
+        if census.progress:  # or every retry would ask an ailing Sierra for several pages
+            census.progress.can_read_ahead = False
         wait = self.backoff.after(census.failures)
         census.retry_at = self.comparison.database.now(connection) + wait
         results.save(connection, name, census)

@@ -19,7 +19,7 @@ class Progress(msgspec.Struct):
     deep: bool = False
     next_id: int | None = 0  # None once every id has been listed
     page_size: int | None = None  # once it has had to be reduced
-    can_read_ahead: bool = True  # until the pages do not begin where the copy's ids say
+    can_read_ahead: bool = True  # until a page fails, or does not begin where the copy's ids say
     records: int = 0  # of those checked, how many belong in the copy
     findings: Findings = msgspec.field(default_factory=Findings)
 

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import Counter
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -10,6 +11,7 @@ from adapter import open_copy
 from adapter.audit import comparison, read_ahead
 from adapter.errors import AdapterError
 from adapter.service import patience
+from adapter.sierra.client import ATTEMPTS
 from tests.pages import A, B, live, merge
 from tests.rig import wait_for
 
@@ -435,3 +437,22 @@ def test_a_census_that_reads_ahead_checks_each_record_once(lite, monkeypatch, hi
     assert (lite.in_step(), lite.status().types["bibs"].verified.records) == (True, 95)
     pages = [r for r in lite.sierra.requests if r.params.get("limit") == "10" and r.entries]
     assert len(pages) == 10 if hidden is None else 10 < len(pages) <= 13
+
+
+def test_a_census_that_has_failed_asks_for_one_page_at_a_time(lite, monkeypatch):
+    for module in (comparison, read_ahead):
+        monkeypatch.setattr(module, "LARGEST_PAGE", 10)
+    monkeypatch.setattr(patience, "LEAST_PATIENCE", 1)
+    bibs(lite, 45)
+    lite.backfill(audit_interval="off")
+
+    def too_busy_for_pages(request):
+        if request.params.get("limit") == "10":
+            lite.faults.next.append("rate-exceeded")
+
+    lite.sierra.before_request = too_busy_for_pages
+    with pytest.raises(AdapterError, match="busy"):
+        lite.backfill()
+    asked = Counter(r.params.get("id") for r in lite.sierra.requests if r.fault)
+    first, *later = sorted(asked.values(), reverse=True)
+    assert first > ATTEMPTS >= max(later)
