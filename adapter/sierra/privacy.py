@@ -4,6 +4,7 @@ import json
 import re
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any, Literal
 
@@ -48,6 +49,7 @@ _FLAT = rb'\{(?:[^{}"]*+%s)*+[^{}"]*+\}' % _STRING.pattern  # an object with non
 _USUAL_BORROWERS = re.compile(rb'"66":%s,"67":%s,' % (_FLAT, _FLAT))
 _BORROWER = rb'(?<!\\)"6[67]"\s*:\s*' + _FLAT
 _ANY_BORROWERS = re.compile(rb"(?:,\s*%s\s*)+|(?:%s\s*,?\s*)+" % (_BORROWER, _BORROWER))
+_STRING_OR_FLAT = re.compile(rb"%s|%s" % (_STRING.pattern, _FLAT))
 _SEARCHED_TOGETHER = 100
 
 _Sign = tuple[int, int, int]  # which, and where it starts and ends
@@ -114,9 +116,18 @@ class PatronRule:
                 if marked or name == "fixedFields"
             }
         except (ValueError, RecursionError):  # absurd numbers or nesting: clean it as mere text
-            return bytes(_without_keys(Raw(_ANY_BORROWERS.sub(b"", text)), "note"))
+            text = _STRING_OR_FLAT.sub(self._emptied, _ANY_BORROWERS.sub(b"", text))
+            return bytes(_without_keys(Raw(text), "note"))
         same = all(clean[name] is value for name, value in members.items())
         return text if same else msgspec.json.encode(clean)
+
+    def _emptied(self, match: re.Match[bytes]) -> bytes:
+        """An empty object in place of a field that would have been removed."""
+        with suppress(ValueError, RecursionError):
+            field = Raw(match[0])
+            if _labelled_field(field) is None or self._variable_field(field) is None:
+                return b"{}"
+        return match[0]
 
     def _member(self, name: str, value: Raw) -> Any:
         fields = _decode_group(value) if name in ("fixedFields", "varFields") else None

@@ -168,3 +168,11 @@ def test_borrowers_go_in_any_spelling_from_a_record_that_cannot_be_parsed(how, c
     left = RULE.apply(text.replace('"?"', "1e999"))
     assert "7654321" not in left
     assert json.loads(left)["fixedFields"].keys() == set(codes) - {"66", "67"}
+
+
+@pytest.mark.parametrize("absurd", ["1e999", "[" * 2000 + "]" * 2000], ids=["number", "depth"])
+def test_patron_fields_are_emptied_in_a_record_that_cannot_be_parsed(absurd):
+    fixed = [{"label": "PATRON#", "value": "7654321"}, {"label": "?"}]
+    text = json.dumps({"fixedFields": fixed, "varFields": [note("Ann Lee", "4"), note("{torn}")]})
+    left = RULE.apply(text.replace('"?"', absurd)).replace(absurd, '"?"')
+    assert json.loads(left) == {"fixedFields": [{}, fixed[1]], "varFields": [{}, note("{torn}")]}
