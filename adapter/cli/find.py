@@ -8,7 +8,6 @@ from adapter.cli.database import database_for
 from adapter.cli.derived import refresh
 from adapter.cli.options import AsJson, Digits, settings_for
 from adapter.cli.output import (
-    counted,
     one_line,
     print_json,
     print_wrapped,
@@ -21,6 +20,7 @@ from adapter.reports.derived import is_harvesting
 from adapter.reports.search.find import USUAL_LIMIT, By, FoundItem, Result, checked, find
 from adapter.reports.search.index import SEARCH
 from adapter.store.database import Database
+from adapter.words import counted
 
 commands = typer.Typer()
 

@@ -14,7 +14,7 @@ from adapter.catalogue.feed import announce_again, each_change, follow_changes, 
 from adapter.catalogue.lookup import resolve
 from adapter.cli.database import awaited_database, database_for, revision_for, warn_of_patron_data
 from adapter.cli.options import At, settings_for
-from adapter.cli.output import counted, say
+from adapter.cli.output import say
 from adapter.errors import InputError
 from adapter.model import BIBS, RECORD_TYPES
 from adapter.outlets.aws.baseline import raise_after_restore
@@ -24,6 +24,7 @@ from adapter.outlets.marc.profile_file import built_in_text
 from adapter.process.logs import configure_logs
 from adapter.process.signals import stop_on_signal
 from adapter.store.database import Database
+from adapter.words import counted
 
 commands = typer.Typer()
 

@@ -17,10 +17,6 @@ def say(message: str) -> None:
     print(_wrapped(message, width) if width else message, file=sys.stderr)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def screen_width() -> int:
     """A pipe has no limit, so that grep sees whole lines."""
     return shutil.get_terminal_size(fallback=(sys.maxsize, 0)).columns

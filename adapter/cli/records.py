@@ -10,7 +10,7 @@ import typer
 from adapter.catalogue.lookup import resolve
 from adapter.cli.database import database_to_fill
 from adapter.cli.options import BareType, Digits, TypeName, settings_for
-from adapter.cli.output import counted, say
+from adapter.cli.output import say
 from adapter.cli.sierra import adapter_for
 from adapter.errors import AdapterError, InputError
 from adapter.harvest.archive import clean_archive
@@ -20,6 +20,7 @@ from adapter.process.logs import configure_logs
 from adapter.service.wiring import make_merger
 from adapter.sierra.privacy import PatronRule
 from adapter.sierra.query import by_ids
+from adapter.words import counted
 
 commands = typer.Typer()
 

@@ -11,7 +11,7 @@ import typer
 from adapter.cli import derived
 from adapter.cli.database import database_for, warn_of_patron_data
 from adapter.cli.options import TypeName, settings_for
-from adapter.cli.output import counted, say
+from adapter.cli.output import say
 from adapter.cli.report_output import send
 from adapter.errors import InputError
 from adapter.outlets.marc.profile import load_profile
@@ -24,6 +24,7 @@ from adapter.reports.ready.orders import ORDERS
 from adapter.reports.ready.report import Options
 from adapter.reports.tables import REPORTING
 from adapter.times import parse_when
+from adapter.words import counted
 
 commands = typer.Typer()
 report = typer.Typer(

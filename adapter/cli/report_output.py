@@ -16,7 +16,7 @@ from rich.text import Text
 from adapter.cli.database import database_for, warn_of_patron_data
 from adapter.cli.derived import refresh
 from adapter.cli.options import settings_for
-from adapter.cli.output import counted, one_line, say
+from adapter.cli.output import one_line, say
 from adapter.cli.progress import progress_bars
 from adapter.errors import InputError
 from adapter.reports import formats
@@ -24,6 +24,7 @@ from adapter.reports.collection import location_codes
 from adapter.reports.formats import Format, Row, for_reading
 from adapter.reports.ready.report import Options, Report
 from adapter.reports.tables import REPORTING
+from adapter.words import counted
 
 ROWS_ON_A_TERMINAL = 200
 _LEAST_TITLE = 20

@@ -12,7 +12,6 @@ from msgspec import to_builtins
 from adapter.cli.database import database_for
 from adapter.cli.options import AsJson, Types, settings_for
 from adapter.cli.output import (
-    counted,
     print_json,
     print_table,
     print_wrapped,
@@ -29,6 +28,7 @@ from adapter.status.read import read_status, status_of_no_copy
 from adapter.status.shapes import Status
 from adapter.status.verification import census_note
 from adapter.times import BEGINNING, Span, describe, iso
+from adapter.words import counted
 
 commands = typer.Typer()
 

@@ -14,6 +14,7 @@ from adapter.process.tasks import pause
 from adapter.store import leases, state
 from adapter.store.database import Database
 from adapter.store.schema import documents, records, walks
+from adapter.words import counted
 
 BATCH = 500  # records a commit: on SQLite, harvesting waits for the same lock
 FAR = 10_000  # records: a few seconds' work, and as many as a page or `status` will count
@@ -44,9 +45,7 @@ class Freshness(msgspec.Struct):
             return "current"
         if not self.begun:
             return "not built yet"
-        return (
-            f"{'at least ' * self.far_behind}{self.behind:,} record{'s' * (self.behind > 1)} behind"
-        )
+        return f"{'at least ' * self.far_behind}{counted(self.behind, 'record')} behind"
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from adapter.audit.results import Census
 from adapter.harvest.doubts import CONTENT, GONE
 from adapter.status.shapes import CensusState, CensusStatus, Problem, TypeStatus
 from adapter.times import iso
+from adapter.words import counted
 
 
 def census_status(
@@ -44,8 +45,8 @@ def census_note(status: TypeStatus) -> str:
     """For people: when the type was verified, and what its census is doing."""
     census, note = status.census, "not verified"
     if last := status.verified:
-        left = _differences(last.differences) if last.differences else "no differences"
-        records = f"{last.records:,} record{'s' * (last.records != 1)}"
+        left = counted(last.differences, "difference") if last.differences else "no differences"
+        records = counted(last.records, "record")
         note = f"verified at {iso(last.at)}, {records}, {left}"
     if census.checked is not None:
         return f"{note}; a census has checked {census.checked:,} so far"
@@ -68,12 +69,13 @@ def census_problems(name: str, status: TypeStatus) -> list[Problem]:
 def difference_problems(name: str, status: TypeStatus) -> list[Problem]:
     found, problems = dict(status.differences), []
     if content := found.pop(CONTENT, 0):
-        message = f"{name}: a deep audit left {_differences(content)} in content."
+        message = f"{name}: a deep audit left {counted(content, 'difference')} in content."
         problems.append(Problem(message, "sierra-adapter audit --deep --repair"))
     if found:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in found.items())
         message = (
-            f"{name}: the last census or audit left {_differences(sum(found.values()))} ({kinds})."
+            f"{name}: the last census or audit left "
+            f"{counted(sum(found.values()), 'difference')} ({kinds})."
         )
         command = "sierra-adapter audit --repair"
         if too_many_gone(found.get(GONE, 0), status.records):
@@ -81,7 +83,3 @@ def difference_problems(name: str, status: TypeStatus) -> list[Problem]:
             command += " --force"
         problems.append(Problem(message, command))
     return problems
-
-
-def _differences(count: int) -> str:
-    return f"{count:,} difference{'s' * (count != 1)}"
