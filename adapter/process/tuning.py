@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 _UNUSED = ("rich.pretty", "rich.traceback", "httpx._main")
 _GLIBC = {
     -8: 1,  # M_ARENA_MAX: otherwise each thread keeps a heap as large as its largest page
-    -3: 32 << 20,  # M_MMAP_THRESHOLD and
-    -1: 32 << 20,  # M_TRIM_THRESHOLD: the next page reuses this one's memory
+    -3: 1 << 20,  # M_MMAP_THRESHOLD: a reply goes back to the system, and leaves no hole
+    -1: 32 << 20,  # M_TRIM_THRESHOLD: the next page's records reuse this one's memory
 }
 
 
