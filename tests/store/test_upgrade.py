@@ -85,8 +85,8 @@ def test_a_backfill_that_is_half_done_carries_on(rig, cli, release):
     rig.faults.latency = 0.05
     service = rig.start("run", "--backfill", env=release, page_size=10)
     wait_for(lambda: rig.records_served() > 150)
-    service.terminate()
-    service.wait()
+    # Again and again, since the release misses a signal that reaches any but its main thread.
+    wait_for(lambda: service.terminate() or service.poll() is not None)
     status = json.loads(cli("status", "--json", env=rig.env()).out)
     held = sum(found["records"] for found in status["types"].values())
     assert 50 < held < 350
