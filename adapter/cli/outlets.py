@@ -16,10 +16,10 @@ from adapter.cli.database import awaited_database, database_for, revision_for, w
 from adapter.cli.options import At, settings_for
 from adapter.cli.output import say
 from adapter.errors import InputError
-from adapter.model import BIBS, RECORD_TYPES
+from adapter.model import BIBS
 from adapter.outlets.aws.baseline import raise_after_restore
 from adapter.outlets.export import export
-from adapter.outlets.marc.profile import load_profile
+from adapter.outlets.marc.profile import site_profile
 from adapter.outlets.marc.profile_file import built_in_text
 from adapter.process.logs import configure_logs
 from adapter.process.signals import stop_on_signal
@@ -99,13 +99,7 @@ def export_(
 
     settings = settings_for(context, marc_profile=profile)
     needs_profile = public or format is not ExportFormat.jsonl
-    layout = load_profile(settings.marc_profile, settings.patron_groups) if needs_profile else None
-    for name, codes in layout.hidden_codes.items() if layout else ():
-        if codes and "fixedFields" not in RECORD_TYPES[name].fields(settings.fields(name)):
-            raise InputError(
-                f"The profile hides {name} by a fixed field, and ADAPTER_{name.upper()}_FIELDS "
-                "does not fetch those. Add fixedFields to it, and harvest the records again."
-            )
+    layout = site_profile(settings) if needs_profile else None
     with database_for(settings) as database:
         _warn_if_beyond_the_end(database, after)
         warn_of_patron_data(database, settings)

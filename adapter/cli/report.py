@@ -14,7 +14,7 @@ from adapter.cli.options import TypeName, settings_for
 from adapter.cli.output import say
 from adapter.cli.report_output import send
 from adapter.errors import InputError
-from adapter.outlets.marc.profile import load_profile
+from adapter.outlets.marc.profile import site_profile
 from adapter.reports.field_reports import FixedFieldSlice, Slice, VarFieldSlice, write_slice
 from adapter.reports.formats import Format
 from adapter.reports.ready.errors import ERRORS, FAULTS, barcode_form
@@ -146,7 +146,7 @@ def new_titles(
         materials=_codes(materials),
         since=_when(since),
         items_since=_when(items_since),
-        hidden_codes=load_profile(settings_for(context).marc_profile).hidden_codes,
+        hidden_codes=site_profile(settings_for(context)).hidden_codes,
     )
     send(context, NEW_TITLES, options, format, output)
 

@@ -8,7 +8,7 @@ from adapter.errors import AdapterError
 from adapter.model import RECORD_TYPES
 from adapter.outlets.aws.destination import Denied
 from adapter.outlets.aws.numbers import odd_numbers, odd_numbers_note
-from adapter.outlets.marc.profile import load_profile
+from adapter.outlets.marc.profile import site_profile
 from adapter.service import downstream
 from adapter.service.wiring import Adapter
 from adapter.settings import Settings
@@ -71,7 +71,7 @@ def findings(adapter: Adapter) -> Iterator[Finding]:
 
 def _oai(settings: Settings) -> Finding:
     try:
-        load_profile(settings.marc_profile)
+        site_profile(settings)
     except AdapterError as error:
         return Finding("OAI-PMH", False, str(error))
     if settings.listen == "off":

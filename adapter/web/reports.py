@@ -14,7 +14,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import StreamingResponse
 from sqlalchemy import Connection
 
-from adapter.outlets.marc.profile import load_profile
+from adapter.outlets.marc.profile import site_profile
 from adapter.reports import formats
 from adapter.reports.collection import read_collection
 from adapter.reports.formats import Format, Row
@@ -113,7 +113,7 @@ def _named(name: str) -> Report:
 
 
 def _options(copy: Source, report: Report, location: str) -> Options:
-    hidden = load_profile(copy.settings.marc_profile).hidden_codes if report is NEW_TITLES else {}
+    hidden = site_profile(copy.settings).hidden_codes if report is NEW_TITLES else {}
     return Options(location.replace(",", " ").split(), hidden_codes=hidden)
 
 

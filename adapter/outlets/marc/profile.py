@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from adapter.catalogue.fields import Fields
 from adapter.catalogue.public import HiddenCodes
 from adapter.errors import InputError
-from adapter.model import BIBS, ITEMS
+from adapter.model import BIBS, ITEMS, RECORD_TYPES
 from adapter.outlets.marc.profile_file import (
     ProfileFile,
     Subfields,
@@ -17,6 +17,7 @@ from adapter.outlets.marc.profile_file import (
 from adapter.outlets.marc.record import BLANKS, DELIMITER, Field
 from adapter.outlets.marc.sources import Source, source
 from adapter.outlets.marc.spelling import Spelling
+from adapter.settings import Settings
 from adapter.settings.values import PATRON_GROUPS
 from adapter.sierra.privacy import PatronRule
 
@@ -50,6 +51,18 @@ class Profile:
     item_field: FieldRule
     patron_rule: PatronRule
     suppressed_bibs: bool = False  # written too, for a file that goes back into Sierra
+
+
+def site_profile(settings: Settings) -> Profile:
+    """The one that the settings name. It is refused if records that it hides would look public."""
+    profile = load_profile(settings.marc_profile, settings.patron_groups)
+    for name, codes in profile.hidden_codes.items():
+        if codes and "fixedFields" not in RECORD_TYPES[name].fields(settings.fields(name)):
+            raise InputError(
+                f"The profile hides {name} by a fixed field, and ADAPTER_{name.upper()}_FIELDS "
+                "does not fetch those. Add fixedFields to it, and harvest the records again."
+            )
+    return profile
 
 
 def load_profile(name: str | None = None, patron_groups: Sequence[str] = PATRON_GROUPS) -> Profile:

@@ -12,7 +12,7 @@ from adapter.catalogue.transformables import get_transformables
 from adapter.ids import RecordId
 from adapter.model import BIBS, ITEMS
 from adapter.outlets.marc.bibs import bib_record
-from adapter.outlets.marc.profile import load_profile
+from adapter.outlets.marc.profile import site_profile
 from adapter.outlets.oai import listing
 from adapter.outlets.oai.formats import FORMATS, Format
 from adapter.outlets.oai.listing import Entry, Token
@@ -36,7 +36,7 @@ class Provider:
         """Raises InputError for a bad MARC profile."""
         self._database = database
         self._settings = settings
-        self._profile = load_profile(settings.marc_profile, settings.patron_groups)
+        self._profile = site_profile(settings)
 
     def answer(self, pairs: Sequence[tuple[str, str]], asked_at: str) -> bytes:
         """A whole reply to these arguments, which were sent to the URL `asked_at`."""

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from adapter.errors import InputError
+from adapter.outlets.marc.profile_file import built_in_text
+from adapter.outlets.oai.provider import Provider
 from adapter.outlets.oai.request import TOKEN
 from adapter.service.check import findings
 from adapter.settings import load_settings
@@ -208,3 +210,17 @@ def test_check_reports_a_bad_profile_and_a_server_that_is_off(lite):
     assert not found(marc_profile="site.toml").passed
     assert found().warning
     assert found(listen="127.0.0.1:8650").detail == "http://127.0.0.1:8650/oai"
+
+
+def test_a_profile_that_hides_by_a_field_that_is_not_fetched_is_refused_everywhere(lite, cli):
+    lite.backfill()
+    Path("site.toml").write_text(built_in_text("basic") + '[hide]\nbibs = { 31 = ["n"] }\n')
+    options = {"oai_admin_email": "a@b.example", "marc_profile": "site.toml"}
+    Provider(lite.database, lite.settings(**options))
+    options["bibs_fields"] = "title"
+    with pytest.raises(InputError, match="Add fixedFields"):
+        Provider(lite.database, lite.settings(**options))
+    for command in ("check", "export --format marc", "report new-titles"):
+        result = cli(*command.split(), env=lite.env(**options))
+        assert result.returncode
+        assert "Add fixedFields" in result.out + result.err
