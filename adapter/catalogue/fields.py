@@ -6,12 +6,13 @@ Nothing here raises: a part of the wrong shape is read as text, or passed over a
 import re
 from collections.abc import Callable, Iterator
 from decimal import Decimal
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Annotated, Any, TypedDict
 
 import msgspec
 from msgspec.json import encode
 
+from adapter.catalogue.fixed_labels import number_of
 from adapter.catalogue.transformables import SierraRecord
 from adapter.model import RECORD_TYPES, load_data
 
@@ -35,25 +36,6 @@ _STAND_INS = {
     "items": _DATES | {58: "copyNo", 65: "status.duedate", 79: "location.code", 88: "status.code"},
     "holdings": _DATES,
     "orders": _DATES,
-}
-# For fixed fields that come with no numbers: the long and short labels that sites start with.
-_COMMON_LABELS = """80 Record Type, 80 REC TYPE, 81 Record Number, 81 RECORD #, 83 Created Date,
-    83 CREATED, 84 Updated Date, 84 UPDATED, 85 No. of Revisions, 85 REVISIONS, 86 Agency, 98 PDATE
-"""
-_LABELS = {
-    "bibs": """24 Language, 24 LANG, 25 Skip, 26 Location, 27 Copies, 28 Cat. Date, 29 Bib Level,
-        29 BIB LVL, 29 BCODE1, 30 Material Type, 30 MAT TYPE, 30 BCODE2, 31 Bib Code 3, 31 BCODE3,
-        89 Country, 107 MARC Type""",
-    "items": """57 Bib Hold, 58 Copy No., 58 COPY #, 59 Item Code 1, 59 ICODE1, 60 Item Code 2,
-        60 ICODE2, 61 Item Type, 61 I TYPE, 62 Price, 63 Checkout Date, 63 OUT DATE,
-        64 Checkout Location, 64 OUT LOC, 65 Due Date, 68 Last Checkin, 68 LCHKIN,
-        69 Inventory Date, 69 INVDA, 70 Checkin Location, 70 IN LOC, 71 No. of Renewals,
-        71 # RENEWALS, 72 No. of Overdues, 72 # OVERDUE, 74 Item Use 3, 74 IUSE3,
-        76 Total Checkouts, 76 TOT CHKOUT, 77 Total Renewals, 77 TOT RENEW, 78 Last Checkout Date,
-        78 LOUTDATE, 79 Location, 88 Status, 93 Internal Use, 93 INTL USE, 94 Copy Use,
-        97 Item Message, 97 IMESSAGE, 108 OPAC Message, 108 OPACMSG, 109 Year-to-Date Circ,
-        109 YTDCIRC, 110 Last Year Circ, 110 LYRCIRC, 127 Item Agency""",
-    "holdings": "35 Label Type, 38 Copies, 40 Location, 41 Receiving Location, 42 Vendor",
 }
 
 Report = Callable[[str], None]  # takes a few words on a part that could not be read
@@ -263,9 +245,9 @@ def fixed_fields(
     if isinstance(given, dict):
         entries = [(code, code, field) for code, field in given.items()]
     else:
-        listed, numbers = _readable(given, "fixed fields", report), _numbers_by_label(type_name)
+        listed = _readable(given, "fixed fields", report)
         labels = [as_text(field.get("label")) or "" for field in listed]
-        codes = [numbers.get(_label_key(label), "") for label in labels]
+        codes = [number_of(label, type_name) for label in labels]
         entries = list(zip(labels, codes, listed, strict=True))
     mended: dict[int, dict[str, Any]] = {}
     for name, code, field in entries:
@@ -349,16 +331,6 @@ def _readable(value: object, name: str, report: Report) -> list[dict[str, Any]]:
     if value and not (isinstance(value, list) and len(value) == len(objects)):
         report(f"some or all of its {name}")
     return objects
-
-
-@cache
-def _numbers_by_label(type_name: str) -> dict[str, str]:
-    rows = f"{_COMMON_LABELS}, {_LABELS.get(type_name, '')}"
-    return {_label_key(label): number for number, label in re.findall(r"(\d+) ([^,]+)", rows)}
-
-
-def _label_key(label: str) -> str:
-    return re.sub("[^a-z0-9#]", "", label.lower())
 
 
 def _objects(value: object) -> list[dict[str, Any]]:
