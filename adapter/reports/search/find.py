@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 
 from adapter.catalogue.fields import Fields, unpadded
 from adapter.catalogue.lookup import Meant, candidates
-from adapter.catalogue.transformables import get_records
+from adapter.catalogue.transformables import get_records, links_of
 from adapter.errors import InputError
 from adapter.ids import RecordId
 from adapter.model import BIBS, ITEMS, RecordType
@@ -18,7 +18,7 @@ from adapter.reports import values
 from adapter.reports.search import keys, words
 from adapter.reports.search.index import record_of, term
 from adapter.store import bulk, search_index
-from adapter.store.schema import links, records
+from adapter.store.schema import records
 from adapter.store.search_index import AllOf, AnyOf, Query
 
 By = Literal["id", "barcode", "isbn", "issn", "oclc", "call-number", "title", "author"]
@@ -153,11 +153,7 @@ def _bibs_of(connection: Connection, kind: RecordType, ids: Sequence[int]) -> di
         return {}
     pairs = [(id, id) for id in ids]
     if kind is not BIBS:
-        theirs = bulk.among(connection, links.c.record_id, ids)
-        linked = select(links.c.record_id, links.c.bib_id).where(
-            links.c.record_type == kind.name, theirs, ~links.c.deleted
-        )
-        pairs = sorted((id, bib) for id, bib in connection.execute(linked))
+        pairs = sorted((id, bib) for id, bib, ended in links_of(connection, kind, ids) if not ended)
     named = bulk.among(connection, records.c.id, {bib for _, bib in pairs})
     ended = records.c.deleted | records.c.vanished
     query = select(records.c.id).where(records.c.record_type == BIBS.name, named, ended)
@@ -185,13 +181,12 @@ def _result(id: int, bib: Fields | None, matched: str, item: Fields | None) -> R
 
 
 def _item(item: Fields, bib: Fields | None = None) -> FoundItem:
-    call_numbers = item.call_numbers() or (bib.call_numbers() if bib else [])
     due_dates = item.named("status.duedate"), unpadded(item.fixed_value(65))
     return FoundItem(
         id=item.record.id,
         system_number=RecordId(type=ITEMS.name, number=int(item.record.id)).strong_key,
         barcode=next(iter(item.barcodes()), None),
-        call_number=next(iter(call_numbers), None),
+        call_number=item.shelf_call_number() or (bib.shelf_call_number() if bib else None),
         location_code=unpadded(item.fixed_value(79)),
         status_code=unpadded(item.fixed_value(88)),
         due_date=next((due for due in due_dates if values.or_none(values.time, due)), None),
