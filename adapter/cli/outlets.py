@@ -81,7 +81,8 @@ def export_(
 ) -> None:
     """Write every transformable, by bib number, from one snapshot.
 
-    The last line on standard error gives the position to continue from.
+    The last line on standard error gives the position to continue from, unless you give --at
+    or --bib.
 
     Example: `sierra-adapter export --format marc --profile sierra > catalogue.mrc`
     """
