@@ -58,6 +58,11 @@ def parse_when(text: str, now: datetime) -> datetime:
     return moment
 
 
+def whole_second(seconds: float) -> datetime:
+    """The UTC second in which a clock's reading falls."""
+    return datetime.fromtimestamp(int(seconds), UTC)
+
+
 def iso(moment: datetime) -> str:
     """A UTC time in Sierra's spelling: 2021-03-02T09:00:00Z."""
     return moment.isoformat()[:19] + "Z"

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Collection
-from datetime import UTC, datetime
 
 import msgspec
 from sqlalchemy import Connection, Select, func, literal, select
@@ -24,6 +23,7 @@ from adapter.store.schema import (
     history_writes,
     transformables,
 )
+from adapter.times import whole_second
 
 _RECORDS_A_PACK = 50
 _PRUNED_AT_ONCE = 2000
@@ -34,7 +34,7 @@ def choose(connection: Connection, setting: History, now: float, revision: int) 
     if setting is None:
         return _save(connection, None)
     # A time means the end of its second, so a write in this one would hide what is held now.
-    earliest = _second(now - 1 if revision else now)
+    earliest = whole_second(now - 1 if revision else now)
     history = past.kept(connection) or Kept(None, earliest, revision)
     history.seconds = None if setting == "forever" else setting.total_seconds()
     return _save(connection, history)
@@ -61,7 +61,7 @@ def keep_records(
 
 def keep_bibs(connection: Connection, revision: int, ids: Collection[int], now: float) -> None:
     """Once for each write, before they get their next version. A new bib is kept as nulls."""
-    bulk.insert(connection, history_writes, [(revision, _second(now))])
+    bulk.insert(connection, history_writes, [(revision, whole_second(now))])
     bibs, feed = bulk.listed(connection, sorted(ids)), transformables.c
     rows = select(bibs.c.value, literal(revision), feed.version, feed.modified_time, feed.sequence)
     rows = rows.outerjoin_from(bibs, transformables, feed.bib_id == bibs.c.value)
@@ -110,7 +110,7 @@ def _last_expired(database: Database, connection: Connection) -> int | None:
     writes = history_writes.c
     expired: Select[int | None] = select(func.max(writes.revision))
     if history := past.kept(connection):
-        cutoff = _second(database.time(connection).wall - (history.seconds or 0))
+        cutoff = whole_second(database.time(connection).wall - (history.seconds or 0))
         wanted = select(writes.revision).where(writes.revision > history.revision)
         wanted = wanted.where(writes.seen >= cutoff) if history.seconds else wanted
         if first := connection.scalar(wanted.order_by(writes.revision).limit(1)):
@@ -120,7 +120,3 @@ def _last_expired(database: Database, connection: Connection) -> int | None:
 
 def _save(connection: Connection, history: Kept | None) -> None:
     state.put(connection, past.STATE, msgspec.to_builtins(history))
-
-
-def _second(now: float) -> datetime:
-    return datetime.fromtimestamp(int(now), UTC)

@@ -1,7 +1,5 @@
 """Records that could not be read, kept in sight until they can be."""
 
-from datetime import UTC, datetime
-
 import structlog
 from sqlalchemy import ColumnElement, Connection, delete, select
 
@@ -10,6 +8,7 @@ from adapter.model import Page
 from adapter.store import bulk
 from adapter.store.schema import quarantine, records
 from adapter.store.steady_clock import Time
+from adapter.times import whole_second
 
 log = structlog.get_logger()
 
@@ -28,7 +27,7 @@ def update(connection: Connection, page: Page, time: Time) -> int:
         read = bulk.among(connection, quarantine.c.first_id, [r.id for r in page.records])
         connection.execute(delete(quarantine).where(single, read))
 
-    since = datetime.fromtimestamp(int(time.wall), UTC)
+    since = whole_second(time.wall)
     reasons = {(u.first_id, u.last_id, u.filter): u.reason for u in page.unreadable}
     rows = [(name, *key, reason, 1, since, time.steady) for key, reason in reasons.items()]
     bulk.upsert(connection, quarantine, rows, _AGAIN)

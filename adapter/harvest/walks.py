@@ -6,7 +6,7 @@ Every function here runs under the database's write lock, so two claims cannot c
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import datetime
 
 from sqlalchemy import Connection, bindparam, case, delete, insert, select, update
 
@@ -14,7 +14,7 @@ from adapter.model import LARGEST_ID, RECORD_TYPES, Record
 from adapter.sierra.query import Query, deleted_in, updated_in
 from adapter.store.leases import LEASE_SECONDS
 from adapter.store.schema import walks, windows
-from adapter.times import Span
+from adapter.times import Span, whole_second
 
 _LONGEST_PAGE_SECONDS = 120  # a longer silence was downtime, which says nothing about speed
 _FREE = {"owner": None, "leased_until": 0}
@@ -194,7 +194,7 @@ def complete(connection: Connection, walk: Walk, wall: float) -> int:
     records = connection.scalar(
         update(windows)
         .where(windows.c.id == walk.window_id)
-        .values(state="complete", error=None, completed=datetime.fromtimestamp(int(wall), UTC))
+        .values(state="complete", error=None, completed=whole_second(wall))
         .returning(windows.c.records)
     )
     return records or 0

@@ -2,7 +2,9 @@
 
 import threading
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import datetime
+
+from adapter.times import whole_second
 
 LEEWAY = 2  # seconds
 
@@ -44,4 +46,4 @@ class SierraClock:
 
     def now(self) -> datetime:
         """The latest whole second that has begun in Sierra."""
-        return datetime.fromtimestamp(int(self.seconds()), UTC)
+        return whole_second(self.seconds())

@@ -30,6 +30,7 @@ from adapter.status.windows import missing_time, window_problems
 from adapter.store import leases, state
 from adapter.store.database import Database
 from adapter.store.schema import quarantine, record_types, windows
+from adapter.times import whole_second
 
 _QUARANTINE_SHOWN = 20
 _UNFINISHED = select(windows).where(windows.c.state != "complete")
@@ -58,7 +59,7 @@ def status_of_no_copy(settings: Settings, reason: str) -> Status:
 
 def status_in(database: Database, connection: Connection, settings: Settings) -> Status:
     time = database.time(connection)
-    now = datetime.fromtimestamp(int(time.steady + state.get(connection, "clock_offset", 0)), UTC)
+    now = whole_second(time.steady + state.get(connection, "clock_offset", 0))
     length = _as_last_run(connection, settings, "window_length") or settings.window_length
     types, problems = _each_type(connection, settings, length, now, time.steady)
     activity = _activity(database, connection, types, time.steady)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 
 import structlog
 from sqlalchemy import Connection
@@ -20,7 +19,7 @@ from adapter.outlets.oai.markup import declarations, element, leaf
 from adapter.outlets.oai.request import TOKEN, Arguments, OaiError, date_range, read_arguments
 from adapter.settings import Settings
 from adapter.store.database import Database
-from adapter.times import iso
+from adapter.times import iso, whole_second
 
 log = structlog.get_logger()
 
@@ -168,4 +167,4 @@ def _no_sets() -> OaiError:
 
 
 def _datestamp(time: float) -> str:
-    return iso(datetime.fromtimestamp(int(time), UTC))
+    return iso(whole_second(time))
