@@ -7,10 +7,10 @@ from contextlib import closing
 from statistics import median
 
 from adapter.catalogue.fields import Fields, title
+from adapter.catalogue.standard_numbers import isbns
 from adapter.catalogue.transformables import get_records
 from adapter.model import BIBS, ITEMS
-from adapter.reports.search.index import SEARCH
-from adapter.reports.search.keys import isbns
+from adapter.search.index import SEARCH
 from adapter.store.database import Database
 from adapter.store.opening import open_database
 from benchmarks.harness import ADAPTER, disk, new_database, practice_sierra, report, timed

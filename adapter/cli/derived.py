@@ -5,7 +5,7 @@ import time
 
 from adapter.cli.output import say
 from adapter.cli.progress import progress_bars
-from adapter.reports.derived import FAR, Derived
+from adapter.derived import FAR, Derived
 from adapter.store.database import Database
 
 _SECONDS_A_LINE = 30

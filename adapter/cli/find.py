@@ -15,10 +15,10 @@ from adapter.cli.output import (
     screen_width,
     table_lines,
 )
+from adapter.derived import is_harvesting
 from adapter.errors import AdapterError
-from adapter.reports.derived import is_harvesting
-from adapter.reports.search.find import USUAL_LIMIT, By, FoundItem, Result, checked, find
-from adapter.reports.search.index import SEARCH
+from adapter.search.find import USUAL_LIMIT, By, FoundItem, Result, checked, find
+from adapter.search.index import SEARCH
 from adapter.store.database import Database
 from adapter.words import counted
 

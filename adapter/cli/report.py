@@ -15,14 +15,14 @@ from adapter.cli.output import say
 from adapter.cli.report_output import send
 from adapter.errors import InputError
 from adapter.outlets.marc.profile import site_profile
-from adapter.reports.field_reports import FixedFieldSlice, Slice, VarFieldSlice, write_slice
-from adapter.reports.formats import Format
-from adapter.reports.ready.errors import ERRORS, FAULTS, barcode_form
-from adapter.reports.ready.item_lists import MISSING, SHELFLIST, WEEDING
-from adapter.reports.ready.new_titles import NEW_TITLES
-from adapter.reports.ready.orders import ORDERS
-from adapter.reports.ready.report import Options
-from adapter.reports.tables import REPORTING
+from adapter.reports.files.formats import Format
+from adapter.reports.lists.errors import ERRORS, FAULTS, barcode_form
+from adapter.reports.lists.field_lists import FixedFieldSlice, Slice, VarFieldSlice, write_slice
+from adapter.reports.lists.item_lists import MISSING, SHELFLIST, WEEDING
+from adapter.reports.lists.new_titles import NEW_TITLES
+from adapter.reports.lists.orders import ORDERS
+from adapter.reports.lists.report import Options
+from adapter.reports.tables.build import REPORTING
 from adapter.times import parse_when
 from adapter.words import counted
 

@@ -19,11 +19,11 @@ from adapter.cli.options import settings_for
 from adapter.cli.output import one_line, say
 from adapter.cli.progress import progress_bars
 from adapter.errors import InputError
-from adapter.reports import formats
-from adapter.reports.collection import location_codes
-from adapter.reports.formats import Format, Row, for_reading
-from adapter.reports.ready.report import Options, Report
-from adapter.reports.tables import REPORTING
+from adapter.reports.files import formats
+from adapter.reports.files.formats import Format, Row, for_reading
+from adapter.reports.lists.collection import location_codes
+from adapter.reports.lists.report import Options, Report
+from adapter.reports.tables.build import REPORTING
 from adapter.words import counted
 
 ROWS_ON_A_TERMINAL = 200

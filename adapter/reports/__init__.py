@@ -1,1 +1,1 @@
-"""Hands the copy to people: finding a record, reporting tables and reports."""
+"""Hands the copy to people: reporting tables, the lists made from them, and their files."""

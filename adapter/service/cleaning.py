@@ -12,7 +12,7 @@ from adapter.harvest import merger, written_rule
 from adapter.harvest.written_rule import Cleaning, Written
 from adapter.model import RECORD_TYPES
 from adapter.process.tasks import pause
-from adapter.reports.tables import REPORTING
+from adapter.reports.tables.build import REPORTING
 from adapter.sierra.privacy import PatronRule, without_patron_keys
 from adapter.store import leases, state
 from adapter.store.database import Database

@@ -13,7 +13,7 @@ from adapter.catalogue.transformables import each_transformable
 from adapter.errors import AdapterError
 from adapter.model import CHILD_TYPES
 from adapter.process.tasks import Tasks
-from adapter.reports.search.index import SEARCH
+from adapter.search.index import SEARCH
 from adapter.service.forever import run_service
 from adapter.service.once import run_once
 from adapter.service.wiring import Adapter, open_adapter

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import structlog
 
 from adapter.catalogue.feed import POLL_SECONDS
+from adapter.derived import Derived
 from adapter.errors import InputError, StoreError
 from adapter.outlets.aws.destination import checked_destination
 from adapter.outlets.follower import Follower, Undelivered
@@ -16,9 +17,8 @@ from adapter.outlets.receiver import Receiver
 from adapter.outlets.webhook import Webhook
 from adapter.process.backoff import Backoff
 from adapter.process.tasks import Stopping, pause
-from adapter.reports.derived import Derived
-from adapter.reports.search.index import SEARCH
-from adapter.reports.tables import REPORTING
+from adapter.reports.tables.build import REPORTING
+from adapter.search.index import SEARCH
 from adapter.settings import Settings
 from adapter.sierra.privacy import stored_rule
 from adapter.store import leases

@@ -2,9 +2,9 @@
 
 from sqlalchemy import Connection
 
-from adapter.reports.derived import Freshness
-from adapter.reports.search.index import SEARCH
-from adapter.reports.tables import REPORTING
+from adapter.derived import Freshness
+from adapter.reports.tables.build import REPORTING
+from adapter.search.index import SEARCH
 
 _REMEDIES = {
     SEARCH: "The service, or the next `sierra-adapter find`, brings it up to date.",

@@ -6,7 +6,7 @@ from typing import Literal
 import msgspec
 
 from adapter.audit.findings import AuditReport
-from adapter.reports.derived import Freshness
+from adapter.derived import Freshness
 from adapter.times import Span
 
 Condition = Literal["empty", "filling", "current", "attention", "stalled"]

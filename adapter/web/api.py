@@ -12,8 +12,8 @@ from adapter.catalogue.lookup import Meant, identified_json, meanings
 from adapter.catalogue.transformables import get_records
 from adapter.harvest.coverage import list_windows
 from adapter.model import BIBS, RECORD_TYPES, TypeName
-from adapter.reports.search.find import USUAL_LIMIT, By, find
-from adapter.reports.search.index import SEARCH
+from adapter.search.find import USUAL_LIMIT, By, find
+from adapter.search.index import SEARCH
 from adapter.status.shapes import Status
 from adapter.web import openapi
 from adapter.web.openapi import shape

@@ -5,9 +5,9 @@ from functools import partial
 
 import structlog
 
+from adapter.derived import Derived
 from adapter.errors import AdapterError
 from adapter.process.tasks import Stopping, Tasks
-from adapter.reports.derived import Derived
 from adapter.store.database import Database
 
 log = structlog.get_logger()

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-from adapter.reports.collection import Collection, Share
-from adapter.reports.item_rows import USE_BANDS
+from adapter.reports.lists.collection import Collection, Share
+from adapter.reports.tables.totals import USE_BANDS
 
 MOST_BARS = 12
 USE_LABELS = [

@@ -12,9 +12,9 @@ from msgspec import Struct
 from msgspec.json import schema_components
 
 from adapter.catalogue.feed import Change
+from adapter.derived import Freshness
 from adapter.harvest.coverage import Window
-from adapter.reports.derived import Freshness
-from adapter.reports.search.find import FoundItem, Result
+from adapter.search.find import FoundItem, Result
 from adapter.status.shapes import Status
 
 _REFERENCE = "#/components/schemas/{name}"

@@ -11,8 +11,8 @@ from adapter import ids
 from adapter.catalogue.lookup import Meant, candidates, meanings
 from adapter.errors import InputError
 from adapter.model import BIBS, ITEMS, TypeName
-from adapter.reports.search.find import find
-from adapter.reports.search.index import SEARCH
+from adapter.search.find import find
+from adapter.search.index import SEARCH
 from adapter.status.shapes import Problem
 from adapter.times import BEGINNING
 from adapter.web.record import entries, view_record, with_same_number

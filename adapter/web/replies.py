@@ -12,7 +12,7 @@ from msgspec.json import encode
 
 from adapter.catalogue.fields import as_text
 from adapter.model import RECORD_TYPES
-from adapter.reports.formats import for_reading
+from adapter.reports.files.formats import for_reading
 from adapter.times import describe, iso
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")

@@ -15,13 +15,13 @@ from fastapi.responses import StreamingResponse
 from sqlalchemy import Connection
 
 from adapter.outlets.marc.profile import site_profile
-from adapter.reports import formats
-from adapter.reports.collection import read_collection
-from adapter.reports.formats import Format, Row
-from adapter.reports.ready import REPORTS
-from adapter.reports.ready.new_titles import NEW_TITLES
-from adapter.reports.ready.report import Options, Report
-from adapter.reports.tables import REPORTING
+from adapter.reports.files import formats
+from adapter.reports.files.formats import Format, Row
+from adapter.reports.lists import REPORTS
+from adapter.reports.lists.collection import read_collection
+from adapter.reports.lists.new_titles import NEW_TITLES
+from adapter.reports.lists.report import Options, Report
+from adapter.reports.tables.build import REPORTING
 from adapter.store.streaming import OutOfTime, time_limit
 from adapter.web.charts import USE_LABELS, charts
 from adapter.web.replies import page

@@ -3,11 +3,11 @@ import json
 
 import openpyxl
 
-from adapter.reports import derived
-from adapter.reports.ready import REPORTS
+from adapter import derived
+from adapter.reports.lists import REPORTS
 from adapter.web import charts, reports
 from tests.pages import A, B, merge
-from tests.reports.records import LATER, item, marc, record
+from tests.records import LATER, item, marc, record
 from tests.rig import wait_for
 from tests.web.test_pages import words
 

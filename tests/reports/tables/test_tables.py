@@ -9,9 +9,9 @@ from alembic import command
 from alembic.config import Config
 from sqlalchemy import select, text
 
+from adapter import derived
 from adapter.process.tasks import Tasks
-from adapter.reports import derived
-from adapter.reports.tables import REPORTING
+from adapter.reports.tables.build import REPORTING
 from adapter.service import downstream
 from adapter.store import state
 from adapter.store.migrate import MIGRATIONS
@@ -23,7 +23,7 @@ from tests.pages import A, B, C, live, merge, stub
 from tests.rig import wait_for
 
 LATER = "2024-03-02T09:00:00Z"
-PAGE = (Path(__file__).parents[2] / "docs/reporting.md").read_text()
+PAGE = (Path(__file__).parents[3] / "docs/reporting.md").read_text()
 RECIPES = dict(re.findall(r"### (.*?)\n.*?```sql\n(.*?)```", PAGE, re.DOTALL))
 TABLES = (*type_tables.values(), varfields, fixedfields, collection)
 

@@ -6,7 +6,7 @@ A key is tokens with spaces between. A whole number starts with its length, so t
 
 import re
 
-from adapter.reports.folding import folded
+from adapter.catalogue.folding import folded
 
 _DEWEY, _LC, _SUDOC, _LOCAL, _NONE = "dlsxz"
 _END = " ! "  # before any token, so that nothing files before something

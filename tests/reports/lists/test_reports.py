@@ -4,13 +4,13 @@ from datetime import UTC, date, datetime
 import pytest
 from sqlalchemy import event, text
 
-from adapter.reports.collection import read_collection
-from adapter.reports.ready import REPORTS
-from adapter.reports.ready.report import Options
-from adapter.reports.tables import REPORTING
+from adapter.reports.lists import REPORTS
+from adapter.reports.lists.collection import read_collection
+from adapter.reports.lists.report import Options
+from adapter.reports.tables.build import REPORTING
 from adapter.store.streaming import OutOfTime, stream, time_limit
 from tests.pages import A, B, C, merge, stub
-from tests.reports.records import LATER, ago, control, item, marc, order, plain, record
+from tests.records import LATER, ago, control, item, marc, order, plain, record
 
 DUE = "2031-01-15T04:00:00Z"
 

@@ -6,8 +6,8 @@ import json
 import pytest
 
 from adapter.errors import InputError
-from adapter.reports.field_reports import FixedFieldSlice, VarFieldSlice, write_slice
-from adapter.reports.tables import REPORTING
+from adapter.reports.lists.field_lists import FixedFieldSlice, VarFieldSlice, write_slice
+from adapter.reports.tables.build import REPORTING
 from tests.pages import A, B, live, merge
 
 

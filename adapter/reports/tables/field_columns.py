@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 from typing import Any
 
 from adapter.catalogue.fields import Fields, item_price, part
+from adapter.catalogue.folding import compact
+from adapter.catalogue.json_values import code, day, integer, number, or_none, time
+from adapter.catalogue.shelf_order import shelf_key
 from adapter.model import BIBS, ITEMS, ORDERS
-from adapter.reports.search.keys import compact
-from adapter.reports.shelf_order import shelf_key
-from adapter.reports.values import code, day, integer, number, or_none, time
 
 IN_TRANSIT = "t"
 _HIGHEST_PRICE = 10**9  # so that the collection's total cannot overflow
@@ -58,7 +58,7 @@ _FIXED: dict[str, dict[str, tuple[int, Callable[[Any], Any]]]] = {
 }
 
 
-def worked_out(fields: Fields, given: dict[str, Any]) -> dict[str, Any]:
+def field_columns(fields: Fields, given: dict[str, Any]) -> dict[str, Any]:
     """`given` has the columns that the API's own fields have filled."""
     type_name = fields.record.type
     cells = {

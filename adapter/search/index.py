@@ -9,11 +9,13 @@ from functools import partial
 from hashlib import blake2b
 from itertools import islice
 
+from adapter.catalogue import standard_numbers
 from adapter.catalogue.fields import Fields
+from adapter.catalogue.folding import compact
 from adapter.catalogue.transformables import SierraRecord
+from adapter.derived import Derived, Write
 from adapter.model import BIBS, ITEMS
-from adapter.reports.derived import Derived, Write
-from adapter.reports.search import keys, words
+from adapter.search import title_words
 from adapter.store import search_index
 
 # The letter that starts each kind of term. Changing one means building every index again.
@@ -50,18 +52,18 @@ def _entry(record: SierraRecord) -> int:
 
 
 def _keys(fields: Fields) -> Iterator[tuple[str, str | None]]:
-    yield from (("call-number", keys.compact(text)) for text in fields.call_numbers())
+    yield from (("call-number", compact(text)) for text in fields.call_numbers())
     if fields.record.type == ITEMS.name:
-        yield from (("barcode", keys.compact(text)) for text in fields.barcodes())
+        yield from (("barcode", compact(text)) for text in fields.barcodes())
         return
-    yield from keys.standard_numbers(fields)
+    yield from standard_numbers.of_bib(fields)
     for whole in (fields.title(), *fields.subfields("245", "a")):
-        yield "whole-title", words.run_together(whole)
+        yield "whole-title", title_words.run_together(whole)
     texts: dict[str, list[str]] = {"title": [], "author": []}
-    for kind, text in words.titles_and_authors(fields):
+    for kind, text in title_words.titles_and_authors(fields):
         texts[kind].append(text)
     for kind, its in texts.items():
-        yield from ((kind, word) for word in words.indexed_words(" ".join(its)))
+        yield from ((kind, word) for word in title_words.indexed_words(" ".join(its)))
 
 
 def _terms(record: SierraRecord) -> set[str]:

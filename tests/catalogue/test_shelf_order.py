@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adapter.reports.shelf_order import shelf_key
+from adapter.catalogue.shelf_order import shelf_key
 
 SOME_TEXT = st.lists(st.sampled_from("QAJ v019.:/+é\0中𠀀٣²")).map("".join)
 SHELVES = {

@@ -9,10 +9,10 @@ from msgspec.json import encode
 from msgspec.structs import astuple
 from sqlalchemy import BigInteger, Boolean, Double, Text
 
+from adapter.catalogue import json_values
 from adapter.catalogue.fields import Fields, as_text, unpadded
 from adapter.ids import RecordId
-from adapter.reports import values
-from adapter.reports.worked_out import worked_out
+from adapter.reports.tables.field_columns import field_columns
 from adapter.store.report_schema import WORKED_OUT, type_tables
 from adapter.store.schema import UtcTime
 
@@ -24,14 +24,14 @@ _INDEXED = ("location_code", "status_code", "material_type_code", "catalog_date"
 
 _READERS: dict[type, Callable[[Any], Any]] = {
     Text: unpadded,
-    BigInteger: values.integer,
-    Double: values.number,
-    Boolean: values.flag,
-    UtcTime: values.time,
+    BigInteger: json_values.integer,
+    Double: json_values.number,
+    Boolean: json_values.flag,
+    UtcTime: json_values.time,
 }
 _COLUMNS = {
     name: {
-        column.name: values.code if column.name in _INDEXED else _READERS[type(column.type)]
+        column.name: json_values.code if column.name in _INDEXED else _READERS[type(column.type)]
         for column in table.columns
         if column.name not in WORKED_OUT[name]
     }
@@ -74,7 +74,7 @@ def record_cells(fields: Fields) -> Cells:
         "other_fields": as_text(others or None),
     }
     if not record.deleted:
-        cells |= worked_out(fields, cells)
+        cells |= field_columns(fields, cells)
     return cells
 
 

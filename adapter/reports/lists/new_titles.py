@@ -8,14 +8,14 @@ from itertools import groupby
 from sqlalchemy import BigInteger, Connection, cast, null, select, union_all
 
 from adapter.catalogue.fields import Fields
+from adapter.catalogue.json_values import or_none
 from adapter.catalogue.public import is_public
+from adapter.catalogue.standard_numbers import isbns
 from adapter.catalogue.transformables import get_records
 from adapter.model import BIBS, ITEMS
-from adapter.reports.collection import is_at
-from adapter.reports.ready.item_lists import LIVE
-from adapter.reports.ready.report import Options, Report, Rows, days_ago
-from adapter.reports.search.keys import isbns
-from adapter.reports.values import or_none
+from adapter.reports.lists.collection import is_at
+from adapter.reports.lists.item_lists import LIVE
+from adapter.reports.lists.report import Options, Report, Rows, days_ago
 from adapter.store.report_schema import bibs, items
 from adapter.store.schema import links
 from adapter.store.streaming import AnyRow, stream

@@ -14,10 +14,10 @@ import pyarrow.parquet
 import pytest
 
 from adapter.errors import InputError
-from adapter.reports import formats, workbook
-from adapter.reports.formats import Format
+from adapter.reports.files import formats, workbook
+from adapter.reports.files.formats import Format
 from tests.pages import A, merge
-from tests.reports.records import item, record
+from tests.records import item, record
 
 BARCODE = "00123456789012345"
 

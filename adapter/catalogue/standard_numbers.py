@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 
 from adapter.catalogue.fields import Fields, without_marks
-from adapter.reports.folding import folded
 
 _DASH = "[-‐‑‒–— ]"
 _ISBN = re.compile(
@@ -12,11 +11,6 @@ _ISBN = re.compile(
 )
 _ISSN = re.compile(rf"(?:issn:? *)?([0-9]{{4}}){_DASH}?([0-9]{{3}}[0-9x])(?![0-9]|-[0-9x])")
 _OCLC = re.compile(r"(?:\(ocolc\)|oclc:?)? *(?:ocm|ocn|on)? *0*([1-9][0-9]*)")
-
-
-def compact(text: str) -> str:
-    """A barcode or call number, without case, spaces or subfield marks."""
-    return "".join(folded(without_marks(text)).split())
 
 
 def isbn(text: str) -> str | None:
@@ -44,7 +38,7 @@ def isbns(bib: Fields) -> list[str]:
     return list(filter(None, map(isbn, [*bib.subfields("020", "a"), *_untagged_numbers(bib)])))
 
 
-def standard_numbers(bib: Fields) -> Iterator[tuple[str, str | None]]:
+def of_bib(bib: Fields) -> Iterator[tuple[str, str | None]]:
     """Each with its kind; None for one that cannot be read."""
     yield from (("isbn", number) for number in isbns(bib))
     yield from (("cancelled-isbn", isbn(text)) for text in bib.subfields("020", "z"))

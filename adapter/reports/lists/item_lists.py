@@ -18,9 +18,9 @@ from sqlalchemy import (
 )
 
 from adapter.model import ITEMS
-from adapter.reports.collection import is_at, location_codes
-from adapter.reports.ready.report import Options, Report, Rows, days_ago
-from adapter.reports.worked_out import IN_TRANSIT
+from adapter.reports.lists.collection import is_at, location_codes
+from adapter.reports.lists.report import Options, Report, Rows, days_ago
+from adapter.reports.tables.field_columns import IN_TRANSIT
 from adapter.store.report_schema import bibs, items
 from adapter.store.schema import links
 from adapter.store.streaming import stream

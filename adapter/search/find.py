@@ -8,15 +8,16 @@ from typing import Literal
 import msgspec
 from sqlalchemy import Connection, select
 
+from adapter.catalogue import json_values, standard_numbers
 from adapter.catalogue.fields import Fields, unpadded
+from adapter.catalogue.folding import compact
 from adapter.catalogue.lookup import Meant, candidates
 from adapter.catalogue.transformables import get_records, links_of
 from adapter.errors import InputError
 from adapter.ids import RecordId
 from adapter.model import BIBS, ITEMS, RecordType
-from adapter.reports import values
-from adapter.reports.search import keys, words
-from adapter.reports.search.index import record_of, term
+from adapter.search import title_words
+from adapter.search.index import record_of, term
 from adapter.store import bulk, search_index
 from adapter.store.schema import records
 from adapter.store.search_index import AllOf, AnyOf, Query
@@ -25,11 +26,11 @@ By = Literal["id", "barcode", "isbn", "issn", "oclc", "call-number", "title", "a
 USUAL_LIMIT = 100
 LONGEST_TEXT = 500
 _KEYS: dict[str, Callable[[str], str | None]] = {
-    "barcode": keys.compact,
-    "isbn": keys.isbn,
-    "issn": keys.issn,
-    "oclc": keys.oclc,
-    "call-number": keys.compact,
+    "barcode": compact,
+    "isbn": standard_numbers.isbn,
+    "issn": standard_numbers.issn,
+    "oclc": standard_numbers.oclc,
+    "call-number": compact,
 }
 
 
@@ -109,9 +110,9 @@ def queries(text: str, by: str | None) -> Iterator[tuple[str, Query]]:
     for kind, read in _KEYS.items():
         if by in (None, kind) and (key := read(text)):
             yield kind, term(kind, key)
-            if read is not keys.compact:
+            if read is not compact:
                 yield f"cancelled-{kind}", term(f"cancelled-{kind}", key)
-    if not (asked := words.asked_words(text)):
+    if not (asked := title_words.asked_words(text)):
         return
 
     def each_word_in(*kinds: str) -> Query:
@@ -121,7 +122,7 @@ def queries(text: str, by: str | None) -> Iterator[tuple[str, Query]]:
         return AllOf([AnyOf(list(map(spelt, spellings))) for spellings in asked])
 
     if by in (None, "title"):
-        yield "title", term("whole-title", words.run_together(text))
+        yield "title", term("whole-title", title_words.run_together(text))
         yield "title", each_word_in("title")
     if by in (None, "author"):
         yield "author", each_word_in("author")
@@ -174,7 +175,7 @@ def _result(id: int, bib: Fields | None, matched: str, item: Fields | None) -> R
         matched=matched,
         system_number=RecordId(type=BIBS.name, number=id).strong_key,
         author=unpadded(data.get("author")) or None,
-        year=values.or_none(values.integer, data.get("publishYear")),
+        year=json_values.or_none(json_values.integer, data.get("publishYear")),
         suppressed=_is_suppressed(bib) if bib else False,
         item=_item(item, bib) if item else None,
     )
@@ -189,10 +190,12 @@ def _item(item: Fields, bib: Fields | None = None) -> FoundItem:
         call_number=item.shelf_call_number() or (bib.shelf_call_number() if bib else None),
         location_code=unpadded(item.fixed_value(79)),
         status_code=unpadded(item.fixed_value(88)),
-        due_date=next((due for due in due_dates if values.or_none(values.time, due)), None),
+        due_date=next(
+            (due for due in due_dates if json_values.or_none(json_values.time, due)), None
+        ),
         suppressed=_is_suppressed(item),
     )
 
 
 def _is_suppressed(fields: Fields) -> bool:
-    return bool(values.or_none(values.flag, fields.members.get("suppressed")))
+    return bool(json_values.or_none(json_values.flag, fields.members.get("suppressed")))

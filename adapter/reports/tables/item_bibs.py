@@ -1,37 +1,30 @@
-"""Gives each item's row what it takes from its bibs, and keeps the collection's totals."""
+"""Gives each item's row what it takes from its bibs."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 
-from sqlalchemy import Connection, bindparam, delete, select, update
+from sqlalchemy import Connection, bindparam, select, update
 
+from adapter.catalogue.shelf_order import shelf_key
 from adapter.model import ITEMS
-from adapter.reports.rows import Cells
-from adapter.reports.shelf_order import shelf_key
+from adapter.reports.tables import totals
+from adapter.reports.tables.record_rows import Cells
 from adapter.store import bulk
-from adapter.store.report_schema import bibs, collection, items
+from adapter.store.report_schema import bibs, items
 from adapter.store.schema import links
 from adapter.store.streaming import AnyRow
 
-USE_BANDS = (0, 1, 5, 20, 50)  # the least checkouts and renewals in each
 _PASSED_ON = ("deleted", "call_number", "material_type_code", "material_type_value")
 _NEEDED = (
     *("id", "has_own_call_number", "volume", "copy_no", "shelf_key"),  # to place an item
     *("location_code", "location_name", "material_type_code", "price", "checkouts", "renewals"),
 )
-_ADDED_UP = {
-    name: f"sierra_collection.{name} + excluded.{name}" for name in ("item_count", "cents")
-} | {
-    name: f"coalesce(excluded.{name}, sierra_collection.{name})"
-    for name in ("location_name", "material_type_value")
-}
-_Group = tuple[str, str, int]
 
 
 def on_changed_bibs(
     connection: Connection, old_bibs: Sequence[Cells], new_bibs: Sequence[Cells]
 ) -> list[Cells]:
-    """The rows to update. Most edits of a bib change nothing for its items."""
+    """The rows to update. Most edits of a bib change nothing for bib_rows items."""
     before, after = (
         {(bib["id"], *(bib[name] for name in _PASSED_ON)) for bib in rows}
         for rows in (old_bibs, new_bibs)
@@ -66,8 +59,10 @@ def write(
         rows.append(item | cells)
     for alike in changes.values():
         connection.execute(update(items).where(items.c.id == bindparam("item")), alike)
-    materials = {b.material_type_code: b.material_type_value for its in on.values() for b in its}
-    _add_to_totals(connection, rows, [*removed, *stale], materials)
+    materials = {
+        b.material_type_code: b.material_type_value for bib_rows in on.values() for b in bib_rows
+    }
+    totals.update(connection, rows, [*removed, *stale], materials)
 
 
 def _bibs_of(connection: Connection, ids: list[int]) -> defaultdict[int, list[AnyRow]]:
@@ -83,37 +78,13 @@ def _bibs_of(connection: Connection, ids: list[int]) -> defaultdict[int, list[An
     return found
 
 
-def _from_bibs(item: Cells, its: list[AnyRow]) -> Cells:
+def _from_bibs(item: Cells, bib_rows: list[AnyRow]) -> Cells:
     cells = {
-        "bib_id": its[0].id if its else None,
-        "material_type_code": its[0].material_type_code if its else None,
+        "bib_id": bib_rows[0].id if bib_rows else None,
+        "material_type_code": bib_rows[0].material_type_code if bib_rows else None,
     }
     if not item["has_own_call_number"]:
-        call_number = next((bib.call_number for bib in its if bib.call_number), None)
+        call_number = next((bib.call_number for bib in bib_rows if bib.call_number), None)
         key = shelf_key(call_number, item["volume"], item["copy_no"])
         cells |= {"shelf_call_number": call_number, "shelf_key": key}
     return cells
-
-
-def _add_to_totals(
-    connection: Connection, came: Sequence[Cells], went: Sequence[Cells], materials: dict[str, str]
-) -> None:
-    counts, cents = Counter[_Group](), Counter[_Group]()
-    for sign, rows in ((1, came), (-1, went)):
-        for item in rows:
-            if item["shelf_key"] is not None:  # neither deleted, nor left by an older release
-                counts[group := _group(item)] += sign
-                cents[group] += sign * round(100 * (item["price"] or 0))
-    places = {item["location_code"]: item["location_name"] for item in came}
-    totals = [
-        (*group, places.get(group[0]), materials.get(group[1]), count, cents[group])
-        for group, count in counts.items()
-    ]
-    bulk.upsert(connection, collection, totals, _ADDED_UP)
-    connection.execute(delete(collection).where(collection.c.item_count == 0))
-
-
-def _group(item: Cells) -> _Group:
-    uses = max(0, (item["checkouts"] or 0) + (item["renewals"] or 0))
-    band = max(least for least in USE_BANDS if least <= uses)
-    return item["location_code"] or "", item["material_type_code"] or "", band

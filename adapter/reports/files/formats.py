@@ -12,7 +12,7 @@ from msgspec.json import encode
 
 from adapter.errors import InputError
 from adapter.files.spreadsheet import write_csv
-from adapter.reports.workbook import write_workbook
+from adapter.reports.files.workbook import write_workbook
 
 Row = tuple[Any, ...]
 Columns = Mapping[str, type]  # a float is a price, and a datetime is in UTC

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection, select
 
-from adapter.reports.item_rows import USE_BANDS
+from adapter.reports.tables.totals import USE_BANDS
 from adapter.store.report_schema import collection
 from adapter.store.streaming import AnyRow
 

@@ -8,10 +8,16 @@ from sqlalchemy import Connection, Table, delete
 
 from adapter.catalogue.fields import Fields
 from adapter.catalogue.transformables import SierraRecord
+from adapter.derived import Derived, Write
 from adapter.model import BIBS, ITEMS, RECORD_TYPES
-from adapter.reports import item_rows
-from adapter.reports.derived import Derived, Write
-from adapter.reports.rows import Cells, Row, fixedfield_rows, record_cells, varfield_rows
+from adapter.reports.tables import item_bibs
+from adapter.reports.tables.record_rows import (
+    Cells,
+    Row,
+    fixedfield_rows,
+    record_cells,
+    varfield_rows,
+)
 from adapter.store import bulk
 from adapter.store.report_schema import fixedfields, type_tables, varfields
 
@@ -44,8 +50,8 @@ def _replace(
     for name, table in type_tables.items():
         if name != ITEMS.name:
             bulk.insert(connection, table, [tuple(row.values()) for row in cells[name]])
-    stale = item_rows.on_changed_bibs(connection, old[BIBS.name], cells[BIBS.name])
-    item_rows.write(connection, cells[ITEMS.name], old[ITEMS.name], stale)
+    stale = item_bibs.on_changed_bibs(connection, old[BIBS.name], cells[BIBS.name])
+    item_bibs.write(connection, cells[ITEMS.name], old[ITEMS.name], stale)
     for (table, name), new in field_rows.items():
         bulk.insert(connection, table, new, record_type=name)
 

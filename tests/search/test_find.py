@@ -6,15 +6,15 @@ from pathlib import Path
 import pytest
 from sqlalchemy import text
 
+from adapter import derived
 from adapter.errors import InputError
-from adapter.reports import derived
-from adapter.reports.search.find import LONGEST_TEXT, find, queries
-from adapter.reports.search.index import SEARCH
+from adapter.search.find import LONGEST_TEXT, find, queries
+from adapter.search.index import SEARCH
 from adapter.simulator import Catalogue
 from adapter.store import leases, search_index
 from adapter.store.opening import open_database
 from tests.pages import A, B, C, merge, stub
-from tests.reports.records import LATER, control, item, marc, plain, record
+from tests.records import LATER, control, item, marc, plain, record
 from tests.store.test_read_only import python
 
 D, E = "1000004", "1000005"

@@ -6,9 +6,9 @@ from datetime import date, datetime
 from sqlalchemy import Connection, func, or_, select
 
 from adapter import model
-from adapter.reports.collection import is_at
-from adapter.reports.ready.report import Options, Report, Rows
-from adapter.reports.values import or_none
+from adapter.catalogue.json_values import or_none
+from adapter.reports.lists.collection import is_at
+from adapter.reports.lists.report import Options, Report, Rows
 from adapter.store.report_schema import bibs, orders
 from adapter.store.schema import links
 from adapter.store.streaming import stream

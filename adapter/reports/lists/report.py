@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from sqlalchemy import Connection
 
 from adapter.catalogue.public import HiddenCodes
-from adapter.reports.formats import Columns, Row
+from adapter.reports.files.formats import Columns, Row
 
 Rows = Generator[Row, None, None]  # to be closed before its connection
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from adapter.catalogue.fields import Fields, VarField, without_marks
-from adapter.reports.folding import folded
+from adapter.catalogue.folding import folded
 
 # Scripts that put no spaces between words: Thai, Lao, Burmese, Khmer, Japanese, Chinese and Korean.
 _UNSPACED = (

@@ -1,0 +1,1 @@
+"""Builds the reporting tables from the copy."""
