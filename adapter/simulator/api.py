@@ -14,12 +14,13 @@ from urllib.parse import parse_qs
 from adapter.simulator.catalogue import Catalogue
 from adapter.simulator.faults import Faults
 from adapter.simulator.query import ANY_ID, Query, read_query
-from adapter.simulator.records import SLOW_FIELD, TYPES, Record
+from adapter.simulator.records import SLOW_FIELD, TYPES, Json, Record
 from adapter.simulator.render import Pieces
 from adapter.simulator.replies import Refusal, Reply, encode, html_reply
 from adapter.simulator.traffic import Request, Traffic
+from adapter.simulator.words import FUNDS
 
-_RECORDS_PATH = re.compile(rf"({'|'.join(TYPES)})(?:/([0-9]+))?")
+_RECORDS_PATH = re.compile(rf"({'|'.join(TYPES)})(?:/([0-9]+)|(?<=orders)/funds/1/([0-9]+))?")
 _SLOW_FIELD_COST = 30
 _BRIEF_FIELDS = {"id", "updatedDate", "deletedDate", "deleted", "suppressed", "bibIds", "bibs"}
 
@@ -81,14 +82,18 @@ class Api:
             return html_reply(404)
         if request.method != ("POST" if request.path == "token" else "GET"):
             return html_reply(405)
+        if not authorization:
+            raise Refusal(401, 113, "The Authorization header is missing")
         if request.path == "token":
             return self._grant_token(authorization, body)
         seconds_left = self._check_token(authorization)
         if not match:
             return self._describe_token(seconds_left)
-        type, id = match.groups()
+        type, id, fund = match.groups()
         if type not in self.roles:
             raise Refusal(403, 116, f"This key lacks the role {type.title()} Read")
+        if fund:
+            return _fund(fund)
         if id:
             return self._one(type, id, request.params)
         return self._list(type, request.params, fault)
@@ -120,10 +125,7 @@ class Api:
             "grantType": "client_credentials",
             "authorizationScheme": "Bearer",
             "expiresIn": int(seconds_left),
-            "roles": [
-                {"name": f"{role.title()}_Read" if role in TYPES else role}
-                for role in sorted(self.roles)
-            ],
+            "roles": [_role(name) for name in sorted(self.roles)],
         }
         return Reply(200, encode(info))
 
@@ -173,6 +175,21 @@ class Api:
             if part := garbled.get((type, record.id)):
                 entries[position] = _garble(entries[position], part)
         return entries
+
+
+def _role(name: str) -> Json:
+    if name not in TYPES:
+        return {"name": name, "permissions": [name]}
+    listing, reading = f"{name.title()}_List", f"{name.title()}_Read"
+    return {"name": reading, "permissions": [listing] if name == "holdings" else [listing, reading]}
+
+
+def _fund(number: str) -> Reply:
+    if not (code := FUNDS.get(number.zfill(5))):
+        raise Refusal(404, 107)
+    return Reply(
+        200, encode({"code": code, "codeNumber": int(number), "accountingUnitCodeNumber": 1})
+    )
 
 
 def _cost(fields: set[str]) -> float:

@@ -89,6 +89,16 @@ def invent_bib(number: int, random: Random) -> Json:
     }
 
 
+def asked_for_by_name(bib: Json) -> Json:
+    """The fields that neither `default` nor `fields=,` includes."""
+    firsts = {"082": "callNumber", "020": "isbn"}
+    return {"holdCount": 0, "copies": int(bib["fixedFields"]["27"]["value"]), "volumes": []} | {
+        firsts[field["marcTag"]]: field["subfields"][0]["content"]
+        for field in reversed(bib["varFields"])
+        if field.get("marcTag") in firsts
+    }
+
+
 def _person(language: words.Language, random: Random) -> tuple[str, str]:
     return words.one_of(random, language.surnames), words.one_of(random, language.forenames)
 

@@ -21,6 +21,7 @@ from adapter.simulator.render import REAL_SIZES, Pieces, Renderer
 Snapshot = Mapping[str, Sequence[Record]]
 
 _CHURN_WEIGHTS = (30, 58, 6, 6)
+_STATUS = frozenset({"id", "status"})
 
 
 class Catalogue:
@@ -187,8 +188,12 @@ class Catalogue:
         return state
 
     def select(self, type: str, query: Query) -> list[Record]:
+        def has_status(item: Record) -> bool:
+            document = self._renderer.document(type, item, _STATUS, self._local_date())
+            return query.keeps_status(document.get("status") or {})
+
         with self._open(type) as index:
-            return index.page(query)
+            return index.page(query, has_status if query.status or query.due else None)
 
     def entries(self, type: str, records: list[Record], fields: frozenset[str]) -> list[Pieces]:
         return self._renderer.entries(type, records, fields, self._local_date())

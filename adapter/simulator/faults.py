@@ -74,11 +74,11 @@ class Faults:
             case "proxy-404" | "proxy-502":
                 reply = replace(html_reply(int(kind[-3:])), date_error=timedelta(hours=7))
             case "rate-exceeded":
-                reply = error_reply(500, 135, "Rate exceeded for this endpoint")
+                reply = error_reply(500, 138)
             case "500":
                 reply = error_reply(500, 109)
             case "503" | "429":
-                reply = error_reply(int(kind), 117 if kind == "503" else 135)
+                reply = error_reply(int(kind), 117 if kind == "503" else 138)
                 reply.headers["Retry-After"] = str(self.retry_after)
             case "future-date":
                 reply = replace(reply, date_error=timedelta(days=365))

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from operator import attrgetter
 from random import Random
@@ -71,7 +71,7 @@ class Index:
             if record.deleted:
                 self._stubs.remove(record)
 
-    def page(self, query: Query) -> list[Record]:
+    def page(self, query: Query, wanted: Callable[[Record], bool] | None = None) -> list[Record]:
         batches: Iterable[list[Record]]
         if query.id_list is not None:
             batches = [[self.records[id] for id in sorted(query.id_list) if id in self.records]]
@@ -80,7 +80,7 @@ class Index:
         else:
             batches = self._all.between(query.id_range, query.updated or ANY_DATE)
         matches = chain.from_iterable(map(query.keep, batches))
-        return list(islice(matches, query.offset, query.offset + query.limit))
+        return list(islice(filter(wanted, matches), query.offset, query.offset + query.limit))
 
     def pick(self, random: Random) -> Record | None:
         """A live record, unless they are too rare to hit."""

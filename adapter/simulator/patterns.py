@@ -6,7 +6,7 @@ from itertools import cycle
 from random import Random
 
 from adapter.simulator import words
-from adapter.simulator.bib_pattern import invent_bib
+from adapter.simulator.bib_pattern import asked_for_by_name, invent_bib
 from adapter.simulator.fields import (
     API_URL,
     CREATED,
@@ -25,7 +25,9 @@ from adapter.simulator.patron_fields import patron_fields
 from adapter.simulator.records import Json
 from adapter.simulator.replies import encode
 
-_ITEM_PRICE = "62"
+_PRICES = ("10", "62")  # of an order and of an item, in cents
+_PAID = ("a", "Fully paid")
+_ORDER_STATUSES = {1: ("o", "On order"), 4: ("e", "Serial partly paid")}
 
 
 def invent(
@@ -41,7 +43,7 @@ def invent(
         case "holdings":
             record = _holdings(random, bibs)
         case _:
-            record = _order(random, bibs)
+            record = _order(number, random, bibs)
     record["varFields"] += patron_fields(type, number)
     record["fixedFields"] |= fixed(
         (80, "Record Type", "c" if type == "holdings" else type[0]),
@@ -61,6 +63,8 @@ def invent(
         filler = tagged("n", "590", "  ", a=text) if is_marc else note(text)
         record["varFields"].append(filler)
         room -= len(encode(filler)) + 1
+    if type == "bibs":
+        record |= asked_for_by_name(record)  # last, since they are no part of its size
     return record | {"varFields": by_group(record["varFields"])}
 
 
@@ -128,26 +132,28 @@ def _holdings(random: Random, bibs: Sequence[int]) -> Json:
     }
 
 
-def _order(random: Random, bibs: Sequence[int]) -> Json:
-    price, vendor = random.randint(8, 160) + 0.25, random.choice(("quill", "fen  ", "sabl "))
+def _order(number: int, random: Random, bibs: Sequence[int]) -> Json:
+    cents, vendor = random.randint(8, 160) * 100 + 25, random.choice(("quill", "fen  ", "sabl "))
     start = head(ID)
     if random.random() < 0.5:
         del start["deleted"]
+    fund = random.choice(list(words.FUNDS))
     return start | {
         "bibs": [f"{API_URL}/bibs/{bib}" for bib in bibs],
         "accountingUnit": 1,
-        "estimatedPrice": price,
+        "estimatedPrice": cents / 100,
         "vendorRecordCode": vendor,
         "orderDate": str(CREATED),
-        "chargedFunds": [{"fund": random.choice(("hist ", "sci  ", "gen  ")), "copies": 1}],
+        "chargedFunds": [{"fund": f"{API_URL}/orders/funds/1/{fund}", "copies": 1}],
         "vendorTitles": [],
         "fixedFields": fixed(
             (1, "Acq Type", "p"),
             (2, "Location", *random.choice(words.LOCATIONS)),
             (5, "Copies", 1),
-            (10, "Est. Price", price),
+            (10, "Est. Price", cents),
+            (12, "Fund", fund),
             (13, "Order Date", str(CREATED)),
-            (20, "Status", "a", "Fully paid"),
+            (20, "Status", *_ORDER_STATUSES.get(number % 6, _PAID)),
             (22, "Vendor", vendor),
         ),
         "varFields": [untagged("v", f"Quote reference Q{ID}")],
@@ -158,4 +164,4 @@ def _spell_as_text(fixed_fields: Json) -> None:
     """Newer versions of Sierra give `"2"` and `"false"` where older ones give 2 and false."""
     for code, field in fixed_fields.items():
         if not isinstance(value := field["value"], str):
-            field["value"] = f"{value:.6f}" if code == _ITEM_PRICE else encode(value).decode()
+            field["value"] = f"{value:.6f}" if code in _PRICES else encode(value).decode()

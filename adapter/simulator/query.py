@@ -11,6 +11,7 @@ from adapter.simulator.records import (
     FULL_FIELDS,
     KNOWN_FIELDS,
     LINK_FIELD,
+    Json,
     Record,
     stamp,
 )
@@ -20,7 +21,7 @@ T = TypeVar("T")
 
 DEFAULT_LIMIT = 50
 ANY_ID = (0, 10**18)
-ANY_DATE = (b"0", b"~")  # excludes the empty deletion date of a live record
+ANY_DATE = (b"0", b"~")  # excludes the empty date of what is not deleted, or not on loan
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Query:
     deleted: bool | None = None
     suppressed: bool | None = None
     bibs: frozenset[int] | None = None
+    status: str | None = None
+    due: tuple[bytes, bytes] | None = None
     offset: int = 0
     limit: int = DEFAULT_LIMIT
 
@@ -55,6 +58,12 @@ class Query:
             records = [r for r in records if not self.bibs.isdisjoint(r.bibs)]
         return records
 
+    def keeps_status(self, status: Json) -> bool:
+        """Apart from `keep`, since an item's status is known only once it is rendered."""
+        if self.status and status.get("code", "").strip() != self.status:
+            return False
+        return not self.due or self.due[0] <= status.get("duedate", "").encode() <= self.due[1]
+
 
 def read_query(type: str, params: Mapping[str, str], max_limit: int) -> Query:
     def read(name: str, parse: Callable[[str], T]) -> T | None:
@@ -65,6 +74,8 @@ def read_query(type: str, params: Mapping[str, str], max_limit: int) -> Query:
 
     if "bibIds" in params and LINK_FIELD.get(type) != "bibIds":
         raise Refusal(400, 108, f"bibIds is not a parameter of {type}")
+    if type != "items" and (misplaced := params.keys() & {"status", "duedate"}):
+        raise Refusal(400, 108, f"{min(misplaced)} is not a parameter of {type}")
     deleted = read("deleted", _boolean)
     if deleted and params.get("fields") == ",":
         raise Refusal(500, 109)
@@ -80,6 +91,8 @@ def read_query(type: str, params: Mapping[str, str], max_limit: int) -> Query:
         deleted=deleted,
         suppressed=read("suppressed", _boolean),
         bibs=read("bibIds", _numbers),
+        status=read("status", str.strip),
+        due=read("duedate", lambda text: _range(text or "[,]", _time, ANY_DATE)),
         offset=read("offset", _number) or 0,
         limit=min(read("limit", _number) or DEFAULT_LIMIT, max_limit),
     )
@@ -92,7 +105,7 @@ def _fields(type: str, text: str) -> frozenset[str]:
     if not names or "default" in names:
         names = names - {"default"} | DEFAULT_FIELDS[type]
     if unknown := names - KNOWN_FIELDS[type]:
-        raise Refusal(400, 115, f"Invalid field name: {min(unknown)}")
+        raise Refusal(400, 108, f"Invalid field name: {min(unknown)}")
     return names | {"id"}
 
 

@@ -37,7 +37,8 @@ FULL_FIELDS = {
     for type in TYPES
 }
 SLOW_FIELD = "isRequestable"
-KNOWN_FIELDS = FULL_FIELDS | {"bibs": FULL_FIELDS["bibs"] | {SLOW_FIELD, "marc"}}
+_ONLY_BY_NAME = {SLOW_FIELD, "marc", "holdCount", "copies", "volumes", "callNumber", "isbn"}
+KNOWN_FIELDS = FULL_FIELDS | {"bibs": FULL_FIELDS["bibs"] | _ONLY_BY_NAME}
 
 
 class Record(Struct, frozen=True, gc=False):

@@ -12,12 +12,12 @@ _ERROR_NAMES = {
     107: "Record not found",
     108: "Invalid parameter",
     109: "Internal server error",
-    115: "Invalid request",
+    113: "Unauthorized",
     116: "Forbidden",
     117: "API disabled",
     123: "Unauthorized",
     130: "Bad request",
-    135: "Rate exceeded",
+    138: "Rate exceeded for endpoint",
 }
 
 

@@ -71,6 +71,7 @@ SUBJECTS = (
 )  # fmt: skip
 ASPECTS = ("History", "Social aspects", "Pictorial works", "Sources", "Study and teaching")
 REGIONS = ("Europe", "Québec (Province)", "East Asia", "São Paulo (Brazil)", "Baltic Sea Region")
+FUNDS = {"00007": "hist ", "00019": "sci  ", "00042": "gen  "}  # each code, by its number
 LOCATIONS = (
     ("main ", "Main library"),
     ("stack", "Closed stacks"),

@@ -61,6 +61,7 @@ def test_filters_are_combined(catalogue, client):
         {"fields": "id,colour"},
         {"fields": "bibIds"},
         {"bibIds": "1"},
+        {"status": "m"},
         {"updatedDate": "[2020-01-01T00:00:00,]"},
         {"updatedDate": "[0001-01-01T00:00:00+05:00,]"},
         {"deletedDate": "[2020-01-01T00:00:00Z,]"},
@@ -98,6 +99,37 @@ def test_holdings_and_orders_spell_ids_and_links_their_own_way(catalogue, client
     assert orders[0]["id"] == 1_000_001
     assert orders[0]["bibs"][0].endswith("/v6/bibs/5")
     assert {"deleted" in order for order in orders} == {True, False}
+
+
+def test_an_order_has_its_price_in_cents_and_its_fund_by_number(catalogue, client):
+    for _ in range(4):
+        catalogue.add("orders")
+    for order in client.entries("orders", fields=","):
+        cents, number = (order["fixedFields"][code]["value"] for code in ("10", "12"))
+        assert float(cents) == 100 * order["estimatedPrice"]
+        path = order["chargedFunds"][0]["fund"].partition("/v6/")[2]
+        assert path == f"orders/funds/1/{number}"
+        assert client.ask(path).json()["code"].strip().isalpha()
+    assert client.ask("orders/funds/1/99999").json()["code"] == 107
+
+
+def test_a_bib_has_more_fields_for_those_who_name_them(catalogue, client):
+    catalogue.add("bibs", 701 + 2)
+    more = {"holdCount", "copies", "volumes", "callNumber", "isbn"}
+    assert client.entries("bibs", fields=",".join(more))[0].keys() == {"id", *more}
+    assert not client.entries("bibs", fields=",")[0].keys() & more
+    assert client.ask("bibs", fields="colour").json()["code"] == 108
+
+
+def test_items_can_be_chosen_by_status_and_due_date(catalogue, client):
+    missing, lent, _, gone = (catalogue.add("items", id) for id in (5, 6, 7, 8))
+    catalogue.edit("items", lent)
+    catalogue.delete("items", gone)
+    assert client.ids("items", status="m") == [missing]
+    assert client.ids("items", status="-", offset=1) == [7]
+    assert client.ids("items", duedate="") == [lent]
+    assert client.ids("items", duedate="[2031-01-01T00:00:00Z,]") == [lent]
+    assert client.ids("items", duedate="[,2031-01-01T00:00:00Z]") == []
 
 
 def test_a_stub_has_the_local_date_and_matches_on_its_hidden_one(catalogue, client):

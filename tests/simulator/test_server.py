@@ -19,6 +19,17 @@ def test_only_the_right_secret_gets_a_token(client):
     assert client.ask("info/token").json()["keyId"] == "practice"
 
 
+def test_a_request_with_no_token_has_a_code_of_its_own(client):
+    del client.headers["Authorization"]
+    assert client.ask("bibs").json()["code"] == 113
+
+
+def test_roles_have_permissions(client):
+    roles = {role["name"]: role["permissions"] for role in client.ask("info/token").json()["roles"]}
+    assert roles["Items_Read"] == ["Items_List", "Items_Read"]
+    assert roles["Holdings_Read"] == ["Holdings_List"]
+
+
 def test_a_token_can_be_revoked_expire_or_start_late(sierra, client):
     sierra.revoke_tokens()
     assert client.ask("bibs").json()["code"] == 123
