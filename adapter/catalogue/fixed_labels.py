@@ -1,4 +1,4 @@
-"""The numbers of fixed fields that come with only their labels."""
+"""The fixed fields that each type of record has, and their usual labels."""
 
 import re
 from functools import cache
@@ -15,18 +15,25 @@ _LABELS = {
         60 ICODE2, 61 Item Type, 61 I TYPE, 62 Price, 63 Checkout Date, 63 OUT DATE,
         64 Checkout Location, 64 OUT LOC, 65 Due Date, 68 Last Checkin, 68 LCHKIN,
         69 Inventory Date, 69 INVDA, 70 Checkin Location, 70 IN LOC, 71 No. of Renewals,
-        71 # RENEWALS, 72 No. of Overdues, 72 # OVERDUE, 74 Item Use 3, 74 IUSE3,
+        71 # RENEWALS, 72 No. of Overdues, 72 # OVERDUE, 73 Overdue Date, 73 ODUE DATE,
+        74 Item Use 3, 74 IUSE3, 75 Recall Date, 75 RECAL DATE,
         76 Total Checkouts, 76 TOT CHKOUT, 77 Total Renewals, 77 TOT RENEW, 78 Last Checkout Date,
         78 LOUTDATE, 79 Location, 88 Status, 93 Internal Use, 93 INTL USE, 94 Copy Use,
         97 Item Message, 97 IMESSAGE, 108 OPAC Message, 108 OPACMSG, 109 Year-to-Date Circ,
         109 YTDCIRC, 110 Last Year Circ, 110 LYRCIRC, 127 Item Agency""",
-    "holdings": "35 Label Type, 38 Copies, 40 Location, 41 Receiving Location, 42 Vendor",
+    "holdings": """35 Label Type, 36 Serial Code 1, 36 SCODE1, 37 Serial Code 2, 37 SCODE2,
+        38 Copies, 40 Location, 41 Receiving Location, 42 Vendor, 137 Serial Code 3, 137 SCODE3,
+        159 Serial Code 4, 159 SCODE4""",
 }
 
 
 def number_of(label: str, type_name: str) -> str:
     """Empty for a label that is not known."""
     return _numbers_by_label(type_name).get(_label_key(label), "")
+
+
+def numbers_of(type_name: str) -> set[int]:
+    return set(map(int, _numbers_by_label(type_name).values()))
 
 
 @cache

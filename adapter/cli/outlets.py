@@ -16,13 +16,14 @@ from adapter.cli.database import awaited_database, database_for, revision_for, w
 from adapter.cli.options import At, settings_for
 from adapter.cli.output import say
 from adapter.errors import InputError
-from adapter.model import BIBS
+from adapter.model import BIBS, ITEMS
 from adapter.outlets.aws.baseline import raise_after_restore
 from adapter.outlets.export import export
-from adapter.outlets.marc.profile import site_profile
+from adapter.outlets.marc.profile import Profile, site_profile
 from adapter.outlets.marc.profile_file import built_in_text
 from adapter.process.logs import configure_logs
 from adapter.process.signals import stop_on_signal
+from adapter.settings import Settings
 from adapter.store.database import Database
 from adapter.words import counted
 
@@ -78,6 +79,9 @@ def export_(
     suppressed: Annotated[
         bool, typer.Option("--suppressed", help="In MARC, write suppressed bibs too.")
     ] = False,
+    suppressed_items: Annotated[
+        bool, typer.Option("--suppressed-items", help="In MARC, write suppressed items too.")
+    ] = False,
 ) -> None:
     """Write every transformable, by bib number, from one snapshot.
 
@@ -91,8 +95,11 @@ def export_(
     if format is ExportFormat.jsonl and ((profile and not public) or type is not ExportType.bibs):
         flag = "--profile" if type is ExportType.bibs else f"--type {type}"
         raise InputError(f"{flag} is for MARC. Add --format marc or --format marcxml.")
-    if suppressed and (public or format is ExportFormat.jsonl or type is not ExportType.bibs):
-        raise InputError("--suppressed is for MARC bibs that are not for the public. Leave it out.")
+    asked = {BIBS.name: suppressed, ITEMS.name: suppressed_items}
+    suppressed_types = [name for name, wanted in asked.items() if wanted]
+    if suppressed_types and (public or format is ExportFormat.jsonl or type is not ExportType.bibs):
+        flag = "--suppressed" if suppressed else "--suppressed-items"
+        raise InputError(f"{flag} is for MARC bibs that are not for the public. Leave it out.")
     if changed and at is None:
         raise InputError("--changed needs a time to compare with. Add --at WHEN.")
     if after is not None and at is not None:
@@ -101,6 +108,8 @@ def export_(
     settings = settings_for(context, marc_profile=profile)
     needs_profile = public or format is not ExportFormat.jsonl
     layout = site_profile(settings) if needs_profile else None
+    if layout and public and profile:
+        layout = _hiding_as_the_site_does(layout, settings_for(context))
     with database_for(settings) as database:
         _warn_if_beyond_the_end(database, after)
         warn_of_patron_data(database, settings)
@@ -115,7 +124,8 @@ def export_(
             changed=changed,
             data_as_string=data_as_string,
             public=public,
-            profile=layout and replace(layout, suppressed_bibs=suppressed),
+            suppressed_types=suppressed_types,
+            profile=layout,
             type=type,
             warn=say,
         )
@@ -125,15 +135,11 @@ def export_(
     if done.items_left_out:
         items = counted(done.items_left_out, "item")
         say(f"Left out {items} that did not fit. --format marcxml has no such limit.")
-    all_wanted = numbers and type is ExportType.bibs and after is None and not changed
-    if lacking := len(numbers) - done.records - done.too_large if all_wanted else 0:
-        say(
-            f"Left out {lacking:,} of the bibs that were asked for. They are absent, deleted or "
-            "suppressed. `sierra-adapter show` tells which, and MARC takes --suppressed."
-        )
+    if done.lacking:
+        say(f"Left out {done.lacking:,} of the bibs that were asked for.")
     if at is None and not numbers:  # nothing can continue from a part, or from the past
         say(f"Continue with --after {done.position}")
-    raise typer.Exit(1 if done.too_large or done.items_left_out or lacking else 0)
+    raise typer.Exit(1 if done.too_large or done.items_left_out or done.lacking else 0)
 
 
 @commands.command()
@@ -145,7 +151,7 @@ def marc_profile(
     Example: `sierra-adapter marc-profile sierra > site.toml`
     """
 
-    sys.stdout.write(built_in_text(name.lower()))
+    sys.stdout.write(built_in_text(name))
 
 
 @commands.command()
@@ -189,6 +195,11 @@ def restored(context: typer.Context) -> None:
             "harvest first and then run this again."
         )
     say(f"Moved {counted(moved, 'bib')} to new positions. Consumers will see everything again.")
+
+
+def _hiding_as_the_site_does(layout: Profile, settings: Settings) -> Profile:
+    """Choosing another layout must not publish what ADAPTER_MARC_PROFILE hides."""
+    return replace(layout, gate=layout.gate.also_hiding(site_profile(settings).gate.hidden_codes))
 
 
 def _bib_numbers(database: Database, ids: Iterable[str], digits: int | None) -> set[int]:

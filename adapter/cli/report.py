@@ -146,7 +146,7 @@ def new_titles(
         materials=_codes(materials),
         since=_when(since),
         items_since=_when(items_since),
-        hidden_codes=site_profile(settings_for(context)).hidden_codes,
+        gate=site_profile(settings_for(context)).gate,
     )
     send(context, NEW_TITLES, options, format, output)
 

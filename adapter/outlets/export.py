@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from adapter.catalogue.feed import last_position
-from adapter.catalogue.public import public_view
 from adapter.catalogue.view import View
+from adapter.ids import RecordId
 from adapter.model import BIBS, HOLDINGS
 from adapter.outlets.marc import iso2709, marcxml
 from adapter.outlets.marc.bibs import each_bib
@@ -17,6 +17,7 @@ from adapter.outlets.marc.holdings import each_holdings
 from adapter.outlets.marc.profile import Profile, load_profile
 from adapter.outlets.marc.record import MarcRecord
 from adapter.store.database import Database
+from adapter.store.schema import transformables
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Exported:
     records: int = 0
     too_large: int = 0  # records left out, since ISO 2709 cannot hold them even with no items
     items_left_out: int = 0
+    lacking: int = 0  # bibs that were asked for by number, and are absent, deleted or suppressed
 
 
 def export(
@@ -38,6 +40,7 @@ def export(
     changed: bool = False,
     data_as_string: bool = False,
     public: bool = False,
+    suppressed_types: Collection[str] = (),
     profile: Profile | None = None,
     type: str = BIBS.name,
     warn: Callable[[str], None],
@@ -46,36 +49,65 @@ def export(
 
     `at` finds an earlier revision in the export's own snapshot, where it cannot yet be pruned.
     """
+    layout = profile or load_profile()
+    if not public:
+        layout = replace(layout, gate=layout.gate.for_staff(suppressed_types))
+
+    def as_json() -> Iterator[bytes]:
+        for found in view.transformables():
+            found = layout.gate.transformable(found) if public else found
+            # With `after`, an empty one tells an index to drop the bib.
+            if found.bib or not public or after is not None:
+                awaited.discard(int(found.sierra_id))
+                yield found.to_json(data_as_string=data_as_string) + b"\n"
+
+    def as_marc() -> Iterator[MarcRecord]:
+        for record in (each_holdings if type == HOLDINGS.name else each_bib)(view, layout, warn):
+            awaited.discard(record.id.number)
+            yield record
 
     def encoded() -> Generator[bytes, None, None]:
-        layout = profile or load_profile()
         if format == "jsonl":
-            for found in view.transformables():
-                if public:
-                    found = public_view(found, layout.hidden_codes, layout.patron_rule)
-                # With `after`, an empty one tells an index to drop the bib.
-                if found.bib or not public or after is not None:
-                    yield found.to_json(data_as_string=data_as_string) + b"\n"
-            return
-        each = each_holdings if type == HOLDINGS.name else each_bib
-        records = each(view, layout, warn)
-        if format == "marcxml":
-            yield from map(marcxml.encode, records)
+            yield from as_json()
+        elif format == "marcxml":
+            yield from map(marcxml.encode, as_marc())
         else:
-            yield from _as_iso2709(records, exported, warn)
+            yield from _as_iso2709(as_marc(), exported, warn)
 
     # The generator must close before the connection does, even when the pipe breaks.
     with database.read() as connection, closing(encoded()) as written:
         view = View(connection, after, bibs, at(connection), changed)
+        awaited = _asked_for(view) if type == BIBS.name else set()
         exported = Exported(last_position(connection))
         stream.write(marcxml.START if format == "marcxml" else b"")
         for record in written:
             stream.write(record)
             exported.records += 1
+        for message in _left_out(view, awaited, public):
+            warn(message)
+        exported.lacking = 0 if changed else len(awaited)
     # Not written after a failure, so that half an export is not well-formed.
     stream.write(marcxml.END if format == "marcxml" else b"")
     stream.flush()
     return exported
+
+
+def _asked_for(view: View) -> set[int]:
+    """The bibs that someone will look for in the file."""
+    if view.changed:
+        return set(view.connection.scalars(select(transformables.c.bib_id).where(*view.conditions)))
+    return set(view.bibs) if view.after is None else set()
+
+
+def _left_out(view: View, ids: Collection[int], public: bool) -> Iterator[str]:
+    verb = "is" if view.revision is None else "was then"
+    for id in sorted(ids):
+        bib, key = view.records(BIBS, [id]).get(id), RecordId(BIBS.name, id).strong_key
+        if bib and not bib.deleted:
+            remedy = "" if public else " --suppressed includes it."
+            yield f"Left out {key}, which {verb} suppressed.{remedy}"
+        elif not view.changed:  # where there is nothing to bring back, nothing is missed
+            yield f"Left out {key}, which {verb} {'deleted' if bib else 'not in the copy'}."
 
 
 def _as_iso2709(

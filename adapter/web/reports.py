@@ -14,6 +14,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import StreamingResponse
 from sqlalchemy import Connection
 
+from adapter.catalogue.public import Gate
 from adapter.outlets.marc.profile import site_profile
 from adapter.reports.files import formats
 from adapter.reports.files.formats import Format, Row
@@ -113,8 +114,8 @@ def _named(name: str) -> Report:
 
 
 def _options(copy: Source, report: Report, location: str) -> Options:
-    hidden = site_profile(copy.settings).hidden_codes if report is NEW_TITLES else {}
-    return Options(location.replace(",", " ").split(), hidden_codes=hidden)
+    gate = site_profile(copy.settings).gate if report is NEW_TITLES else Gate()
+    return Options(location.replace(",", " ").split(), gate=gate)
 
 
 def _preview(connection: Connection, report: Report, options: Options) -> Preview:

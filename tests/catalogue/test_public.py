@@ -1,7 +1,12 @@
 import json
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
+
+from adapter.catalogue.public import Gate
+from adapter.catalogue.transformables import SierraRecord
 
 
 def field(group, text, tag=None, **subfields):
@@ -68,3 +73,20 @@ def test_codes_that_hide_records_are_refused_when_their_field_is_not_fetched(lit
     Path("site.toml").write_text('[hide]\nbibs = { 31 = ["s"] }')
     result = cli("export", "--public", "--profile", "site.toml", env=lite.env(bibs_fields="title"))
     assert (result.returncode, "ADAPTER_BIBS_FIELDS" in result.err) == (2, True)
+
+
+def test_what_is_not_private_stays():
+    stays = [
+        field("n", "Gift of the author", "590") | {"ind1": " "},
+        field("n", "Owned by Ann Hale", "361") | {"ind1": "1"},
+        field("d", "Tides", "650", x="History"),
+        field("y", "潮", "880", **{"6": "245-01"}),
+        field("y", "潮", "880", **{"6": "500-00"}),
+    ]
+    goes = [field("x", "Check", "500", **{"6": link}) for link in ("880-00", "880-01")]
+    loan = {str(n): {"value": "1"} for n in (62, 63, 65, 76)}
+    data = {"callNumber": "|aQA9|xBy the desk|b.H3", "varFields": stays + goes, "fixedFields": loan}
+    record = SierraRecord("items", "2000001", json.dumps(data), datetime.now(UTC), deleted=False)
+    item = Gate().admit(record).data
+    assert (item["callNumber"], list(item["fixedFields"])) == ("|aQA9|b.H3", ["62", "65", "76"])
+    assert Gate().admit(replace(record, type="bibs")).data["varFields"] == stays

@@ -3,8 +3,10 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from adapter.outlets.export import export
-from tests.pages import A, B, C, live, merge
+from tests.pages import A, B, C, live, merge, stub
 
 LATER = "2024-03-02T09:00:00Z"
 
@@ -49,3 +51,17 @@ def test_a_closed_pipe_ends_an_export_quietly_and_gives_no_position(rig, monkeyp
 def test_data_as_string_is_refused_for_marc(cli):
     result = cli("export", "--format", "marc", "--data-as-string")
     assert (result.returncode, "is for JSON" in result.err) == (2, True)
+
+
+@pytest.mark.parametrize("options", [["--format", "marc"], ["--public"]], ids=" ".join)
+def test_each_bib_that_was_asked_for_and_left_out_is_named(cli, lite, options):
+    merge(lite.database, "bibs", live(A, title="Tides"), live(B, suppressed=True), stub(C))
+    asked = [f"--bib={id}" for id in (A, B, C, "b10000094")]
+    result = cli("export", *options, *asked, env=lite.env())
+    remedy = "" if "--public" in options else " --suppressed includes it."
+    assert (result.returncode, "Tides" in result.out) == (1, True)
+    assert [line for line in result.err.splitlines() if line.startswith("Left out b")] == [
+        f"Left out b10000021, which is suppressed.{remedy}",
+        "Left out b10000033, which is deleted.",
+        "Left out b10000094, which is not in the copy.",
+    ]

@@ -1,13 +1,12 @@
 """A transformable as a MARC bib: its stored fields, and those that the profile adds."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from sqlalchemy import Connection, select
 
 from adapter.catalogue.fields import Fields, without_marks
-from adapter.catalogue.public import is_public, without_patrons
-from adapter.catalogue.transformables import SierraRecord, SierraTransformable
+from adapter.catalogue.transformables import SierraTransformable
 from adapter.catalogue.view import View
 from adapter.ids import RecordId
 from adapter.model import BIBS, ITEMS
@@ -24,38 +23,38 @@ _ISSN = re.compile(r"(?:ISSN:? *)?[0-9]{4}-?[0-9]{3}[0-9Xx](?![0-9Xx-])")
 
 def each_bib(view: View, profile: Profile, warn: Warn) -> Iterator[MarcRecord]:
     """By bib number. With `after`, those that changed, and the deletions too."""
-    connection, after = view.connection, view.after
     for found in view.transformables([ITEMS]):
-        # A bib that has yet to arrive is alive in Sierra: an index must not be told to drop it.
-        deletions = after is not None and bool(found.bib or _has_vanished(connection, found))
-        if record := bib_record(found, profile, deletions=deletions, warn=warn):
+        if record := bib_record(found, profile, warn):
             yield record
-        elif view.changed and found.bib and not found.bib.deleted:  # it cannot be undone from this
-            key = RecordId(BIBS.name, int(found.sierra_id)).strong_key
-            warn(f"Left out {key}, which was suppressed then. --suppressed includes it.")
+        # A bib that has yet to arrive is alive in Sierra: an index must not be told to drop it.
+        elif view.after is not None and (found.bib or _has_vanished(view.connection, found)):
+            yield _record(profile.gate.deletion(found), profile, warn, deleted=True)
 
 
-def bib_record(
-    found: SierraTransformable, profile: Profile, *, deletions: bool, warn: Warn
-) -> MarcRecord | None:
-    """None for a bib that the public may not see, unless `deletions` asks for word of it."""
-    stored = found.bib or SierraRecord(
-        BIBS.name, found.sierra_id, "{}", found.modified_time, deleted=True
-    )
-    bib = without_patrons(stored, profile.patron_rule)
-    shown = not stored.deleted if profile.suppressed_bibs else is_public(bib, profile.hidden_codes)
-    if not (shown or deletions):
+def bib_record(found: SierraTransformable, profile: Profile, warn: Warn) -> MarcRecord | None:
+    """None unless the profile's gate admits the bib."""
+    if not (bib := profile.gate.admit(found.bib)):
         return None
+    items = []
+    for item in profile.gate.admit_each(found.items.values()):
+        if field := profile.item_field.field(item, bib):
+            items.append(field)
+        warn_of_unread(item, warn)
+    return _record(bib, profile, warn, items)
+
+
+def _record(
+    bib: Fields, profile: Profile, warn: Warn, items: Sequence[Field] = (), *, deleted: bool = False
+) -> MarcRecord:
     own = tagged_fields(bib, _LENGTH_OF_008)
     own += _brief_fields(bib, {tag for tag, _ in own})
-    if shown and not bib.variable and not own:
+    if not (deleted or bib.variable or own):
         bib.unread.append("a title or any variable field")
     added = [field for rule in profile.bib_fields if (field := rule.field(bib, bib))]
     fields = sorted(added + [field for field in own if field[0] not in profile.dropped], key=_place)
-    items = list(_item_fields(found, bib, profile, warn)) if shown else []
     warn_of_unread(bib, warn)
-    id = RecordId(BIBS.name, int(found.sierra_id))
-    return MarcRecord(id, leader(bib, _spare_leader(bib), deleted=not shown), fields, items)
+    id = RecordId(BIBS.name, int(bib.record.id))
+    return MarcRecord(id, leader(bib, _spare_leader(bib), deleted=deleted), fields, items)
 
 
 def _place(field: Field) -> str:
@@ -99,17 +98,6 @@ def _brief_fields(bib: Fields, tags: set[str]) -> list[Field]:
     if not has_title and (title := bib.named("title")):
         fields.append(data_field("245", "00", [("a", title)]))
     return fields
-
-
-def _item_fields(
-    found: SierraTransformable, bib: Fields, profile: Profile, warn: Warn
-) -> Iterator[Field]:
-    for record in found.items.values():
-        item = without_patrons(record, profile.patron_rule)
-        if is_public(item, profile.hidden_codes):
-            if field := profile.item_field.field(item, bib):
-                yield field
-            warn_of_unread(item, warn)
 
 
 def _has_vanished(connection: Connection, found: SierraTransformable) -> bool:

@@ -7,7 +7,6 @@ from operator import itemgetter
 from sqlalchemy import Select, select
 
 from adapter.catalogue.fields import Fields, unpadded, without_marks
-from adapter.catalogue.public import is_public, without_patrons
 from adapter.catalogue.view import View
 from adapter.ids import RecordId
 from adapter.model import BIBS, HOLDINGS
@@ -31,15 +30,16 @@ def each_holdings(view: View, profile: Profile, warn: Warn) -> Iterator[MarcReco
             found = view.records(HOLDINGS, ids)
             bib_ids = {int(bib) for record in found.values() for bib in record.bib_ids}
             bibs = view.records(BIBS, bib_ids).values()
-            visible = {bib.id for bib in bibs if is_public(Fields(bib), profile.hidden_codes)}
+            visible = {bib.id for bib in bibs if profile.gate.admits(bib)}
             if view.after is None:  # only a follower is told of those that have left its bibs
                 wanted = view.selected(bib_ids)
                 found = {id: r for id, r in found.items() if wanted & set(map(int, r.bib_ids))}
             for id in ids:
                 record = found.get(id)  # none if it has vanished
-                holdings = without_patrons(record, profile.patron_rule) if record else None
-                shown = [bib for bib in _bibs(holdings) if bib in visible] if holdings else []
-                if holdings and shown and is_public(holdings, profile.hidden_codes):
+                holdings = profile.gate.admit(record)
+                linked = _bibs(holdings or Fields(record)) if record else []
+                shown = [bib for bib in linked if bib in visible]
+                if holdings and shown:
                     yield _holdings_record(holdings, shown, profile)
                     warn_of_unread(holdings, warn)
                 elif view.after is not None:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
 from adapter.catalogue.fields import Fields
-from adapter.catalogue.public import HiddenCodes
+from adapter.catalogue.public import Gate, HiddenCodes
 from adapter.errors import InputError
 from adapter.model import BIBS, ITEMS, RECORD_TYPES
+from adapter.outlets.marc.hide_rules import hidden_codes
 from adapter.outlets.marc.profile_file import (
     ProfileFile,
     Subfields,
@@ -45,18 +46,16 @@ class FieldRule:
 @dataclass(frozen=True)
 class Profile:
     spelling: Spelling
-    hidden_codes: HiddenCodes
+    gate: Gate
     dropped: frozenset[str]  # the tags of stored fields that are left out of a bib
     bib_fields: Sequence[FieldRule]
     item_field: FieldRule
-    patron_rule: PatronRule
-    suppressed_bibs: bool = False  # written too, for a file that goes back into Sierra
 
 
 def site_profile(settings: Settings) -> Profile:
     """The one that the settings name. It is refused if records that it hides would look public."""
     profile = load_profile(settings.marc_profile, settings.patron_groups)
-    for name, codes in profile.hidden_codes.items():
+    for name, codes in profile.gate.hidden_codes.items():
         if codes and "fixedFields" not in RECORD_TYPES[name].fields(settings.fields(name)):
             raise InputError(
                 f"The profile hides {name} by a fixed field, and ADAPTER_{name.upper()}_FIELDS "
@@ -69,6 +68,7 @@ def load_profile(name: str | None = None, patron_groups: Sequence[str] = PATRON_
     """A built-in profile by its name, or a file. No name, or `off`, is `basic`."""
     name = "basic" if name is None or name == "off" else name
     file = read_profile_file(name)
+    hidden = hidden_codes(file.hide, name)
     spelling = Spelling(
         file.id_prefix, ZoneInfo(file.time_zone), file.date_format, file.price_format
     )
@@ -77,9 +77,10 @@ def load_profile(name: str | None = None, patron_groups: Sequence[str] = PATRON_
         compiled = []
         for code, table in subfields.items():
             try:
-                compiled.append((code, _subfield(table, type_name, file, spelling), table.repeat))
+                read = _subfield(table, type_name, file, spelling, hidden)
             except ValueError as error:
                 raise InputError(f"{name}: {key}.{code}: {error}") from None
+            compiled.append((code, read, table.repeat))
         return FieldRule(tag, compiled, padding="" if file.keep_padding else " ")
 
     bib_fields = [rule(tag, s, BIBS.name, f"bibs.{tag}") for tag, s in file.bibs.items() if s]
@@ -90,25 +91,20 @@ def load_profile(name: str | None = None, patron_groups: Sequence[str] = PATRON_
             f"{name}: items.tag is {item_field.tag}, which the bib has too. Choose another tag, "
             f"or add an empty [bibs.{item_field.tag}] to leave the bib's out."
         )
-    hidden_codes = {
-        type_name: {int(n): {code.rstrip(" ") for code in codes} for n, codes in hiding.items()}
-        for type_name, hiding in file.hide
-    }
     dropped = frozenset(file.drop + (written if file.replace_stored else []))
-    return Profile(
-        spelling, hidden_codes, dropped, bib_fields, item_field, PatronRule(patron_groups)
-    )
+    gate = Gate(hidden, PatronRule(patron_groups))
+    return Profile(spelling, gate, dropped, bib_fields, item_field)
 
 
 def _subfield(
-    table: SubfieldTable, type_name: str, file: ProfileFile, spelling: Spelling
+    table: SubfieldTable, type_name: str, file: ProfileFile, spelling: Spelling, hidden: HiddenCodes
 ) -> Source:
     spelling = replace(
         spelling,
         date_format=table.date_format or spelling.date_format,
         price_format=table.price_format or spelling.price_format,
     )
-    sources = [source(name, type_name, spelling) for name in table.sources]
+    sources = [source(name, type_name, spelling, hidden) for name in table.sources]
     read = sources[0] if len(sources) == 1 else _first_with_a_value(sources)
     if table.codes is not None:
         if table.codes not in file.codes:

@@ -106,15 +106,15 @@ class ProfileFile(_Table):
 
 
 def built_in_text(name: str) -> str:
-    if name not in BUILT_IN:
+    if name.lower() not in BUILT_IN:
         raise InputError(f"{name!r} is not a built-in profile. Choose from {', '.join(BUILT_IN)}.")
-    return files(__package__).joinpath("profiles", f"{name}.toml").read_text("utf-8")
+    return files(__package__).joinpath("profiles", f"{name.lower()}.toml").read_text("utf-8")
 
 
 def read_profile_file(name: str) -> ProfileFile:
     """A built-in profile or a file, over the defaults that the profile `sierra` gives."""
     try:
-        given = tomllib.loads(built_in_text(name) if name in BUILT_IN else _file_text(name))
+        given = tomllib.loads(built_in_text(name) if name.lower() in BUILT_IN else _file_text(name))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 
 from adapter.catalogue.fields import Fields, without_marks
-from adapter.catalogue.public import STAFF_GROUPS
+from adapter.catalogue.public import HiddenCodes, is_suppressed
+from adapter.catalogue.public_fields import STAFF_GROUPS
 from adapter.model import BIBS, ITEMS
 from adapter.outlets.marc.spelling import Spelling
 from adapter.outlets.marc.stored import subfields
@@ -30,13 +31,15 @@ _PLAIN: dict[str, Source] = {
 }
 
 
-def source(name: str, type_name: str, spelling: Spelling) -> Source:
+def source(name: str, type_name: str, spelling: Spelling, hidden: HiddenCodes) -> Source:
     """Raises ValueError, with the remedy, for a name that means nothing on this type of record."""
     kind, _, detail = name.partition(":")
     if name in _PLAIN:
         return _PLAIN[name]
     if name == "id":
         return lambda record, _: [spelling.id(type_name, int(record.record.id))]
+    if name == "suppressed":
+        return lambda record, _: ["1"] if is_suppressed(record, hidden) else ()
     if kind == "fixed" and re.fullmatch("[1-9][0-9]{0,2}", detail):
         return _fixed(int(detail), spelling)
     if kind == "group" and re.fullmatch("[a-z0-9]", detail):
@@ -50,7 +53,7 @@ def source(name: str, type_name: str, spelling: Spelling) -> Source:
     if kind == "text" and detail:
         return lambda _, __: [detail]
     if kind == "bib" and type_name == ITEMS.name:
-        of_bib = source(detail, BIBS.name, spelling)
+        of_bib = source(detail, BIBS.name, spelling, hidden)
         return lambda _, bib: of_bib(bib, bib)
     raise ValueError(f"{name!r} is not a source for {type_name}. {_remedy(name, type_name)}")
 
@@ -88,7 +91,8 @@ def _api(path: str, spelling: Spelling) -> Source:
 
 
 def _remedy(name: str, type_name: str) -> str:
-    names = ["id", *_PLAIN, *(f"api:{path}" for path in _API_FIELDS[type_name].split())]
+    api = (f"api:{path}" for path in _API_FIELDS[type_name].split())
+    names = ["id", "suppressed", *_PLAIN, *api]
     if close := get_close_matches(name.lower(), names, n=1, cutoff=0.7):
         return f"Did you mean {close[0]!r}?"
     return "Write one like id, call_number, fixed:79, group:b or marc:856u; see docs/marc.md."

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 import structlog
 from sqlalchemy import Connection
 
-from adapter.catalogue.public import public_view
 from adapter.catalogue.transformables import get_transformables
 from adapter.ids import RecordId
 from adapter.model import BIBS, ITEMS
@@ -119,16 +118,18 @@ class Provider:
         profile, ids = self._profile, [entry.bib_id for entry in entries]
         found = get_transformables(connection, ids, [ITEMS] if format and format.has_items else [])
         for entry in entries:
-            shown = public_view(found[entry.bib_id], profile.hidden_codes, profile.patron_rule)
+            transformable = found[entry.bib_id]
+            marc = bib_record(transformable, profile, log.warning) if format else None
+            shown = marc if format else profile.gate.admits(transformable.bib)
             header = element(
                 "header",
                 leaf("identifier", self._identifier(entry.bib_id)),
                 leaf("datestamp", _datestamp(entry.changed_at)),
-                attributes=None if shown.bib else {"status": "deleted"},
+                attributes=None if shown else {"status": "deleted"},
             )
             if not format:
                 yield header
-            elif marc := bib_record(shown, profile, deletions=False, warn=log.warning):
+            elif marc:
                 yield element("record", header, element("metadata", format.write(marc)))
             else:
                 yield element("record", header)

@@ -7,9 +7,8 @@ from itertools import groupby
 
 from sqlalchemy import BigInteger, Connection, cast, null, select, union_all
 
-from adapter.catalogue.fields import Fields
+from adapter.catalogue.fields import Fields, unpadded
 from adapter.catalogue.json_values import or_none
-from adapter.catalogue.public import is_public
 from adapter.catalogue.standard_numbers import isbns
 from adapter.catalogue.transformables import get_records
 from adapter.model import BIBS, ITEMS
@@ -21,7 +20,7 @@ from adapter.store.schema import links
 from adapter.store.streaming import AnyRow, stream
 
 bib, item, link = bibs.c, items.c, links.c
-_BIB = (bib.id, bib.system_number, bib.author, bib.publish_year, bib.catalog_date, bib.call_number)
+_BIB = (bib.id, bib.system_number, bib.publish_year, bib.catalog_date)
 _MATERIAL = (bib.material_type_code, bib.material_type_value)
 
 
@@ -46,10 +45,7 @@ def _rows(connection: Connection, options: Options) -> Rows:
     with closing(stream(connection, newest_first)) as candidates:
         for id, reasons in groupby(candidates, lambda row: row.id):
             first, *rest = reasons
-            if not (record := get_records(connection, BIBS, [id]).get(id)):
-                continue
-            fields = Fields(record)
-            if is_public(fields, options.hidden_codes):
+            if fields := options.gate.admit(get_records(connection, BIBS, [id]).get(id)):
                 yield from _if_new_here(connection, options, fields, first, [first, *rest])
 
 
@@ -60,29 +56,24 @@ def _if_new_here(
     attached = select(link.record_id).where(
         link.bib_id == row.id, link.record_type == ITEMS.name, ~link.deleted
     )
-    unsuppressed = (
-        select(item.id, item.location_code, item.shelf_call_number)
-        .where(item.id.in_(attached), LIVE, ~item.suppressed)
-        .order_by(item.id)
-    )
-    found = connection.execute(unsuppressed)
-    here = [its for its in found if is_at(its.location_code, options.locations)]
-    if options.hidden_codes.get(ITEMS.name):
-        stored = get_records(connection, ITEMS, [its.id for its in here])
-        public = {id for id, its in stored.items() if is_public(Fields(its), options.hidden_codes)}
-        here = [its for its in here if its.id in public]
+    found = connection.execute(select(item.id, item.location_code).where(item.id.in_(attached)))
+    located = {id: code for id, code in found if is_at(code, options.locations)}
+    stored = get_records(connection, ITEMS, located)
+    here = [id for id in sorted(stored) if options.gate.admits(stored[id])]
     own = [code for code in fields.locations() if code != "multi"]
-    places = [*(its.location_code for its in here), *own]
+    places = [*(located[id] for id in here), *own]
     catalogued = None in new_items and any(is_at(p, options.locations) for p in places or [""])
-    if not (catalogued or any(its.id in new_items for its in here)):
+    if not (catalogued or new_items.intersection(here)):
         return
+    # The tables have what staff see, so free text is read from what the gate admitted.
+    first_item = options.gate.admit(stored[here[0]]) if here else None
     yield (
         row.system_number,
         fields.title(),
-        row.author,
+        unpadded(fields.named("author")),
         row.publish_year,
         next(iter(isbns(fields)), None),
-        (here[0].shelf_call_number if here else None) or row.call_number or None,
+        (first_item and first_item.shelf_call_number()) or fields.shelf_call_number(),
         row.material_type_code,
         row.material_type_value,
         or_none(date.fromisoformat, row.catalog_date),

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Connection
 
-from adapter.catalogue.public import HiddenCodes
+from adapter.catalogue.public import Gate
 from adapter.reports.files.formats import Columns, Row
 
 Rows = Generator[Row, None, None]  # to be closed before its connection
@@ -29,7 +29,7 @@ class Options:
     ordered_before: datetime | None = None
     faults: Sequence[str] = ()
     barcode_pattern: str | None = None
-    hidden_codes: HiddenCodes = field(default_factory=dict)
+    gate: Gate = field(default_factory=Gate)  # for a report that is public
 
 
 @dataclass(frozen=True)

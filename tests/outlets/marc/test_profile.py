@@ -111,6 +111,10 @@ def test_records_with_a_sites_hiding_codes_count_as_suppressed(copy):
         ('items = "945"', "items must be a table."),
         ('[hide]\nbibs = { BCODE3 = ["n"] }', "'BCODE3' is not a fixed field's number"),
         ('[hide]\nbibs = { 31 = "n" }', "hide.bibs.31 must be a list"),
+        ('[hide]\nbibs = { 31 = ["s,n"] }', "hide.bibs.31: 's,n' is not one code"),
+        ('[hide]\nitems = { 79 = ["main staff"] }', "is not one code"),
+        ('[hide]\nbibs = { 60 = ["s"] }', "fixed field 60 belongs to items"),
+        ('[hide]\nholdings = { 31 = ["s"] }', "fixed field 31 belongs to bibs"),
         ('keep_padding = "maybe"', "must be true or false"),
         ('time_zone = "Mars/Olympus"', "'Mars/Olympus' is not a time zone"),
         ('time_zone = "localtime"', "is not a time zone"),
@@ -127,6 +131,28 @@ def test_a_bad_profile_is_refused_with_the_cause(text, message):
     with pytest.raises(InputError) as refusal:
         load_profile("site.toml")
     assert str(refusal.value).startswith("site.toml") and message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("rule", "doubtful"),
+    [
+        ('bibs = { 310 = ["s"] }', True),
+        ('bibs = { 31 = ["sn"] }', True),
+        ('bibs = { 31 = ["S"] }', True),
+        ('items = { 79 = ["st*"] }', True),
+        ('items = { 88 = ["missing"] }', True),
+        ('bibs = { 31 = ["s", "n ", ""], 26 = ["staff"] }', False),
+        ('items = { 88 = ["$", "!", "*"], 61 = [120] }\nholdings = { 37 = ["s"] }', False),
+    ],
+)
+def test_a_rule_that_is_unlikely_to_hide_anything_gets_a_warning(caplog, rule, doubtful):
+    Path("site.toml").write_text(f"[hide]\n{rule}")
+    load_profile("site.toml")
+    assert ("may hide nothing" in caplog.text) is doubtful
+
+
+def test_a_built_in_profile_is_named_in_any_case(stocked):
+    assert stocked.written("Sierra") == stocked.written("sierra")
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from datetime import UTC, date, datetime
 import pytest
 from sqlalchemy import event, text
 
+from adapter.catalogue.public import Gate
 from adapter.reports.lists import REPORTS
 from adapter.reports.lists.collection import read_collection
 from adapter.reports.lists.report import Options
@@ -147,7 +148,7 @@ def test_new_titles_are_public_and_come_once_with_their_first_isbn(database):
         item(2000004, on=[1000005], suppressed=True, **new),
         item(2000005, on=[1000005], fixed={60: "n"}, **new),
     )
-    hidden = {"hidden_codes": {"bibs": {31: ["n"]}, "items": {60: ["n"]}}}
+    hidden = {"gate": Gate({"bibs": {31: ["n"]}, "items": {60: ["n"]}})}
     found = rows(database, "new-titles", **hidden)
     assert [(r["system_number"][-2], r["reason"], r["isbn"]) for r in found] == [
         ("6", "catalogued", None),
@@ -168,7 +169,7 @@ def test_a_new_title_is_placed_neither_by_multi_nor_by_a_hidden_item(database):
         item(2000001, at="staff", callNumber="SAFE 1", fixed={60: "n"}),
         item(2000002, at="west", callNumber="QA9"),
     )
-    hidden = {"hidden_codes": {"items": {60: ["n"]}}}
+    hidden = {"gate": Gate({"items": {60: ["n"]}})}
     [row] = rows(database, "new-titles", **hidden)
     assert (row["call_number"], row["location_codes"]) == ("QA9", "west")
     assert rows(database, "new-titles", locations=["m", "s"], **hidden) == []
@@ -286,7 +287,7 @@ def test_sqlite_reads_each_report_but_errors_by_index(lite, name):
         explained = [connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {s}", p) for s, p in asked[:]]
         steps = "\n".join(step.detail for plan in explained for step in plan)
     scanned = set(re.findall(r"SCAN (\w+)", steps))
-    assert scanned <= {"sierra_collection", "anon_1", "json_each"}, steps
+    assert scanned <= {"sierra_collection", "anon_1", "anon_2", "json_each"}, steps
     assert "(record_type=?)" not in steps, steps
     assert ("sierra_items_by_status" in steps) == (name == "missing")
     assert "TEMP B-TREE" not in steps or name not in ("shelflist", "weeding")

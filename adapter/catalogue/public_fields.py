@@ -1,0 +1,148 @@
+"""Which parts of a record are for staff, and the record without them."""
+
+import re
+from functools import cached_property
+from typing import Any
+
+from msgspec import to_builtins
+
+from adapter.catalogue.fields import LEADER_GROUP, Fields, Subfield, VarField
+from adapter.catalogue.transformables import SierraRecord
+from adapter.model import BIBS, HOLDINGS, ITEMS
+
+STAFF_GROUPS = {
+    BIBS.name: ("m", "x"),
+    ITEMS.name: ("m", "n", "x", "z"),
+    HOLDINGS.name: ("m", "x", "z"),
+}
+# Any other field with no MARC tag may be a note on a vendor or on money.
+_UNTAGGED_GROUPS = {
+    BIBS.name: (LEADER_GROUP, *"abcdegilopqrstu"),
+    HOLDINGS.name: (LEADER_GROUP, *"ch"),
+}
+_CALL_NUMBER_GROUP = "c"
+
+_LOCAL_TAGS = frozenset(map(str, range(900, 1000)))  # sites load orders and old items into these
+_PRIVATE_IF_FIRST_INDICATOR_IS_0 = frozenset(["361", "541", "542", "561", "583", "590"])
+# In these, as in a call number, subfield x is a note that is not public.
+_PRIVATE_X = frozenset(["", "361", "526", "583", *map(str, range(852, 879)), "885"])
+_OTHER_SCRIPT = "880"
+_ORDINARY_TAGS = frozenset(f"{number:03}" for number in range(900)).difference(
+    _PRIVATE_IF_FIRST_INDICATOR_IS_0, _PRIVATE_X, [_OTHER_SCRIPT]
+)
+_MARKED_X = re.compile(r"\|x.*?(?=\|[a-z0-9]|\Z)", re.DOTALL)
+
+# `marc` repeats the variable fields.
+_STAFF_KEYS = ("orders", "vendorCode", "accountingUnit", "claimOnDate", "transitInfo", "marc")
+_LOAN_TIMES = (63, 68, 73, 75, 78)  # lent, returned, overdue, recalled and last lent
+_STAFF_FIXED = {
+    BIBS.name: (),
+    ITEMS.name: (*_LOAN_TIMES, 97),  # and the message to staff
+    HOLDINGS.name: (39, 42),  # the claim date and the vendor
+}
+
+
+class PublicFields(Fields):
+    """Takes `whole` apart, which spares a MARC export writing and parsing each record again."""
+
+    def __init__(self, whole: Fields) -> None:
+        stored = whole.record
+        self._whole = whole
+        self.record = SierraRecord(
+            stored.type,
+            stored.id,
+            "{}",  # so that no reader can go round the gate
+            stored.modified_date,
+            stored.deleted,
+            stored.bib_ids,
+            stored.unlinked_bib_ids,
+        )
+        self.variable = _public_variable(whole.variable, stored.type)
+        self.fixed = whole.fixed
+        for number in _STAFF_FIXED[stored.type]:
+            self.fixed.pop(number, None)
+        self.members = _public_members(whole.members)
+        self.members.pop("varFields", None)
+        self.members.pop("fixedFields", None)
+        self.unread = whole.unread
+
+    @cached_property
+    def data(self) -> dict[str, Any]:
+        data = _public_members(self._whole.data)
+        if "fixedFields" in data:
+            data["fixedFields"] = {str(n): _json(field) for n, field in self.fixed.items()}
+        if self._whole.variable or "varFields" in data:
+            data["varFields"] = list(map(_json, self.variable))
+        return data
+
+
+def _public_members(whole: dict[str, Any]) -> dict[str, Any]:
+    members = whole.copy()
+    for key in _STAFF_KEYS:
+        members.pop(key, None)
+    if isinstance(call_number := members.get("callNumber"), str):
+        members["callNumber"] = _without_marked_x(call_number)
+    return members
+
+
+def _public_variable(fields: list[VarField], type_name: str) -> list[VarField]:
+    kept: list[VarField] = []
+    private_twins: set[str] = set()
+    staff_groups = STAFF_GROUPS[type_name]
+    for field in fields:
+        group = field.field_tag
+        if group in staff_groups:
+            private_twins.add(_twin_link(field))
+        elif field.marc_tag in _ORDINARY_TAGS and group != _CALL_NUMBER_GROUP:  # as most are
+            kept.append(field)
+        elif _is_private(field, tag := _tag(field), type_name):
+            private_twins.add(_twin_link(field))
+        else:
+            if tag in _PRIVATE_X or group == _CALL_NUMBER_GROUP:
+                _remove_x(field)
+            kept.append(field)
+    private_twins.discard("")
+    if private_twins:
+        return [field for field in kept if _twin_link(field) not in private_twins]
+    return kept
+
+
+def _is_private(field: VarField, tag: str, type_name: str) -> bool:
+    if not tag:
+        return type_name in _UNTAGGED_GROUPS and field.field_tag not in _UNTAGGED_GROUPS[type_name]
+    return tag in _LOCAL_TAGS or (tag in _PRIVATE_IF_FIRST_INDICATOR_IS_0 and field.ind1 == "0")
+
+
+def _remove_x(field: VarField) -> None:
+    if field.content:
+        field.content = _without_marked_x(field.content)
+    if field.subfields:
+        field.subfields = [
+            Subfield(part.tag, _without_marked_x(part.content)) if "|" in part.content else part
+            for part in field.subfields
+            if part.tag != "x"
+        ]
+
+
+def _without_marked_x(text: str) -> str:
+    return _MARKED_X.sub("", text) if "|x" in text else text
+
+
+def _tag(field: VarField) -> str:
+    """An 880 is another field in its own script, and names that field's tag in subfield 6."""
+    tag = (field.marc_tag or "").strip()
+    return _linkage(field)[:3] or tag if tag == _OTHER_SCRIPT else tag
+
+
+def _twin_link(field: VarField) -> str:
+    """What a field and its 880 share, such as `590-02`. Sierra files them in different groups."""
+    number = _linkage(field)[3:].partition("/")[0] if field.marc_tag else ""
+    return _tag(field) + number if number.strip("-0") else ""  # 00 means that there is no twin
+
+
+def _linkage(field: VarField) -> str:
+    return next((part.content.strip() for part in field.parts if part.tag == "6"), "")
+
+
+def _json(field: object) -> dict[str, Any]:
+    return {key: value for key, value in to_builtins(field).items() if value is not None}
