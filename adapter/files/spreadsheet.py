@@ -12,13 +12,14 @@ from adapter.errors import InputError
 _SEPARATORS = ",;\t|"
 TITLE_ROWS = 20  # how far down a header is looked for
 
-# An apostrophe disarms a formula. One goes after a semicolon or tab too, since a spreadsheet
-# may start a cell there. Text that already looks disarmed gets another, so it can be undone.
+# An apostrophe disarms a formula. One goes after a semicolon, tab or line break too, since a
+# spreadsheet that expects another separator starts a cell there. Text that already looks disarmed
+# gets another, so it can be undone.
 _SIGN = "[=+\\-@＝＋－＠]"
 _AT_START = rf"(?=['\s]*{_SIGN}|'*[\t\r])"
 _INSIDE = rf"(?=['\"]*{_SIGN})"
-_ARMED = re.compile(rf"^{_AT_START}|(?<=[;\t]){_INSIDE}")
-_DISARMED = re.compile(rf"^'{_AT_START}|(?<=[;\t])'{_INSIDE}")
+_ARMED = re.compile(rf"^{_AT_START}|(?<=[;\t\r\n]){_INSIDE}")
+_DISARMED = re.compile(rf"^'{_AT_START}|(?<=[;\t\r\n])'{_INSIDE}")
 _ROUNDED = re.compile(r"([0-9])(?:[.,]([0-9]+)E\+?|E\+)([0-9]{1,3})", re.IGNORECASE)
 _ERROR = re.compile(
     r"#(?:N/[ABD]|NV|SAKNAS!|GETTING_DATA|[¡¿]?(?:DIV/0|NAME|NOM|NOMBRE|NOME|NAAM|NULL?|NULO|NUM"

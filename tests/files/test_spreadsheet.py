@@ -2,7 +2,7 @@ import csv
 import io
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from adapter.errors import InputError
@@ -30,12 +30,13 @@ def test_a_lone_surrogate_is_written_as_its_escape():
 
 
 @settings(max_examples=300)
-@given(tricky_cells)
+@given(st.lists(tricky_cells, max_size=2).map("\r".join))
+@example("x\n=1+1;")
 def test_no_cell_acts_as_a_formula_whatever_the_separator(cell):
     text = written([1, cell]).decode("utf-8-sig")
     [_, (_, guarded)] = csv.reader(io.StringIO(text, newline=""))
     assert not guarded.lstrip().startswith(tuple("=+-@＝"))
-    assert not any(f"{separator}{sign}" in guarded for separator in ";\t" for sign in "=+-@")
+    assert not any(f"{start}{sign}" in guarded for start in ";\t\r\n" for sign in "=+-@")
 
 
 @settings(max_examples=300)
