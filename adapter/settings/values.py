@@ -66,7 +66,10 @@ def _history(value: object) -> History:
     except InputError:
         raise ValueError("write how long to keep versions, like 90d, or forever, or off.") from None
     if _lower(value).strip().endswith("m"):
-        log.warning("ADAPTER_HISTORY: %s is minutes. Write months as days, like 180d.", value)
+        raise ValueError(
+            f"{value} is minutes, which would delete nearly all history. Write months as days, "
+            "like 180d. If you do mean minutes, write them as seconds or hours."
+        )
     return length
 
 

@@ -38,9 +38,11 @@ def test_a_cataloguer_gets_yesterdays_record_back(cli):
     assert cli("history", "1000009").returncode == cli("export", "--bib", "1000009").returncode == 1
 
 
-def test_six_minutes_of_history_is_not_left_to_pass_for_six_months(cli):
-    assert "6m is minutes" in cli("status", env={"ADAPTER_HISTORY": "6m"}).err
-    assert "minutes" not in cli("status", env={"ADAPTER_HISTORY": "180d"}).err
+@pytest.mark.parametrize("slip", ["6m", "18M", "6 m"])
+def test_minutes_of_history_are_refused_before_anything_is_deleted(cli, lite, slip):
+    result = cli("run", "--once", env=lite.env(history=slip))
+    assert (result.returncode, list(lite.sierra.requests)) == (2, [])
+    assert f"{slip} is minutes" in result.err
 
 
 @pytest.mark.parametrize(
