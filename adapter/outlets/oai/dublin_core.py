@@ -39,7 +39,7 @@ _BY_TAG = {
     for tag in tags
 }
 _ORDER = list(dict.fromkeys(name for name, _, _ in _CROSSWALK))
-_A_VALUE_EACH = ("041", "856")  # each subfield is a whole code or address
+_RUN_TOGETHER = re.compile("(?:[a-z]{3})+|(?:[A-Z]{3})+")  # languages, in an older record's 041
 _TYPES = dict.fromkeys("acdt", "Text") | dict.fromkeys("efgk", "Image")
 _TYPES |= dict.fromkeys("ij", "Sound")
 
@@ -72,10 +72,16 @@ def _coded(text: str) -> Iterator[tuple[str, str]]:
 def _values(tag: str, text: str, codes: str) -> list[str]:
     parts = [(part[0], part[1:].strip()) for part in text.split(DELIMITER)[1:]]
     parts = [(code, value) for code, value in parts if code in codes and value]
-    if tag in _A_VALUE_EACH:
+    if tag == "041":
+        return [language for _, value in parts for language in _languages(value)]
+    if tag == "856":  # each subfield is a whole address
         return [value for _, value in parts]
     subdivisions = "vxyz" if tag[0] == "6" else ""
     joined = ""
     for code, value in parts:
         joined += (joined and ("--" if code in subdivisions else " ")) + value
     return [joined.rstrip(" ,:;/")]  # these only lead on to a subfield that is left out
+
+
+def _languages(text: str) -> list[str]:
+    return re.findall("...", text) if _RUN_TOGETHER.fullmatch(text) else [text]
