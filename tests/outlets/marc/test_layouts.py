@@ -1,10 +1,13 @@
 """What the built-in profiles add to a bib."""
 
+from pathlib import Path
+
 import pytest
 from sqlalchemy import func, update
 
+from adapter.outlets.marc.profile_file import built_in_text
 from adapter.store.schema import documents
-from tests.outlets.marc.records import LEADER, field, fixed, lines, untagged
+from tests.outlets.marc.records import LEADER, by_pymarc, field, fixed, lines, untagged
 from tests.pages import A, live
 
 BIB, ITEM = "1234567", "3696836"
@@ -66,11 +69,28 @@ def test_the_sierra_profile_writes_what_sierra_does_in_place_of_what_was_stored(
 def test_the_koha_profile_writes_952(stocked):
     assert lines(stocked.record("koha"))[1:] == [
         "907 __ $a.b12345672$b2019-02-03$c2005-07-26",
+        "942 __ $ca",
         "995 __ $aours",
         "910 __ $aours",
-        "952 __ $14$arock$brock$d2005-07-26$g18.50$hv. 3$i.i36968365$l12$m0$oQK569 .L2$p39011"
-        "$s2019-02-03$t2$v18.50$y7",
+        "952 __ $14$arock$brock$crock$d2005-07-26$g18.50$hv. 3$i.i36968365$l12$m0$oQK569 .L2"
+        "$p39011$s2019-02-03$t2$v18.50$y7",
     ]
+
+
+def test_a_migration_to_koha_can_carry_suppressed_records_and_marks_them(cli, copy):
+    stored = {"varFields": [field("942", "cOLD", "n0")], "fixedFields": fixed({30: "a  "})}
+    copy.add("bibs", live(A, **stored), live("1000002", suppressed=True, **stored))
+    copy.add("bibs", live("1000003", fixedFields=fixed({31: "n"})))
+    copy.add("items", live("2000001", bibIds=[A], suppressed=True), live("2000002", bibIds=[A]))
+    Path("site.toml").write_text(built_in_text("koha") + '[hide]\nbibs = { 31 = ["n"] }')
+
+    def exported(*flags):
+        result = cli("export", "--format=marc", "--profile=site.toml", *flags, env=copy.env)
+        return [lines(record, "942", "952") for record in by_pymarc(result.stdout, "marc")]
+
+    shown, hidden = "952 __ $i.i20000029", "952 __ $i.i20000017$xSuppressed in Sierra"
+    assert exported("--suppressed") == [["942 __ $ca", shown], ["942 __ $ca$n1"], ["942 __ $n1"]]
+    assert exported("--suppressed-items") == [["942 __ $ca", hidden, shown]]
 
 
 def test_koha_gets_the_bibs_call_number_for_an_item_with_none(copy):
