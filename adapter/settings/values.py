@@ -167,6 +167,7 @@ class Settings(BaseModel):
     # Not taken from the email or the URL, since those can change and identifiers must not.
     oai_domain: Domain = "sierra.local"
     oai_name: str = "Sierra catalogue"
+    oai_open: bool = False
     # A secret, since a receiver's URL often holds a token.
     webhook_url: Annotated[SecretStr | None, Off] = None
     webhook_secret: Annotated[SecretStr | None, Off] = None

@@ -12,9 +12,8 @@ from adapter.errors import InputError, StoreError
 from adapter.process.tasks import Tasks
 from adapter.settings import Settings
 from adapter.store.database import Database
-from adapter.web import api, monitoring, oai, pages, reports
-from adapter.web.guard import Guard
-from adapter.web.limit import Limit
+from adapter.web import api, limit, monitoring, oai, pages, reports
+from adapter.web.guard import Guard, why_unavailable
 from adapter.web.openapi import add_shapes
 from adapter.web.replies import refusal
 from adapter.web.source import Source
@@ -45,7 +44,9 @@ def make_app(database: Database, settings: Settings, tasks: Tasks) -> ASGIApp:
     for kind in (HTTPException, RequestValidationError, InputError, StoreError):
         app.add_exception_handler(kind, _explain)
     add_shapes(app, secured=bool(settings.http_token))
-    return Guard(Limit(app), settings.http_token)
+    limited = limit.Limit(app, limit.AT_ONCE)
+    open_oai = limit.Limit(limited, limit.STRANGERS_AT_ONCE) if settings.oai_open else None
+    return Guard(limited, settings.http_token, open_oai)
 
 
 def _add_asset(app: FastAPI, name: str, media_type: str) -> None:
@@ -66,6 +67,6 @@ async def _explain(request: Request, error: Exception) -> Response:
             reasons = (f"{wrong['loc'][1]}: {wrong['msg']}." for wrong in error.errors())
             return refusal(request, 400, " ".join(reasons))
         case StoreError():
-            return refusal(request, 503, str(error), {"Retry-After": "5"})
+            return refusal(request, 503, why_unavailable(request, error), {"Retry-After": "5"})
         case _:
             return refusal(request, 400, str(error))

@@ -28,8 +28,10 @@ _REFUSAL_SECONDS = 0.1  # so that a client that is refused in a loop costs next 
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, token: SecretStr | None) -> None:
+    def __init__(self, app: ASGIApp, token: SecretStr | None, open_oai: ASGIApp | None) -> None:
+        """`open_oai` answers those who would otherwise be refused at /oai."""
         self._app = app
+        self._open_oai = open_oai
         self._digest = None
         if token:
             self._digest = _digest(token.get_secret_value().encode(errors="surrogateescape"))
@@ -46,9 +48,14 @@ class Guard:
             scope["method"] == "HEAD"
         ):  # the server still sees HEAD in its own scope, and drops the body
             scope = {**scope, "method": "GET"}
-        if refused := self._refusal(Request(scope)):
+        if not (refused := self._refusal(Request(scope))):
+            answer = self._app
+        elif self._open_oai and scope["path"] == "/oai":
+            answer = self._open_oai
+        else:
             await asyncio.sleep(_REFUSAL_SECONDS)
-        await (refused or self._app)(scope, receive, send_with_headers)
+            answer = refused
+        await answer(scope, receive, send_with_headers)
 
     def _refusal(self, request: Request) -> Response | None:
         if self._digest is None:
@@ -69,6 +76,11 @@ class Guard:
             return None
         reason = "Send ADAPTER_HTTP_TOKEN as a Bearer token, or as the password of any user name."
         return json_reply({"error": reason}, 401, _CHALLENGE)
+
+
+def why_unavailable(request: Request, error: Exception) -> str:
+    """The error can name the database's host and user, which are not for strangers."""
+    return str(error) if request.state.trusted else "The database is unavailable."
 
 
 def _offered_token(authorization: str) -> bytes:

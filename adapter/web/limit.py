@@ -7,15 +7,17 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from adapter.web.replies import json_reply
 
 AT_ONCE = 4
+STRANGERS_AT_ONCE = 2  # of those, so that an open /oai leaves turns for staff
 MOST_WAITING = 200
 _PROBES = ("/healthz", "/metrics")  # never kept waiting behind pages
 _DOWNLOADS = "/reports/"  # too large to keep in memory, and limited by their route
 
 
 class Limit:
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(self, app: ASGIApp, at_once: int) -> None:
         self._app = app
-        self._slots = asyncio.Semaphore(AT_ONCE)
+        self._at_once = at_once
+        self._slots = asyncio.Semaphore(at_once)
         self._present = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -24,7 +26,7 @@ class Limit:
 
         if scope["path"] in _PROBES or scope["path"].startswith(_DOWNLOADS):
             return await self._app(scope, receive, send)
-        if self._present >= AT_ONCE + MOST_WAITING:
+        if self._present >= self._at_once + MOST_WAITING:
             reason = {"error": "The adapter is too busy to answer. Try again shortly."}
             return await json_reply(reason, 503, {"Retry-After": "5"})(scope, receive, send)
         reply: list[Message] = []

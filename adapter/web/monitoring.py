@@ -13,6 +13,7 @@ from adapter.errors import StoreError
 from adapter.harvest.coverage import UNFINISHED
 from adapter.process.metrics import REGISTRY
 from adapter.status.shapes import TypeStatus
+from adapter.web.guard import why_unavailable
 from adapter.web.openapi import FAILURES, Health, shape
 from adapter.web.replies import json_reply
 from adapter.web.source import Copy, Snapshot
@@ -64,9 +65,7 @@ def health(request: Request, copy: Copy) -> Response:
     try:
         status = copy.snapshot().status
     except StoreError as error:
-        # The full reason names the database, which is no business of a caller with no token.
-        reason = str(error) if request.state.trusted else "The database is unavailable."
-        return json_reply(Health(False, reason), 503)
+        return json_reply(Health(False, why_unavailable(request, error)), 503)
     causes = [problem.message for problem in status.problems if problem.unhealthy]
     reason = " ".join([status.summary, *causes])
     return json_reply(Health(status.healthy, reason), 200 if status.healthy else 503)
