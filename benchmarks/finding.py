@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import closing
 from statistics import median
 
-from adapter.catalogue.fields import Fields, title
+from adapter.catalogue.fields import Fields
+from adapter.catalogue.readings import Bib, Item
 from adapter.catalogue.standard_numbers import isbns
 from adapter.catalogue.transformables import get_records
 from adapter.model import BIBS, ITEMS
@@ -65,10 +66,10 @@ def _commands(database: Database) -> dict[str, list[str]]:
     bib = next(bib for bib in bibs if isbns(bib))
     return {
         "show": ["show", bib.record.id],
-        "a barcode": ["find", items[0].barcodes()[0]],
+        "a barcode": ["find", Item(items[0]).barcodes[0]],
         "an ISBN": ["find", isbns(bib)[0]],
         "a call number": ["find", items[0].call_numbers()[0]],
-        "a title": ["find", title(bib.data)],
+        "a title": ["find", Bib(bib).title],
         "a common word": ["find", "of"],
         "common words that no bib has together": ["find", "the of und der"],
     }

@@ -5,7 +5,6 @@ Nothing here raises: a part of the wrong shape is read as text, or passed over a
 
 import re
 from collections.abc import Callable, Iterator
-from decimal import Decimal
 from functools import cached_property
 from typing import Annotated, Any, TypedDict
 
@@ -25,17 +24,16 @@ _FORBIDDEN = re.compile(
 )
 _LONE_SURROGATE = re.compile(r"\\(?:(\\|ud[89ab]..\\ud[c-f]..)|ud[89a-f]..)", re.I)
 _MARK = re.compile(r" *\|([a-z0-9]) *")
-_AMOUNT = re.compile(r"-?[0-9]{1,15}(\.[0-9]{1,15})?")
 
 # The API's own fields that say the same as a fixed field.
 _DATES = {83: "createdDate", 84: "updatedDate"}
-_STAND_INS = {
+API_TWINS = {
     "bibs": _DATES
     | {24: "lang.code", 28: "catalogDate", 29: "bibLevel.code", 30: "materialType.code"}
     | {89: "country.code"},
     "items": _DATES | {58: "copyNo", 65: "status.duedate", 79: "location.code", 88: "status.code"},
-    "holdings": _DATES,
-    "orders": _DATES,
+    "holdings": _DATES | {42: "vendorCode"},
+    "orders": _DATES | {13: "orderDate", 22: "vendorRecordCode"},
 }
 
 Report = Callable[[str], None]  # takes a few words on a part that could not be read
@@ -93,11 +91,12 @@ _decode_usual = msgspec.json.Decoder(TypedDict("Usual", _USUAL, total=False)).de
 class Fields:
     """One record's fields, decoded straight into structs unless they need mending."""
 
-    def __init__(self, record: SierraRecord) -> None:
+    def __init__(self, record: SierraRecord, *, keep_controls: bool = False) -> None:
         self.record = record
+        self._forbidden = _LONE_SURROGATE if keep_controls else _FORBIDDEN
         self.members: dict[str, Any]  # the API's own fields, by name
         try:
-            self.members = _decode_usual(_cleaned(record.text, _FORBIDDEN))
+            self.members = _decode_usual(_cleaned(record.text, self._forbidden))
             self.variable = self.members.get("varFields", [])
             self.fixed = self.members.get("fixedFields", {})
         except (ValueError, RecursionError):
@@ -108,7 +107,7 @@ class Fields:
     @cached_property
     def data(self) -> dict[str, Any]:
         """All its JSON, with any member that the adapter does not know. It is parsed again."""
-        return clean_data(self.record.text)
+        return load_data(_cleaned(self.record.text, self._forbidden))
 
     @cached_property
     def variable(self) -> list[VarField]:
@@ -127,24 +126,12 @@ class Fields:
         value = part(self.members.get(name), member) if member else self.members.get(name)
         return value if isinstance(value, str) else as_text(value)
 
-    def title(self) -> str:
-        """Only a record with no title of its own is parsed again, for its 245."""
-        return (self.named("title") or "").strip() or title(self.data)
-
     def fixed_value(self, number: int) -> str | None:
         """With its padding. If it was not fetched, the API's field for it stands in."""
         if field := self.fixed.get(number):
             return field.value if isinstance(field.value, str) else as_text(field.value)
-        path = _STAND_INS[self.record.type].get(number)
+        path = API_TWINS[self.record.type].get(number)
         return self.named(path) if path else None
-
-    def locations(self) -> list[str]:
-        """A bib's location codes, unpadded."""
-        own = unpadded(self.fixed_value(26))
-        if own and own != "multi":
-            return [own]
-        listed = (unpadded(place.get("code")) for place in _objects(self.members.get("locations")))
-        return list(filter(None, listed)) or ([own] if own else [])
 
     @cached_property
     def call_number(self) -> tuple[str, str]:
@@ -168,15 +155,6 @@ class Fields:
         yield from [field.call_number_parts for field in self.group("c")]
         yield split_at_marks(self.named("callNumber") or "")
         yield from [field.parts for field in self.group("g") if field.marc_tag == "086"]
-
-    def barcodes(self) -> list[str]:
-        """An item's, without repeats."""
-        given = [self.named("barcode") or "", *(field.text for field in self.group("b"))]
-        return list(dict.fromkeys(filter(None, (without_marks(text).strip() for text in given))))
-
-    def volume(self) -> str | None:
-        texts = (without_marks(field.text).strip() for field in self.group("v"))
-        return " ".join(dict.fromkeys(filter(None, texts))) or None
 
     def subfields(self, tag: str, codes: str) -> list[str]:
         """The text of these subfields, in every field that has this MARC tag."""
@@ -213,18 +191,10 @@ def without_marks(text: str) -> str:
     return _MARK.sub(" ", text).strip(" ") if "|" in text else text
 
 
-def item_price(value: str) -> Decimal | None:
-    """Fixed field 62 in whole units. It counts cents, unless a fraction shows that it cannot."""
-    if not _AMOUNT.fullmatch(value.strip()):
-        return None
-    amount = Decimal(value)
-    return amount if amount % 1 else amount / 100
-
-
 def var_fields(data: dict[str, Any], report: Report = lambda _: None) -> list[VarField]:
     """From `varFields`, and if none has a tag, from the API's `marc`, which has no groups."""
     given = data.get("varFields") or []
-    if "marc" in data and not any(field.get("marcTag") for field in _objects(given)):
+    if "marc" in data and not any(field.get("marcTag") for field in objects(given)):
         given = [*_readable(given, "variable fields", report), *_from_marc(data["marc"], report)]
     try:
         return msgspec.convert(given, _VarFields)
@@ -256,15 +226,6 @@ def fixed_fields(
         else:
             report(f"the fixed field {name[:40]!r}")
     return msgspec.convert(mended, _FixedFields)
-
-
-def title(data: dict[str, Any]) -> str:
-    """Sierra's own, or else what the 245 says."""
-    if own := (as_text(data.get("title")) or "").strip():
-        return own
-    stated = next((field for field in var_fields(data) if field.marc_tag == "245"), VarField())
-    proper = [part.content for part in stated.subfields or () if part.tag in ("a", "b")]
-    return (" ".join(proper) or stated.content or "").rstrip(" /")
 
 
 def part(value: object, name: str) -> Any:
@@ -327,13 +288,13 @@ def _mended(entry: dict[str, Any], report: Report) -> VarField:
 
 def _readable(value: object, name: str, report: Report) -> list[dict[str, Any]]:
     """The objects in what ought to be a list of them."""
-    objects = _objects(value)
-    if value and not (isinstance(value, list) and len(value) == len(objects)):
+    found = objects(value)
+    if value and not (isinstance(value, list) and len(value) == len(found)):
         report(f"some or all of its {name}")
-    return objects
+    return found
 
 
-def _objects(value: object) -> list[dict[str, Any]]:
+def objects(value: object) -> list[dict[str, Any]]:
     return [entry for entry in value if isinstance(entry, dict)] if isinstance(value, list) else []
 
 

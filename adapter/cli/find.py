@@ -4,6 +4,7 @@ from typing import Annotated, get_args
 
 import typer
 
+from adapter.catalogue.readings.item import with_due_date
 from adapter.cli.database import database_for
 from adapter.cli.derived import refresh
 from adapter.cli.options import AsJson, Digits, settings_for
@@ -61,7 +62,8 @@ def find_(
     elif found.results:
         _print_results(found.results)
     for item in found.loose_items:
-        say(f"Item {item.system_number} matches, but is on no bib.")
+        number, *facts = filter(None, _item_facts(item))
+        say(one_line(f"Item {number} matches, but is on no bib. {', '.join(facts)}".rstrip()))
     if found.more:
         say(f"More than {counted(limit, 'bib')} match. Add a word, or raise --limit.")
     if not index.current:
@@ -87,7 +89,9 @@ def _print_results(results: list[Result]) -> None:
     header = ["bib", "matched", "title", "author", "year"]
     if any(result.item for result in results):
         header += ["item", "location", "call number", "status"]
-    rows = ([_number(r), r.matched, r.title, r.author, r.year, *_place(r.item)] for r in results)
+    rows = (
+        [_number(r), r.matched, r.title, r.author, r.year, *_item_facts(r.item)] for r in results
+    )
     cells = [[one_line(str(cell or ""), 50) for cell in row[: len(header)]] for row in rows]
     table = table_lines(header, cells)
     if max(map(len, table)) <= screen_width():
@@ -99,12 +103,13 @@ def _print_results(results: list[Result]) -> None:
             print_wrapped(", ".join(filter(None, facts[3:])), first="  item ")
 
 
-def _place(item: FoundItem | None) -> list[str | None]:
+def _item_facts(item: FoundItem | None) -> list[str | None]:
     if not item:
         return [None] * 4
-    status = f"due {item.due_date[:10]}" if item.due_date else item.status_code
-    return [_number(item), item.location_code, item.call_number, status]
+    call_number = " ".join(filter(None, (item.call_number, item.volume)))
+    status = with_due_date(item.status, item.due_date)
+    return [_number(item), item.location_code, call_number, status]
 
 
 def _number(record: Result | FoundItem) -> str:
-    return record.system_number + " (suppressed)" * record.suppressed
+    return f"{record.system_number} (suppressed)" if record.suppressed else record.system_number

@@ -1,6 +1,7 @@
 """The `sierra-adapter` command."""
 
 import errno
+import io
 import os
 import sys
 from importlib import import_module
@@ -128,6 +129,8 @@ def _stand_in_for_closed_stdout() -> None:
 
 def main() -> None:
     _stand_in_for_closed_stdout()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a Windows code page lacks most letters
     survive_broken_stderr()
     tune()
     first, rest = _global_options_first(sys.argv[1:])

@@ -29,7 +29,10 @@ def one_line(text: str, longest: int = 1000) -> str:
 
 
 def print_json(value: object) -> None:
-    print(encode(value).decode())
+    """In UTF-8, whatever the locale."""
+    sys.stdout.buffer.write(encode(value) + b"\n")
+    if sys.stdout.line_buffering:
+        sys.stdout.buffer.flush()
 
 
 def print_wrapped(text: str, *, first: str = "", indent: int = 2) -> None:

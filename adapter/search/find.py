@@ -3,16 +3,19 @@
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal
 
 import msgspec
 from sqlalchemy import Connection, select
 
-from adapter.catalogue import json_values, standard_numbers
-from adapter.catalogue.fields import Fields, unpadded
+from adapter.catalogue import standard_numbers
+from adapter.catalogue.fields import Fields
 from adapter.catalogue.folding import compact
 from adapter.catalogue.lookup import Meant, candidates
-from adapter.catalogue.transformables import get_records, links_of
+from adapter.catalogue.readings import Bib, Item
+from adapter.catalogue.readings.shelving import shelf_call_numbers
+from adapter.catalogue.transformables import SierraRecord, get_records, links_of
 from adapter.errors import InputError
 from adapter.ids import RecordId
 from adapter.model import BIBS, ITEMS, RecordType
@@ -39,9 +42,11 @@ class FoundItem(msgspec.Struct):
     system_number: str
     barcode: str | None
     call_number: str | None
+    volume: str | None
     location_code: str | None
     status_code: str | None
-    due_date: str | None
+    status: str | None
+    due_date: datetime | None
     suppressed: bool
 
 
@@ -88,13 +93,12 @@ def find(
                 break
     shown = dict(list(hits.items())[:limit])
     bibs = get_records(connection, BIBS, shown)
-    held = get_records(connection, ITEMS, [*loose, *(item for _, item in shown.values() if item)])
-    items = {id: Fields(record) for id, record in held.items() if not record.deleted}
+    items = _found_items(connection, [*loose, *(item for _, item in shown.values() if item)])
     results = [
-        _result(id, Fields(bibs[id]) if id in bibs else None, matched, items.get(item or 0))
+        _result(id, bibs.get(id), matched, items.get(item or 0))
         for id, (matched, item) in shown.items()
     ]
-    return Found(results, len(hits) > limit, [_item(items[id]) for id in loose if id in items])
+    return Found(results, len(hits) > limit, [items[id] for id in loose if id in items])
 
 
 def checked(text: str) -> str:
@@ -166,36 +170,37 @@ def _bibs_of(connection: Connection, kind: RecordType, ids: Sequence[int]) -> di
     return found
 
 
-def _result(id: int, bib: Fields | None, matched: str, item: Fields | None) -> Result:
+def _result(id: int, record: SierraRecord | None, matched: str, item: FoundItem | None) -> Result:
     """A bib that has not arrived has only its number."""
-    data = bib.members if bib else {}
+    bib = Bib(Fields(record)) if record else None
     return Result(
         id=str(id),
-        title=bib.title() if bib else "",
+        title=bib.title if bib else "",
         matched=matched,
         system_number=RecordId(type=BIBS.name, number=id).strong_key,
-        author=unpadded(data.get("author")) or None,
-        year=json_values.or_none(json_values.integer, data.get("publishYear")),
-        suppressed=_is_suppressed(bib) if bib else False,
-        item=_item(item, bib) if item else None,
+        author=bib.author if bib else None,
+        year=bib.publish_year if bib else None,
+        suppressed=bib.suppressed if bib else False,
+        item=item,
     )
 
 
-def _item(item: Fields, bib: Fields | None = None) -> FoundItem:
-    due_dates = item.named("status.duedate"), unpadded(item.fixed_value(65))
-    return FoundItem(
-        id=item.record.id,
-        system_number=RecordId(type=ITEMS.name, number=int(item.record.id)).strong_key,
-        barcode=next(iter(item.barcodes()), None),
-        call_number=item.shelf_call_number() or (bib.shelf_call_number() if bib else None),
-        location_code=unpadded(item.fixed_value(79)),
-        status_code=unpadded(item.fixed_value(88)),
-        due_date=next(
-            (due for due in due_dates if json_values.or_none(json_values.time, due)), None
-        ),
-        suppressed=_is_suppressed(item),
-    )
-
-
-def _is_suppressed(fields: Fields) -> bool:
-    return bool(json_values.or_none(json_values.flag, fields.members.get("suppressed")))
+def _found_items(connection: Connection, ids: Sequence[int]) -> dict[int, FoundItem]:
+    held = get_records(connection, ITEMS, ids)
+    items = {id: Item(Fields(record)) for id, record in held.items() if not record.deleted}
+    call_numbers = shelf_call_numbers(connection, items)
+    return {
+        id: FoundItem(
+            id=str(id),
+            system_number=item.system_number,
+            barcode=item.barcode,
+            call_number=call_numbers[id],
+            volume=item.volume,
+            location_code=item.location_code,
+            status_code=item.status_code,
+            status=item.status,
+            due_date=item.due_date,
+            suppressed=item.suppressed,
+        )
+        for id, item in items.items()
+    }

@@ -12,6 +12,7 @@ from itertools import islice
 from adapter.catalogue import standard_numbers
 from adapter.catalogue.fields import Fields
 from adapter.catalogue.folding import compact
+from adapter.catalogue.readings import Bib, Item
 from adapter.catalogue.transformables import SierraRecord
 from adapter.derived import Derived, Write
 from adapter.model import BIBS, ITEMS
@@ -54,10 +55,10 @@ def _entry(record: SierraRecord) -> int:
 def _keys(fields: Fields) -> Iterator[tuple[str, str | None]]:
     yield from (("call-number", compact(text)) for text in fields.call_numbers())
     if fields.record.type == ITEMS.name:
-        yield from (("barcode", compact(text)) for text in fields.barcodes())
+        yield from (("barcode", compact(text)) for text in Item(fields).barcodes)
         return
     yield from standard_numbers.of_bib(fields)
-    for whole in (fields.title(), *fields.subfields("245", "a")):
+    for whole in (Bib(fields).title, *fields.subfields("245", "a")):
         yield "whole-title", title_words.run_together(whole)
     texts: dict[str, list[str]] = {"title": [], "author": []}
     for kind, text in title_words.titles_and_authors(fields):

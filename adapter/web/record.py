@@ -7,14 +7,18 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from adapter.catalogue import fields, past
+from adapter.catalogue import past
+from adapter.catalogue.fields import LEADER_GROUP, Fields, FixedField, VarField
 from adapter.catalogue.links import feed_entry, link_counts, linked_ids
 from adapter.catalogue.lookup import Meant
-from adapter.catalogue.transformables import get_records
+from adapter.catalogue.readings import Item, read
+from adapter.catalogue.readings.shelving import shelf_call_numbers
+from adapter.catalogue.transformables import SierraRecord, get_records
 from adapter.catalogue.versions import Version, Versions
 from adapter.model import BIBS, CHILD_TYPES, RECORD_TYPES, RecordType
 from adapter.store import bulk
 from adapter.store.schema import records
+from adapter.times import BEGINNING
 from adapter.web.summary import summary
 
 ROWS_A_PAGE = 50
@@ -26,18 +30,14 @@ class Entry:
     """A record, or the place of one that is only named by others."""
 
     meant: Meant
-    data: dict[str, Any]
+    fields: Fields
+    summary: dict[str, str]
     modified: datetime | None
     mark: str  # deleted, suppressed, vanished, not harvested, or nothing
 
     @property
     def title(self) -> str:
-        return fields.title(self.data) if self.meant.type is BIBS else ""
-
-    @property
-    def summary(self) -> dict[str, str]:
-        found = summary(self.meant.type.name, self.data)
-        return found | {"Title": self.title} if self.title else found
+        return self.summary.get("Title", "")
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,8 @@ class RecordView:
     entry: Entry
     feed: Row[*tuple[Any, ...]] | None  # a bib's version and position
     listings: list[Listing]
-    var_fields: list[fields.VarField]
-    fixed_fields: dict[int, fields.FixedField]
+    var_fields: list[VarField]
+    fixed_fields: dict[int, FixedField]
     history: HistoryListing | None
 
 
@@ -87,9 +87,9 @@ def view_record(
     counts, listings = link_counts(connection, meant), []
     for ended in (False, True):
         for kind in CHILD_TYPES if meant.type is BIBS else [BIBS]:
-            name, total = f"{'ended-' * ended}{kind.name}", counts.get((kind.name, ended), 0)
-            if not total:
+            if not (total := counts.get((kind.name, ended))):
                 continue
+            name = f"ended-{kind.name}" if ended else kind.name
             pages = math.ceil(total / ROWS_A_PAGE)
             at = min(page, pages) if name == open_list else 1
             skip = (at - 1) * ROWS_A_PAGE
@@ -98,13 +98,12 @@ def view_record(
             )
             shown = entries(connection, kind, ids)
             listings.append(Listing(name, kind, ended, total, at, pages, skip + 1, shown))
-    variable = fields.var_fields(entry.data)
-    for leader in (field for field in variable if field.field_tag == "_" and not field.marc_tag):
-        leader.marc_tag = "LDR"
-    variable.sort(key=lambda field: field.marc_tag != "LDR")  # Sierra often sends it last
-    fixed = fields.fixed_fields(entry.data, meant.type.name)
+    for leader in entry.fields.group(LEADER_GROUP):
+        leader.marc_tag = leader.marc_tag or "LDR"
+    # Sierra often sends the leader last.
+    variable = sorted(entry.fields.variable, key=lambda field: field.marc_tag != "LDR")
     history = _history(connection, meant, page if open_list == HistoryListing.name else 1)
-    return RecordView(entry, feed, listings, variable, fixed, history)
+    return RecordView(entry, feed, listings, variable, entry.fields.fixed, history)
 
 
 def _history(connection: Connection, meant: Meant, page: int) -> HistoryListing | None:
@@ -132,12 +131,21 @@ def entries(connection: Connection, kind: RecordType, ids: list[int]) -> list[En
     )
     vanished = {id: modified for id, modified in connection.execute(tombstones).all()}  # noqa: C416
 
+    # Control characters are kept, to be shown as symbols.
+    readings = {id: read(Fields(record, keep_controls=True)) for id, record in held.items()}
+    items = {id: reading for id, reading in readings.items() if isinstance(reading, Item)}
+    call_numbers = shelf_call_numbers(connection, items)
+
     def entry(id: int) -> Entry:
-        if record := held.get(id):
-            data = fields.clean_data(record.text, keep_controls=True)  # shown as symbols
-            mark = "deleted" if record.deleted else "suppressed" * (data.get("suppressed") is True)
-            return Entry(Meant(kind, id), data, record.modified_date, mark)
-        mark = "vanished" if id in vanished else "not harvested"
-        return Entry(Meant(kind, id), {}, vanished.get(id), mark)
+        if reading := readings.get(id):
+            record = reading.fields.record
+            modified: datetime | None = record.modified_date
+            mark = "deleted" if record.deleted else "suppressed" if reading.suppressed else ""
+        else:
+            reading = read(Fields(SierraRecord(kind.name, str(id), "{}", BEGINNING, deleted=True)))
+            modified = vanished.get(id)
+            mark = "vanished" if modified else "not harvested"
+        facts = summary(reading, call_numbers.get(id))
+        return Entry(Meant(kind, id), reading.fields, facts, modified, mark)
 
     return [entry(id) for id in ids]

@@ -11,6 +11,7 @@ from fastapi.responses import HTMLResponse
 from msgspec.json import encode
 
 from adapter.catalogue.fields import as_text
+from adapter.catalogue.readings.item import with_due_date
 from adapter.model import RECORD_TYPES
 from adapter.reports.files.formats import for_reading
 from adapter.times import describe, iso
@@ -33,6 +34,7 @@ _templates = jinja2.Environment(
 )
 _templates.filters.update(number="{:,}".format, duration=describe, iso=iso, moment=_moment)
 _templates.filters.update(cell=for_reading, text=lambda value: as_text(value) or "")
+_templates.filters.update(with_due_date=with_due_date)
 _templates.globals.update(kinds=RECORD_TYPES)
 
 

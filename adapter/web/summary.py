@@ -1,41 +1,36 @@
-"""What a list shows of each record."""
+"""What tells records apart in a list, and heads a record's own page."""
 
-from typing import Any
-
-from adapter.catalogue.fields import FixedField, as_text, fixed_fields
-from adapter.model import BIBS, HOLDINGS, ITEMS, ORDERS
-
-# What tells records apart in a list: a heading, then a field or the code of a fixed field.
-COLUMNS = {
-    BIBS.name: {"Title": "title", "Author": "author", "Year": "publishYear"},
-    ITEMS.name: {
-        "Call number": "callNumber",
-        "Barcode": "barcode",
-        "Location": "location",
-        "Status": "status",
-    },
-    HOLDINGS.name: {"Location": "40", "Vendor": "vendorCode", "Pieces": "pieceCount"},
-    ORDERS.name: {
-        "Vendor": "vendorRecordCode",
-        "Location": "2",
-        "Price": "estimatedPrice",
-        "Status": "20",
-    },
-}
+from adapter.catalogue.readings import Bib, Holdings, Item, Order, Reading
+from adapter.catalogue.readings.item import with_due_date
 
 
-def summary(type: str, data: dict[str, Any]) -> dict[str, str]:
-    fixed = fixed_fields(data, type)
-
-    def words(name: str) -> str:
-        """Those for a coded value, such as {"code": "-", "display": "Available"}."""
-        if name.isdigit():
-            field = fixed.get(int(name), FixedField())
-            choices = [field.display, field.value]
-        elif isinstance(value := data.get(name), dict):
-            choices = [value.get(key) for key in ("display", "name", "value", "code")]
-        else:
-            choices = [value]
-        return next(filter(None, ((as_text(choice) or "").strip() for choice in choices)), "")
-
-    return {heading: words(name) for heading, name in COLUMNS[type].items()}
+def summary(reading: Reading, shelf_call_number: str | None) -> dict[str, str]:
+    """Each heading of its type, with the text under it."""
+    facts: dict[str, object] = {}
+    match reading:
+        case Bib() as bib:
+            facts = {"Title": bib.title, "Author": bib.author, "Year": bib.publish_year}
+        case Item() as item:
+            facts = {
+                "Call number": shelf_call_number,
+                "Volume": item.volume,
+                "Barcode": item.barcode,
+                "Location": item.location_name or item.location_code,
+                "Status": with_due_date(item.status, item.due_date),
+            }
+        case Holdings() as holdings:
+            facts = {
+                "Call number": holdings.call_number,
+                "Location": holdings.location_name or holdings.location_code,
+                "Vendor": holdings.vendor_code,
+                "Pieces": holdings.piece_count,
+            }
+        case Order() as order:
+            facts = {
+                "Vendor": order.vendor_record_code,
+                "Fund": order.fund_code,
+                "Location": order.location_name or order.location_code,
+                "Price": None if (price := order.estimated_price) is None else f"{price:.2f}",
+                "Status": order.status_display or order.status_code,
+            }
+    return {heading: "" if fact is None else str(fact) for heading, fact in facts.items()}

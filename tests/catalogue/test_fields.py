@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 import pytest
 
 from adapter.catalogue.fields import Fields, fixed_fields, var_fields
+from adapter.catalogue.readings import Bib
 from adapter.catalogue.transformables import SierraRecord
 from tests.outlets.marc.records import LEADER, field, fixed
 
@@ -27,4 +28,4 @@ def test_fields_are_the_same_whether_or_not_they_need_mending(oddity):
     assert list(fields.data) == list(BIB | oddity)
     assert fields.variable == var_fields(fields.data)
     assert fields.fixed == fixed_fields(fields.data, "bibs")
-    assert (fields.title(), fields.fixed_value(24), fields.unread) == ("One", "eng", [])
+    assert (Bib(fields).title, fields.fixed_value(24), fields.unread) == ("One", "eng", [])

@@ -222,7 +222,7 @@ def test_the_command_works_straight_after_an_import_and_exits_1_for_nothing(cli,
     table = cli("find", "32000001").out
     assert ("due 2031-01-15" in table, "\x1b" in table, table.count("\n")) == (True, False, 2)
     narrow = cli("find", "32000001", env={"COLUMNS": "50"}).out.splitlines()
-    assert narrow[1:] == ["  item i20000017, main, due 2031-01-15"]
+    assert narrow[1:] == ["  item i20000017, main, On loan, due 2031-01-15"]
     nothing = cli("find", "ebb", "tides", "--json")
     assert (nothing.returncode, nothing.out, nothing.err) == (
         1,

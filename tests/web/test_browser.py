@@ -92,6 +92,10 @@ def test_from_the_demos_status_page_to_a_bib_an_item_a_report_and_a_search(page,
     page.keyboard.press("Enter")
     expect(page.locator("#results")).to_contain_text("matched barcode")
     assert fits(page)
+    for scanned, shown in [(f"i{item}", f"Item {item}"), (barcode, f"“{barcode}”")] * 2:
+        expect(page.get_by_label("Find a record")).to_be_focused()
+        page.keyboard.type(f"{scanned}\n")
+        expect(heading).to_contain_text(shown)
 
     assert complaints == []  # a breach of the security policy would be one
     assert all(address.startswith(url) for address in asked)

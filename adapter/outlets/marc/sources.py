@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from adapter.catalogue.fields import Fields, without_marks
 from adapter.catalogue.public import HiddenCodes, is_suppressed
 from adapter.catalogue.public_fields import STAFF_GROUPS
+from adapter.catalogue.readings import Bib
 from adapter.model import BIBS, ITEMS
 from adapter.outlets.marc.spelling import Spelling
 from adapter.outlets.marc.stored import subfields
@@ -27,7 +28,7 @@ _PLAIN: dict[str, Source] = {
     "call_number": lambda record, _: [" ".join(filter(None, record.call_number))],
     "call_number_class": lambda record, _: record.call_number[:1],
     "call_number_cutter": lambda record, _: record.call_number[1:],
-    "locations": lambda _, bib: bib.locations(),
+    "locations": lambda _, bib: Bib(bib).location_codes,
 }
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 
-from adapter.catalogue.fields import item_price
+from adapter.catalogue.readings.reading import whole_units
 from adapter.ids import RecordId
 
 PRICE_FORMAT = re.compile("([^0-9]*)0([.,])00([^0-9]*)")
@@ -36,7 +36,7 @@ class Spelling:
 
     def price(self, text: str) -> str:
         """Text that is not a price stays as it is."""
-        amount, shape = item_price(text), PRICE_FORMAT.fullmatch(self.price_format)
+        amount, shape = whole_units(text), PRICE_FORMAT.fullmatch(self.price_format)
         if amount is None or shape is None:
             return text
         before, point, after = shape.groups()

@@ -8,12 +8,12 @@ from sqlalchemy import ColumnElement, Connection, Select, exists, func, literal,
 
 from adapter import model
 from adapter.catalogue.fields import LEADER_GROUP
+from adapter.catalogue.readings.item import IN_TRANSIT
 from adapter.errors import InputError
 from adapter.reports.lists.collection import is_at
 from adapter.reports.lists.item_lists import LIVE
 from adapter.reports.lists.orders import FIRST_BIB
 from adapter.reports.lists.report import Options, Report, Rows
-from adapter.reports.tables.field_columns import IN_TRANSIT
 from adapter.store.report_schema import bibs, items, orders, varfields
 from adapter.store.schema import links
 from adapter.store.streaming import stream

@@ -8,7 +8,6 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Select,
-    case,
     exists,
     func,
     literal_column,
@@ -17,15 +16,15 @@ from sqlalchemy import (
     true,
 )
 
+from adapter.catalogue.readings.item import AVAILABLE, IN_TRANSIT, status_name
 from adapter.model import ITEMS
+from adapter.reports.files.formats import Row
 from adapter.reports.lists.collection import is_at, location_codes
 from adapter.reports.lists.report import Options, Report, Rows, days_ago
-from adapter.reports.tables.field_columns import IN_TRANSIT
 from adapter.store.report_schema import bibs, items
 from adapter.store.schema import links
-from adapter.store.streaming import stream
+from adapter.store.streaming import AnyRow, stream
 
-AVAILABLE = "-"
 MISSING_STATUSES = ("m", "z", "n", "$", IN_TRANSIT)
 _THREE_YEARS = 3 * 365 + 1
 Query = Select[*tuple[Any, ...]]
@@ -34,7 +33,6 @@ Sources = dict[str, tuple[type, ColumnElement[Any]]]
 item = items.c
 LIVE = item.shelf_key.is_not(None)
 _ON_LOAN = item.due_date.is_not(None)
-_STATUS = case((_ON_LOAN & (item.status_code == AVAILABLE), "On loan"), else_=item.status_display)
 _COLUMNS: Sources = {
     "system_number": (str, item.system_number),
     "barcode": (str, item.barcode),
@@ -49,7 +47,7 @@ _COLUMNS: Sources = {
     "item_type": (str, item.item_type),
     "material_type_code": (str, item.material_type_code),
     "status_code": (str, item.status_code),
-    "status": (str, _STATUS),
+    "status": (str, item.status_display),  # which `_with_status` completes
     "on_loan": (bool, _ON_LOAN),
     "due_date": (datetime, item.due_date),
     "price": (float, item.price),
@@ -64,6 +62,7 @@ _COLUMNS: Sources = {
     "suppressed": (bool, item.suppressed),
     "bib_system_number": (str, bibs.c.system_number),
 }
+_STATUS_CODE, _STATUS, _DUE_DATE = map([*_COLUMNS].index, ("status_code", "status", "due_date"))
 
 
 def _last_copy() -> ColumnElement[bool]:
@@ -112,7 +111,9 @@ def _missing(connection: Connection, options: Options) -> Rows:
     order = (func.coalesce(item.location_code, ""), item.shelf_key, item.id)
     query = _chosen(options, _MISSING).where(*wanted).order_by(*order)
     with closing(stream(connection, query)) as rows:
-        yield from (tuple(row) for row in rows if is_at(row.location_code, options.locations))
+        yield from (
+            _with_status(row) for row in rows if is_at(row.location_code, options.locations)
+        )
 
 
 def _in_shelf_order(connection: Connection, options: Options, query: Query) -> Rows:
@@ -121,7 +122,13 @@ def _in_shelf_order(connection: Connection, options: Options, query: Query) -> R
         for place in [code] if code else [None, ""]:
             here = query.where(item.location_code == place).order_by(item.shelf_key, item.id)
             with closing(stream(connection, here)) as rows:
-                yield from map(tuple, rows)
+                yield from map(_with_status, rows)
+
+
+def _with_status(row: AnyRow) -> Row:
+    cells = [*row]
+    cells[_STATUS] = status_name(cells[_STATUS_CODE], cells[_STATUS], cells[_DUE_DATE])
+    return tuple(cells)
 
 
 def _chosen(options: Options, sources: Sources) -> Query:

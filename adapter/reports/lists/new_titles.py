@@ -7,8 +7,10 @@ from itertools import groupby
 
 from sqlalchemy import BigInteger, Connection, cast, null, select, union_all
 
-from adapter.catalogue.fields import Fields, unpadded
+from adapter.catalogue.fields import Fields
 from adapter.catalogue.json_values import or_none
+from adapter.catalogue.readings import Bib, Item
+from adapter.catalogue.readings.bib import SEVERAL_LOCATIONS
 from adapter.catalogue.standard_numbers import isbns
 from adapter.catalogue.transformables import get_records
 from adapter.model import BIBS, ITEMS
@@ -60,7 +62,8 @@ def _if_new_here(
     located = {id: code for id, code in found if is_at(code, options.locations)}
     stored = get_records(connection, ITEMS, located)
     here = [id for id in sorted(stored) if options.gate.admits(stored[id])]
-    own = [code for code in fields.locations() if code != "multi"]
+    reading = Bib(fields)
+    own = [code for code in reading.location_codes if code != SEVERAL_LOCATIONS]
     places = [*(located[id] for id in here), *own]
     catalogued = None in new_items and any(is_at(p, options.locations) for p in places or [""])
     if not (catalogued or new_items.intersection(here)):
@@ -69,11 +72,11 @@ def _if_new_here(
     first_item = options.gate.admit(stored[here[0]]) if here else None
     yield (
         row.system_number,
-        fields.title(),
-        unpadded(fields.named("author")),
+        reading.title,
+        reading.author,
         row.publish_year,
         next(iter(isbns(fields)), None),
-        (first_item and first_item.shelf_call_number()) or fields.shelf_call_number(),
+        (first_item and Item(first_item).call_number) or reading.call_number,
         row.material_type_code,
         row.material_type_value,
         or_none(date.fromisoformat, row.catalog_date),

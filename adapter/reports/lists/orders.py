@@ -7,14 +7,13 @@ from sqlalchemy import Connection, func, or_, select
 
 from adapter import model
 from adapter.catalogue.json_values import or_none
+from adapter.catalogue.readings.order import FULLY_PAID, OPEN_STATUSES
 from adapter.reports.lists.collection import is_at
 from adapter.reports.lists.report import Options, Report, Rows
 from adapter.store.report_schema import bibs, orders
 from adapter.store.schema import links
 from adapter.store.streaming import stream
 
-OPEN_STATUSES = ("o", "q", "c", "d", "g")
-_PAID = "a"
 order = orders.c
 _live = bibs.alias("live")
 FIRST_BIB = (
@@ -29,7 +28,9 @@ FIRST_BIB = (
 def _rows(connection: Connection, options: Options) -> Rows:
     awaited = [order.status_code.in_(options.statuses or OPEN_STATUSES)]
     paid = (
-        [] if options.statuses else [(order.status_code == _PAID) & order.received_date.is_(None)]
+        []
+        if options.statuses
+        else [(order.status_code == FULLY_PAID) & order.received_date.is_(None)]
     )
     ordered = func.coalesce(order.order_date, order.created_date)
     query = (

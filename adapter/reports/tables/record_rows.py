@@ -11,8 +11,8 @@ from sqlalchemy import BigInteger, Boolean, Double, Text
 
 from adapter.catalogue import json_values
 from adapter.catalogue.fields import Fields, as_text, unpadded
-from adapter.ids import RecordId
-from adapter.reports.tables.field_columns import field_columns
+from adapter.catalogue.readings import read
+from adapter.reports.tables.field_columns import fill_field_columns
 from adapter.store.report_schema import WORKED_OUT, type_tables
 from adapter.store.schema import UtcTime
 
@@ -46,7 +46,7 @@ _EMPTY: dict[str, Cells] = {
 def record_cells(fields: Fields) -> Cells:
     """A field that has no column, or does not fit it, is kept in `other_fields`."""
     record, readers = fields.record, _COLUMNS[fields.record.type]
-    cells = _EMPTY[record.type].copy()
+    cells, reading = _EMPTY[record.type].copy(), read(fields)
 
     def fits(name: str, value: object) -> bool:
         if value is None:
@@ -69,12 +69,12 @@ def record_cells(fields: Fields) -> Cells:
             others[name] = rest
     cells |= {
         "id": int(record.id),
-        "system_number": RecordId(type=record.type, number=int(record.id)).strong_key,
+        "system_number": reading.system_number,
         "deleted": record.deleted,
         "other_fields": as_text(others or None),
     }
     if not record.deleted:
-        cells |= field_columns(fields, cells)
+        fill_field_columns(cells, reading)
     return cells
 
 

@@ -266,8 +266,9 @@ def test_open_orders_come_oldest_first_with_those_paid_but_not_received(database
         order(400004, "z"),
         order(400005, "c", [], {13: "2021-01-01"}),
         order(400006, "1"),
+        order(400007, "e", fixed={13: "2022-01-01"}),
     )
-    assert numbers(database, "orders") == [2, 5, 1]
+    assert numbers(database, "orders") == [2, 5, 7, 1]
     [west] = rows(database, "orders", locations=["we"])
     shown = [west[name] for name in ("title", "vendor", "fund", "copies", "price")]
     assert shown == ["Tides", "fen", "sci", 2, 18.95]
