@@ -68,7 +68,7 @@ def _commands(database: Database) -> dict[str, list[str]]:
         "show": ["show", bib.record.id],
         "a barcode": ["find", Item(items[0]).barcodes[0]],
         "an ISBN": ["find", isbns(bib)[0]],
-        "a call number": ["find", items[0].call_numbers()[0]],
+        "a call number": ["find", Item(items[0]).call_number],
         "a title": ["find", Bib(bib).title],
         "a common word": ["find", "of"],
         "common words that no bib has together": ["find", "the of und der"],

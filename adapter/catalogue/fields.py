@@ -62,12 +62,6 @@ class VarField(msgspec.Struct, rename="camel", gc=False, forbid_unknown_fields=T
         """Its subfields, whether they are stored as such or as marks in its text."""
         return self.subfields or split_at_marks(self.content or "")
 
-    @property
-    def call_number_parts(self) -> list[Subfield]:
-        """An 852 also has a location and notes, some of them for staff."""
-        unwanted = "bcxz" if self.marc_tag == "852" and self.subfields else "x"
-        return [part for part in self.parts if not part.tag or part.tag not in unwanted]
-
 
 class FixedField(msgspec.Struct, gc=False):
     label: str | None = None
@@ -132,29 +126,6 @@ class Fields:
             return field.value if isinstance(field.value, str) else as_text(field.value)
         path = API_TWINS[self.record.type].get(number)
         return self.named(path) if path else None
-
-    @cached_property
-    def call_number(self) -> tuple[str, str]:
-        """What comes before the cutter, and the rest. The first is all of it, if none is marked."""
-        for field in self.group("c"):
-            if any(
-                halves := _halves(field.call_number_parts, "i" if field.marc_tag == "852" else "b")
-            ):
-                return halves
-        return _halves(split_at_marks(self.named("callNumber") or ""), "b")
-
-    def call_numbers(self) -> list[str]:
-        """Each in one piece, the one on the shelf first. A SuDoc number counts, but comes last."""
-        return list(dict.fromkeys(filter(None, map(_in_one_piece, self._call_number_parts()))))
-
-    def shelf_call_number(self) -> str | None:
-        """The first of `call_numbers`, without working out the rest."""
-        return next(filter(None, map(_in_one_piece, self._call_number_parts())), None)
-
-    def _call_number_parts(self) -> Iterator[list[Subfield]]:
-        yield from [field.call_number_parts for field in self.group("c")]
-        yield split_at_marks(self.named("callNumber") or "")
-        yield from [field.parts for field in self.group("g") if field.marc_tag == "086"]
 
     def subfields(self, tag: str, codes: str) -> list[str]:
         """The text of these subfields, in every field that has this MARC tag."""
@@ -238,21 +209,6 @@ def _cleaned(text: str, forbidden: re.Pattern[str]) -> str:
     if "\\" in text:
         text = forbidden.sub(lambda match: match[0] if match[1] else REPLACEMENT, text)
     return text.replace("\ufffe", REPLACEMENT).replace("\uffff", REPLACEMENT)
-
-
-def _in_one_piece(parts: list[Subfield]) -> str:
-    return " ".join(" ".join(_halves(parts, "")).split())
-
-
-def _halves(parts: list[Subfield], cutter: str) -> tuple[str, str]:
-    halves: tuple[list[str], list[str]] = [], []
-    reached = False
-    for subfield in parts:
-        reached = reached or subfield.tag == cutter
-        # Numbered subfields are about the call number, like the edition of Dewey in $2.
-        if not subfield.tag.isdigit() and (text := without_marks(subfield.content).strip()):
-            halves[reached].append(text)
-    return " ".join(halves[0]), " ".join(halves[1])
 
 
 def _from_marc(marc: object, report: Report) -> Iterator[dict[str, Any]]:

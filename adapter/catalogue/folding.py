@@ -1,5 +1,6 @@
 """Text without case or accents, for comparing and sorting."""
 
+import re
 import unicodedata
 
 from adapter.catalogue.fields import without_marks
@@ -9,7 +10,12 @@ _PLAIN = str.maketrans(
     dict(zip("øłđðħı", "olddhi", strict=True))
     | {"æ": "ae", "œ": "oe", "þ": "th"}
     | dict.fromkeys("ʻʼʹʺʾʿ", "'")
+    # Soft hyphens, and the marks of direction that come along when text is pasted.
+    | dict.fromkeys("\u00ad\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e", "")
+    | dict.fromkeys("\u2060\u2066\u2067\u2068\u2069\ufeff", "")
+    | dict.fromkeys("‐‒–—−", "-")
 )
+_FOREIGN_DIGIT = re.compile(r"[^\D0-9]")
 
 
 def folded(text: str) -> str:
@@ -17,9 +23,10 @@ def folded(text: str) -> str:
         return text.lower()
     apart = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
     bare = "".join(letter for letter in apart if not unicodedata.combining(letter))
+    bare = _FOREIGN_DIGIT.sub(lambda digit: str(int(digit[0])), bare)
     return unicodedata.normalize("NFC", bare).translate(_PLAIN)  # puts Korean together again
 
 
 def compact(text: str) -> str:
-    """A barcode or call number, without case, spaces or subfield marks."""
+    """A barcode, without case, spaces or subfield marks."""
     return "".join(folded(without_marks(text)).split())

@@ -1,7 +1,7 @@
 """Tries a text as each thing that it could be, the most telling first."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -10,8 +10,8 @@ import msgspec
 from sqlalchemy import Connection, select
 
 from adapter.catalogue import standard_numbers
+from adapter.catalogue.call_numbers import search_key
 from adapter.catalogue.fields import Fields
-from adapter.catalogue.folding import compact
 from adapter.catalogue.lookup import Meant, candidates
 from adapter.catalogue.readings import Bib, Item
 from adapter.catalogue.readings.shelving import shelf_call_numbers
@@ -29,12 +29,13 @@ By = Literal["id", "barcode", "isbn", "issn", "oclc", "call-number", "title", "a
 USUAL_LIMIT = 100
 LONGEST_TEXT = 500
 _KEYS: dict[str, Callable[[str], str | None]] = {
-    "barcode": compact,
-    "isbn": standard_numbers.isbn,
+    "barcode": standard_numbers.barcode_key,
+    "isbn": standard_numbers.isbn_key,
     "issn": standard_numbers.issn,
     "oclc": standard_numbers.oclc,
-    "call-number": compact,
+    "call-number": search_key,
 }
+_CAN_BE_CANCELLED = ("isbn", "issn", "oclc")
 
 
 class FoundItem(msgspec.Struct):
@@ -114,7 +115,7 @@ def queries(text: str, by: str | None) -> Iterator[tuple[str, Query]]:
     for kind, read in _KEYS.items():
         if by in (None, kind) and (key := read(text)):
             yield kind, term(kind, key)
-            if read is not compact:
+            if kind in _CAN_BE_CANCELLED:
                 yield f"cancelled-{kind}", term(f"cancelled-{kind}", key)
     if not (asked := title_words.asked_words(text)):
         return
@@ -139,7 +140,7 @@ def _matches(
 ) -> Generator[tuple[str, Meant, list[int]], None, None]:
     """Each record that matches, with the bibs that it leads to."""
     if by in (None, "id"):
-        with suppress(*[InputError] * (by is None)):
+        with suppress(InputError) if by is None else nullcontext():
             for meant in candidates(connection, text, digits=digits)[1]:
                 yield "id", meant, _bibs_of(connection, meant.type, [meant.number])[meant.number]
     for matched, query in queries(text, by):

@@ -10,8 +10,8 @@ from hashlib import blake2b
 from itertools import islice
 
 from adapter.catalogue import standard_numbers
+from adapter.catalogue.call_numbers import call_numbers, search_keys
 from adapter.catalogue.fields import Fields
-from adapter.catalogue.folding import compact
 from adapter.catalogue.readings import Bib, Item
 from adapter.catalogue.transformables import SierraRecord
 from adapter.derived import Derived, Write
@@ -19,7 +19,8 @@ from adapter.model import BIBS, ITEMS
 from adapter.search import title_words
 from adapter.store import search_index
 
-# The letter that starts each kind of term. Changing one means building every index again.
+# The letter that starts each kind of term.
+# Changing any term needs a new version in store/positions.py.
 _LETTERS = {
     "barcode": "b",
     "call-number": "c",
@@ -53,9 +54,11 @@ def _entry(record: SierraRecord) -> int:
 
 
 def _keys(fields: Fields) -> Iterator[tuple[str, str | None]]:
-    yield from (("call-number", compact(text)) for text in fields.call_numbers())
+    for number in dict.fromkeys(call_numbers(fields)):
+        yield from (("call-number", key) for key in search_keys(number))
     if fields.record.type == ITEMS.name:
-        yield from (("barcode", compact(text)) for text in Item(fields).barcodes)
+        for barcode in Item(fields).barcodes:
+            yield "barcode", standard_numbers.barcode_key(barcode)
         return
     yield from standard_numbers.of_bib(fields)
     for whole in (Bib(fields).title, *fields.subfields("245", "a")):
@@ -63,8 +66,8 @@ def _keys(fields: Fields) -> Iterator[tuple[str, str | None]]:
     texts: dict[str, list[str]] = {"title": [], "author": []}
     for kind, text in title_words.titles_and_authors(fields):
         texts[kind].append(text)
-    for kind, its in texts.items():
-        yield from ((kind, word) for word in title_words.indexed_words(" ".join(its)))
+    for kind, of_kind in texts.items():
+        yield from ((kind, word) for word in title_words.indexed_words(" ".join(of_kind)))
 
 
 def _terms(record: SierraRecord) -> set[str]:

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from adapter.catalogue.fields import Fields, VarField, without_marks
 from adapter.catalogue.folding import folded
 
 # Scripts that put no spaces between words: Thai, Lao, Burmese, Khmer, Japanese, Chinese and Korean.
 _UNSPACED = (
-    "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3041-\u30fa\u30fc-\u30ff\u3400-\u9fff\uac00-\ud7a3"
-    "\U00020000-\U0003ffff"
+    "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005-\u3007\u3041-\u30fa\u30fc-\u30ff\u3400-\u9fff"
+    "\uac00-\ud7a3\U00020000-\U0003ffff"
 )
 _PIECE = re.compile(rf"([{_UNSPACED}]+)|([^\W_{_UNSPACED}]+)")
 _APOSTROPHE = re.compile("['‘’`]")
@@ -23,14 +24,18 @@ _UNTAGGED = {"t": "title", "u": "title", "a": "author", "b": "author"}
 
 def indexed_words(text: str) -> set[str]:
     """O'Brien gives o, brien and obrien. Unspaced text gives each character and each pair."""
-    words = set()
-    for chunk in folded(text).split():
+    words, text = set(), _with_and(text)
+    for chunk in text.split():
         if chunk.isascii() and chunk.isalnum():
             words.add(chunk)
             continue
         for spelling in _spellings(chunk):
             words.update(spelling)
         words.update(letter for run, _ in _PIECE.findall(chunk) for letter in run)
+    if not text.isascii():  # Korean is catalogued with spaces, and often typed without
+        for (before, _), (after, _) in pairwise(_PIECE.findall(text)):
+            if before and after:
+                words.add(before[-1] + after[0])
     return words
 
 
@@ -40,7 +45,7 @@ def asked_words(text: str) -> list[list[list[str]]]:
 
 
 def run_together(text: str) -> str:
-    return "".join(run or word for run, word in _PIECE.findall(folded(text)))
+    return "".join(run or word for run, word in _PIECE.findall(_with_and(text)))
 
 
 def titles_and_authors(bib: Fields) -> Iterator[tuple[str, str]]:
@@ -52,6 +57,11 @@ def titles_and_authors(bib: Fields) -> Iterator[tuple[str, str]]:
                 yield kind, without_marks(field.text)
         elif tag[0] in "127" or tag == "880":
             yield from _marc_texts(field)
+
+
+def _with_and(text: str) -> str:
+    """Folded. A typed & is no word, so it finds both spellings."""
+    return folded(text).replace(" & ", " and ")
 
 
 def _marc_texts(field: VarField) -> Iterator[tuple[str, str]]:

@@ -4,6 +4,8 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sqlalchemy import text
 
 from adapter import derived
@@ -13,6 +15,7 @@ from adapter.search.index import SEARCH
 from adapter.simulator import Catalogue
 from adapter.store import leases, search_index
 from adapter.store.opening import open_database
+from tests.catalogue.call_numbers.test_shelf_order import SOME_TEXT
 from tests.pages import A, B, C, merge, stub
 from tests.records import LATER, control, item, marc, plain, record
 from tests.store.test_read_only import python
@@ -84,6 +87,91 @@ def test_each_kind_of_number_is_recognised_however_it_is_spelt(database):
     assert {asked: hits(database, asked) for asked in cases} == cases
     assert (hits(database, "777", "barcode"), hits(database, B, "oclc")) == ([], [])
     assert found(database, "00123456").results[0].item.call_number == "SCI FI G"
+
+
+def test_numbers_are_found_as_sierra_stores_them_and_people_type_them(database):
+    merge(
+        database,
+        "bibs",
+        record(
+            A,
+            control("001", "48120937"),
+            marc("019", a="50231846"),
+            marc("020", a="330241877 (pbk.)", z="340-01381-0"),
+            marc("086", "g", a="A 13.2:F 51/9", z="A 1.2:F 51"),
+        ),
+        record(
+            B,
+            control("001", "0061234"),
+            control("003", " "),
+            marc("020", a="9781861972712"),
+            marc("020", a="0-8044-2957-X"),
+            marc("852", "c", k="Folio", h="TR647", i=".A3"),
+        ),
+    )
+    merge(database, "items", item(2000001, barcode="LAW-0042-17", callNumber="|a823/.914|bPYM"))
+    cases = {
+        **{text: [(A, "oclc")] for text in ("48120937", "ocm48120937", "OCLC #48120937")},
+        "61234": [(B, "oclc")],
+        "(OCoLC)50231846": [(A, "cancelled-oclc")],
+        **{text: [(A, "isbn")] for text in ("0330241877", "SBN 330-24187-7", "9780330241878")},
+        **{text: [(A, "cancelled-isbn")] for text in ("340013810", "0340013810")},
+        "330241871": [],  # its check digit fails, so it is some other kind of number
+        **{text: [(B, "isbn")] for text in ("978.1.86197.271.2", "\u200e9781861972712")},
+        "80442957x": [(B, "isbn")],
+        "A 13.2:F 51/9": [(A, "call-number")],
+        "A 1.2:F 51": [],
+        **{text: [(B, "call-number")] for text in ("TR647 A3", "Folio TR647 .A3")},
+        "823.914 PYM": [(A, "call-number")],
+        **{text: [(A, "barcode")] for text in ("law004217", "LAW-0042-17")},
+    }
+    assert {asked: hits(database, asked) for asked in cases} == cases
+
+
+def test_words_that_are_stored_apart_are_found_typed_together(database):
+    merge(
+        database,
+        "bibs",
+        record(A, title="한국 고전 소설 연구", author="김, 철수"),
+        record(B, title="ピーター・パンの旅", author="佐々木 花"),
+        record(C, title="Salt & stone"),
+        record(D, title="Salt and stone : 고전 A 소설"),
+    )
+    cases = {
+        **{text: [(A, "title")] for text in ("고전소설", "한국고전 소설연구")},
+        "소설고전": [],
+        "김철수": [(A, "author")],
+        **{text: [(B, "title")] for text in ("ピーターパン", "ﾋﾟｰﾀｰﾊﾟﾝの旅", "ピーター パン")},
+        "佐々木花": [(B, "author")],
+        **{text: [(C, "title"), (D, "title")] for text in ("salt and stone", "salt & stone")},
+    }
+    assert {asked: hits(database, asked) for asked in cases} == cases
+
+
+def test_whatever_is_shown_as_a_call_number_finds_its_item(lite):
+    tags = st.sampled_from(["050", "086", "099", "852", None])
+    subfields = st.dictionaries(st.sampled_from("abhikmz"), SOME_TEXT, max_size=4)
+    fields = []
+
+    @settings(max_examples=200, derandomize=True)
+    @given(tags, subfields, SOME_TEXT)
+    def collect(tag, parts, text):
+        fields.append(marc(tag, "c", **parts) if tag else plain("c", text))
+
+    collect()
+    items = {3000001 + n: field for n, field in enumerate(fields)}
+    merge(lite.database, "items", *(item(id, field, on=[id]) for id, field in items.items()))
+    sum(SEARCH.refresh(lite.database))
+    with lite.database.read() as connection:
+        shown = {
+            str(id): find(connection, f"3{id}", "barcode").results[0].item.call_number
+            for id in items
+        }
+        assert len(set(shown.values())) > 50
+        for id, number in shown.items():
+            if number:
+                results = find(connection, number, "call-number", limit=len(items)).results
+                assert id in [result.id for result in results], number
 
 
 def test_words_match_in_any_order_and_script_and_never_as_syntax(database):

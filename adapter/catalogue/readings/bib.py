@@ -32,10 +32,6 @@ class Bib(Reading):
         return or_none(integer, self.fields.members.get("publishYear"))
 
     @property
-    def call_number(self) -> str | None:
-        return self.fields.shelf_call_number()
-
-    @property
     def location_codes(self) -> list[str]:
         own = unpadded(self.fields.fixed_value(26))
         if own and own != SEVERAL_LOCATIONS:

@@ -10,9 +10,5 @@ class Holdings(Reading):
     vendor_code = Fixed(42, code)
 
     @property
-    def call_number(self) -> str | None:
-        return self.fields.shelf_call_number()
-
-    @property
     def piece_count(self) -> int | None:
         return or_none(integer, self.fields.members.get("pieceCount"))

@@ -73,11 +73,6 @@ class Item(Reading):
         return next(iter(self.barcodes), None)
 
     @property
-    def call_number(self) -> str | None:
-        """Its own. `shelf_call_numbers` also gives those that items take from their bibs."""
-        return self.fields.shelf_call_number()
-
-    @property
     def volumes(self) -> list[str]:
         return _distinct([field.text for field in self.fields.group("v")])
 

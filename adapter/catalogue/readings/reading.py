@@ -5,6 +5,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, Generic, TypeVar
 
+from adapter.catalogue.call_numbers import call_number
 from adapter.catalogue.fields import API_TWINS, Fields, unpadded
 from adapter.catalogue.json_values import flag, or_none, time
 from adapter.ids import RecordId
@@ -72,6 +73,11 @@ class Reading:
     def system_number(self) -> str:
         record = self.fields.record
         return RecordId(record.type, int(record.id)).strong_key
+
+    @property
+    def call_number(self) -> str | None:
+        """Its own. `shelf_call_numbers` also gives those that items take from their bibs."""
+        return number.display if (number := call_number(self.fields)) else None
 
     @property
     def suppressed(self) -> bool:

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
+from adapter.catalogue.call_numbers import call_number
 from adapter.catalogue.fields import Fields, without_marks
 from adapter.catalogue.public import HiddenCodes, is_suppressed
 from adapter.catalogue.public_fields import STAFF_GROUPS
@@ -24,10 +26,11 @@ _API_FIELDS = {
     ITEMS.name: "barcode callNumber copyNo holdCount itemType createdDate updatedDate "
     "location.code location.name status.code status.display status.duedate",
 }
+_call_number = lru_cache(maxsize=2)(call_number)  # an item's and its bib's are asked for repeatedly
 _PLAIN: dict[str, Source] = {
-    "call_number": lambda record, _: [" ".join(filter(None, record.call_number))],
-    "call_number_class": lambda record, _: record.call_number[:1],
-    "call_number_cutter": lambda record, _: record.call_number[1:],
+    "call_number": lambda record, _: [n.display] if (n := _call_number(record)) else (),
+    "call_number_class": lambda record, _: [n.class_part] if (n := _call_number(record)) else (),
+    "call_number_cutter": lambda record, _: [n.cutter] if (n := _call_number(record)) else (),
     "locations": lambda _, bib: Bib(bib).location_codes,
 }
 

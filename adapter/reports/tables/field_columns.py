@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from adapter.catalogue.call_numbers import call_number, shelf_key
 from adapter.catalogue.folding import compact
 from adapter.catalogue.readings import Bib, Holdings, Item, Order, Reading
-from adapter.catalogue.shelf_order import shelf_key
 
 # Each is an attribute of the reading too.
 _COLUMNS: dict[type[Reading], list[str]] = {
@@ -31,9 +31,9 @@ def fill_field_columns(cells: dict[str, Any], reading: Reading) -> None:
     if isinstance(reading, Bib):
         cells["call_number"] = reading.call_number or ""
     elif isinstance(reading, Item):
-        call_number = reading.call_number
+        own = call_number(reading.fields)
         cells["barcode_key"] = compact(reading.barcode or "") or None
         cells["transit_date"], cells["transit_route"] = reading.transit
-        cells["has_own_call_number"] = call_number is not None
-        cells["shelf_call_number"] = call_number
-        cells["shelf_key"] = shelf_key(call_number, cells["volume"], cells["copy_no"])
+        cells["has_own_call_number"] = own is not None
+        cells["shelf_call_number"] = own.display if own else None
+        cells["shelf_key"] = shelf_key(own, cells["volume"], cells["copy_no"])

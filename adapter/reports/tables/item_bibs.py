@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, bindparam, select, update
 
-from adapter.catalogue.shelf_order import shelf_key
-from adapter.model import ITEMS
+from adapter.catalogue.call_numbers import CallNumber, call_number, shelf_key
+from adapter.catalogue.fields import Fields
+from adapter.catalogue.transformables import get_records
+from adapter.model import BIBS, ITEMS
 from adapter.reports.tables import totals
 from adapter.reports.tables.record_rows import Cells
 from adapter.store import bulk
@@ -24,7 +26,7 @@ _NEEDED = (
 def on_changed_bibs(
     connection: Connection, old_bibs: Sequence[Cells], new_bibs: Sequence[Cells]
 ) -> list[Cells]:
-    """The rows to update. Most edits of a bib change nothing for bib_rows items."""
+    """The rows to update. Most edits of a bib change nothing for its items."""
     before, after = (
         {(bib["id"], *(bib[name] for name in _PASSED_ON)) for bib in rows}
         for rows in (old_bibs, new_bibs)
@@ -49,12 +51,14 @@ def write(
     if not (new or removed or stale):
         return
     on = _bibs_of(connection, [item["id"] for item in (*new, *stale)])
-    rows = [item if item["deleted"] else item | _from_bibs(item, on[item["id"]]) for item in new]
+    lacking = (item["id"] for item in (*new, *stale) if not item["has_own_call_number"])
+    numbers = _call_numbers(connection, [bib for id in lacking for bib in on[id]])
+    rows = [i if i["deleted"] else i | _from_bibs(i, on[i["id"]], numbers) for i in new]
     bulk.insert(connection, items, [tuple(row.values()) for row in rows])
     # Apart, so that the indexes on `shelf_key` are left alone where it cannot have changed.
     changes: dict[bool, list[Cells]] = defaultdict(list)
     for item in stale:
-        cells = _from_bibs(item, on[item["id"]])
+        cells = _from_bibs(item, on[item["id"]], numbers)
         changes[item["has_own_call_number"]].append(cells | {"item": item["id"]})
         rows.append(item | cells)
     for alike in changes.values():
@@ -78,13 +82,23 @@ def _bibs_of(connection: Connection, ids: list[int]) -> defaultdict[int, list[An
     return found
 
 
-def _from_bibs(item: Cells, bib_rows: list[AnyRow]) -> Cells:
+def _call_numbers(connection: Connection, bib_rows: list[AnyRow]) -> dict[int, CallNumber | None]:
+    """From the records, since a row's text no longer says what in it is a prefix."""
+    shown = {bib.id: bib.call_number for bib in bib_rows if bib.call_number}
+    found = {id: CallNumber.parse(text) for id, text in shown.items()}
+    for id, record in get_records(connection, BIBS, shown).items():
+        if (number := call_number(Fields(record))) and number.display == shown[id]:  # not newer
+            found[id] = number
+    return found
+
+
+def _from_bibs(item: Cells, bib_rows: list[AnyRow], numbers: dict[int, CallNumber | None]) -> Cells:
     cells = {
         "bib_id": bib_rows[0].id if bib_rows else None,
         "material_type_code": bib_rows[0].material_type_code if bib_rows else None,
     }
     if not item["has_own_call_number"]:
-        call_number = next((bib.call_number for bib in bib_rows if bib.call_number), None)
-        key = shelf_key(call_number, item["volume"], item["copy_no"])
-        cells |= {"shelf_call_number": call_number, "shelf_key": key}
+        number = next((numbers[bib.id] for bib in bib_rows if bib.call_number), None)
+        key = shelf_key(number, item["volume"], item["copy_no"])
+        cells |= {"shelf_call_number": number.display if number else None, "shelf_key": key}
     return cells

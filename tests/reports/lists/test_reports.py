@@ -87,6 +87,13 @@ def test_the_shelf_list_has_each_item_once_in_shelf_order(database):
     assert (whole.count, whole.cents) == (4, 1000)
 
 
+def test_a_stated_prefix_counts_whether_the_number_is_the_items_or_its_bibs(database):
+    merge(database, "bibs", record(A, marc("852", "c", k="Atlas", h="G1019")))
+    own = marc("852", "c", k="Atlas", h="G1020")
+    merge(database, "items", item(2000001, callNumber="H1"), item(2000002, own), item(2000003))
+    assert column(database, "shelflist", "call_number") == ["Atlas G1019", "Atlas G1020", "H1"]
+
+
 def test_a_bibs_edits_and_an_items_moves_reach_the_items_row(database):
     def seen():
         return [(r["title"], r["call_number"]) for r in rows(database, "shelflist")]
