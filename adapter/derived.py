@@ -4,15 +4,15 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import msgspec
 from sqlalchemy import ColumnElement, Connection, and_, func, select, tuple_
 
 from adapter.catalogue.transformables import SierraRecord
 from adapter.process.tasks import pause
-from adapter.store import leases, state
+from adapter.store import leases, positions
 from adapter.store.database import Database
+from adapter.store.positions import START, Position
 from adapter.store.schema import documents, records, walks
 from adapter.words import counted
 
@@ -20,10 +20,6 @@ BATCH = 500  # records a commit: on SQLite, harvesting waits for the same lock
 FAR = 10_000  # records: a few seconds' work, and as many as a page or `status` will count
 _REST = 19  # times as long as the work, while a harvest is reading
 
-# The last record done, as [revision, type, id]. A record that changes takes a new revision,
-# above all others, so it always lands ahead of this.
-Position = list[Any]
-_START: Position = [0, "", 0]
 _ORDER = (records.c.revision, records.c.record_type, records.c.id)
 _DATA = select(documents.c.data).where(
     documents.c.record_type == records.c.record_type, documents.c.id == records.c.id
@@ -45,24 +41,25 @@ class Freshness(msgspec.Struct):
             return "current"
         if not self.begun:
             return "not built yet"
-        return f"{'at least ' * self.far_behind}{counted(self.behind, 'record')} behind"
+        behind = f"{counted(self.behind, 'record')} behind"
+        return f"at least {behind}" if self.far_behind else behind
 
 
 @dataclass(frozen=True)
 class Derived:
-    name: str  # of its position, and of its lease
+    name: str  # of its position, its version and its lease
     title: str
     types: Collection[str]
     # Does the slow part outside any transaction. A record that has vanished has no text.
     prepare: Callable[[Sequence[SierraRecord]], Write]
 
     def records_behind(self, connection: Connection) -> int:
-        ahead = _after(state.get(connection, self.name, _START))
+        ahead = _after(self._position(connection))
         return connection.scalar(select(func.count()).where(ahead)) or 0
 
     def freshness(self, connection: Connection) -> Freshness:
-        position = state.get(connection, self.name)
-        ahead = select(records.c.revision).where(_after(position or _START))
+        position = positions.get(connection, self.name)
+        ahead = select(records.c.revision).where(_after(position or START))
         first = ahead.order_by(records.c.revision).limit(FAR).subquery()
         behind = connection.scalar(select(func.count()).select_from(first)) or 0
         return Freshness(not behind, position is not None, behind)
@@ -80,7 +77,7 @@ class Derived:
         columns = (*_ORDER, data, records.c.modified_date, records.c.deleted)
         while True:
             with database.read() as connection:
-                position = state.get(connection, self.name, _START)
+                position = self._position(connection)
                 batch = select(*columns).where(_after(position)).order_by(*_ORDER).limit(BATCH)
                 changed = connection.execute(batch).all()
             if not changed:
@@ -93,10 +90,10 @@ class Derived:
                 ]
             )
             with database.write_derived() as connection:
-                if state.get(connection, self.name, _START) != position:
+                if self._position(connection) != position:
                     continue  # another process got there first, perhaps with newer versions
                 write(connection)
-                state.put(connection, self.name, list(changed[-1][:3]))
+                positions.put(connection, self.name, Position(*changed[-1][:3]))
             yield len(changed)
             if len(changed) < BATCH:
                 return
@@ -105,11 +102,16 @@ class Derived:
         """While a harvest is reading, this works for only a twentieth of the time."""
         began = time.monotonic()
         for count in self.refresh(database):
-            resume = time.monotonic() + _REST * (time.monotonic() - began) * (count == BATCH)
+            resume = time.monotonic()
+            if count == BATCH:
+                resume += _REST * (resume - began)
             while (left := resume - time.monotonic()) > 0 and is_harvesting(database):
                 pause(stop, min(left, 1))
             pause(stop, 0)
             began = time.monotonic()
+
+    def _position(self, connection: Connection) -> Position:
+        return positions.get(connection, self.name) or START
 
 
 def is_harvesting(database: Database) -> bool:
@@ -120,4 +122,4 @@ def is_harvesting(database: Database) -> bool:
 
 def _after(position: Position) -> ColumnElement[bool]:
     # The first half is implied by the second, but is the one that the index can serve.
-    return and_(records.c.revision >= position[0], tuple_(*_ORDER) > tuple(position))
+    return and_(records.c.revision >= position.revision, tuple_(*_ORDER) > tuple(position))

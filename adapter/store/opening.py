@@ -5,7 +5,8 @@ from contextlib import suppress
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-from adapter.errors import InputError, NoCopy, StoreError
+from adapter.errors import AdapterError, InputError, NoCopy, StoreError
+from adapter.store import positions
 from adapter.store.database import Database, NoDatabase
 from adapter.store.ownership import refuse_taken_names, revision_of
 from adapter.store.read_only import ReadOnlySqlite, is_read_only
@@ -21,6 +22,7 @@ def open_database(url: str, clocks: Clocks | None = None, *, create: bool = True
         if (revision := find_copy(database, create=create)) != REVISION:
             _migrate(database, revision)
         database.prepare()
+        _rewind_derived_tables(database)
     except BaseException:
         database.close()
         raise
@@ -39,6 +41,16 @@ def _migrate(database: Database, revision: str | None) -> None:
         raise StoreError(
             f"The copy is from an older release, and needs upgrading. {error}"
         ) from None
+
+
+def _rewind_derived_tables(database: Database) -> None:
+    """For the view `sierra_freshness`, which knows nothing of versions."""
+    with database.read() as connection:
+        if not positions.outdated(connection):
+            return
+    with suppress(AdapterError), database.write_derived() as connection:  # if one may only read
+        for name in positions.outdated(connection):
+            positions.put(connection, name, positions.START)
 
 
 def find_copy(database: Database, *, create: bool) -> str | None:
