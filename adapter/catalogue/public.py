@@ -8,6 +8,7 @@ from msgspec.json import encode
 
 from adapter.catalogue.fields import Fields, unpadded
 from adapter.catalogue.public_fields import PublicFields
+from adapter.catalogue.readings import Reading
 from adapter.catalogue.transformables import SierraRecord, SierraTransformable
 from adapter.model import BIBS
 from adapter.settings.values import PATRON_GROUPS
@@ -19,7 +20,7 @@ HiddenCodes = Mapping[str, Mapping[int, Collection[str]]]
 
 def is_suppressed(fields: Fields, hidden_codes: HiddenCodes) -> bool:
     """By Sierra's own flag, or by one of the site's codes."""
-    if fields.members.get("suppressed") in (True, "true"):
+    if Reading(fields).suppressed:
         return True
     if not (hiding := hidden_codes.get(fields.record.type)):
         return False

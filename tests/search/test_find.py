@@ -366,3 +366,26 @@ def test_real_records_are_found_by_their_own_titles_and_barcodes(lite, recording
             assert seen.results or seen.loose_items
             checked += 1
     assert checked > 20
+
+
+def test_the_command_describes_an_item_with_or_without_a_bib_in_any_encoding(cli, tmp_path):
+    missing = {"callNumber": "|aQA76|b.N3", "status": {"code": "m"}}
+    items = [item(2000001) | missing, item(2000002, on=[]) | missing]
+    (tmp_path / "bibs.json").write_text(json.dumps(record(A, title="Tōdai é")))
+    (tmp_path / "items.json").write_text(json.dumps(items))
+    for name in ("bibs", "items"):
+        assert cli("import", name, f"{name}.json").returncode == 0
+    windows = {"PYTHONIOENCODING": "cp1252"}
+    table = cli("find", "32000001", env=windows).stdout.decode("cp1252")
+    assert table.split()[-8:] == [
+        "barcode",
+        "T?dai",
+        "é",
+        "i20000017",
+        "main",
+        "QA76",
+        ".N3",
+        "Missing",
+    ]
+    assert json.loads(cli("find", "todai", "--json", env=windows).stdout)["title"] == "Tōdai é"
+    assert "is on no bib. main, QA76 .N3, Missing" in cli("find", "32000002").err

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from adapter.catalogue.call_numbers import call_number
 from adapter.catalogue.fields import API_TWINS, Fields, unpadded
-from adapter.catalogue.json_values import flag, or_none, time
+from adapter.catalogue.json_values import or_none, time
 from adapter.ids import RecordId
 
 T = TypeVar("T")
@@ -81,4 +81,4 @@ class Reading:
 
     @property
     def suppressed(self) -> bool:
-        return bool(or_none(flag, self.fields.members.get("suppressed")))
+        return self.fields.members.get("suppressed") in (True, "true")

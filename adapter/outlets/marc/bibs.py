@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from sqlalchemy import Connection, select
 
 from adapter.catalogue.fields import Fields, without_marks
+from adapter.catalogue.readings import Bib
 from adapter.catalogue.transformables import SierraTransformable
 from adapter.catalogue.view import View
 from adapter.ids import RecordId
@@ -95,7 +96,7 @@ def _brief_fields(bib: Fields, tags: set[str]) -> list[Field]:
             case _:  # the rest are notes, which may be for staff
                 continue
         fields.append(data_field(tag, indicators, [("a", text)]))
-    if not has_title and (title := bib.named("title")):
+    if not has_title and (title := Bib(bib).title):
         fields.append(data_field("245", "00", [("a", title)]))
     return fields
 

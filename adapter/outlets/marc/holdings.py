@@ -6,7 +6,8 @@ from operator import itemgetter
 
 from sqlalchemy import Select, select
 
-from adapter.catalogue.fields import Fields, unpadded, without_marks
+from adapter.catalogue.fields import Fields, without_marks
+from adapter.catalogue.readings import Holdings
 from adapter.catalogue.view import View
 from adapter.ids import RecordId
 from adapter.model import BIBS, HOLDINGS
@@ -17,7 +18,6 @@ from adapter.store.schema import links, records, transformables
 
 _USUAL_LEADER = "00000ny  a2200000un 4500"
 _LENGTH_OF_008 = 32
-_LOCATION = 40
 _BATCH = 200
 _BEFORE_LOCATION = re.compile(f"..(?:{DELIMITER}[368a][^{DELIMITER}]*)*")  # in an 852
 _BLANK_LOCATION = re.compile(f"{DELIMITER}b *(?={DELIMITER}|$)")
@@ -72,7 +72,7 @@ def _bibs(holdings: Fields) -> list[str]:
 
 
 def _holdings_record(holdings: Fields, bibs: list[str], profile: Profile) -> MarcRecord:
-    id, location = int(holdings.record.id), unpadded(holdings.fixed_value(_LOCATION))
+    id, location = int(holdings.record.id), Holdings(holdings).location_code
     fields = _links(id, bibs, profile)
     for tag, text in tagged_fields(holdings, _LENGTH_OF_008):
         if tag not in ("001", "004"):

@@ -6,10 +6,11 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from adapter.catalogue.call_numbers import call_number
-from adapter.catalogue.fields import Fields, without_marks
+from adapter.catalogue.fields import API_TWINS, Fields, without_marks
 from adapter.catalogue.public import HiddenCodes, is_suppressed
 from adapter.catalogue.public_fields import STAFF_GROUPS
-from adapter.catalogue.readings import Bib
+from adapter.catalogue.readings import Bib, Item
+from adapter.catalogue.readings.reading import stated
 from adapter.model import BIBS, ITEMS
 from adapter.outlets.marc.spelling import Spelling
 from adapter.outlets.marc.stored import subfields
@@ -19,7 +20,7 @@ Source = Callable[[Fields, Fields], Sequence[str]]
 
 _PRICE = 62
 _BORROWERS = (66, 67)
-_MARKED_GROUPS = ("c", "v")
+_ALSO_IN_REPORTS = (30, 58, 65, 79, 88)  # material, copy, due date, location and status
 _API_FIELDS = {
     BIBS.name: "title author publishYear createdDate updatedDate catalogDate lang.code lang.name "
     "materialType.code materialType.value bibLevel.code bibLevel.value country.code country.name",
@@ -31,6 +32,7 @@ _PLAIN: dict[str, Source] = {
     "call_number": lambda record, _: [n.display] if (n := _call_number(record)) else (),
     "call_number_class": lambda record, _: [n.class_part] if (n := _call_number(record)) else (),
     "call_number_cutter": lambda record, _: [n.cutter] if (n := _call_number(record)) else (),
+    "group:v": lambda record, _: Item(record).volumes,
     "locations": lambda _, bib: Bib(bib).location_codes,
 }
 
@@ -53,7 +55,7 @@ def source(name: str, type_name: str, spelling: Spelling, hidden: HiddenCodes) -
             detail[:3], detail[3:], STAFF_GROUPS[type_name] if type_name == ITEMS.name else ()
         )
     if kind == "api" and detail in _API_FIELDS[type_name].split():
-        return _api(detail, spelling)
+        return _api(detail, type_name, spelling)
     if kind == "text" and detail:
         return lambda _, __: [detail]
     if kind == "bib" and type_name == ITEMS.name:
@@ -66,11 +68,12 @@ def _fixed(number: int, spelling: Spelling) -> Source:
     if number in _BORROWERS:
         raise ValueError(f"fixed:{number} names a borrower, and is never exported. Take it out.")
     spell = spelling.price if number == _PRICE else spelling.date
-    return lambda record, _: [spell(value)] if (value := record.fixed_value(number)) else ()
+    read = stated if number in _ALSO_IN_REPORTS else Fields.fixed_value
+    return lambda record, _: [spell(value)] if (value := read(record, number)) else ()
 
 
 def _group(letter: str) -> Source:
-    tidy = without_marks if letter in _MARKED_GROUPS else str
+    tidy = without_marks if letter == "c" else str
     return lambda record, _: [tidy(field.text).rstrip(" ") for field in record.group(letter)]
 
 
@@ -85,13 +88,19 @@ def _marc(tag: str, code: str, private: Sequence[str]) -> Source:
     return read
 
 
-def _api(path: str, spelling: Spelling) -> Source:
+def _api(path: str, type_name: str, spelling: Spelling) -> Source:
     spell: Callable[[str], str] = str
     if path == "callNumber":
         spell = without_marks
     elif path.lower().endswith("date"):
         spell = spelling.date
-    return lambda record, _: [spell(value)] if (value := record.named(path)) else ()
+    twin = next((number for number, name in API_TWINS[type_name].items() if name == path), None)
+
+    def read(record: Fields, _: Fields) -> Sequence[str]:
+        value = record.named(path) or (twin and stated(record, twin))
+        return [spell(value)] if value else ()
+
+    return read
 
 
 def _remedy(name: str, type_name: str) -> str:

@@ -25,7 +25,7 @@ _COLUMNS: dict[type[Reading], list[str]] = {
 
 def fill_field_columns(cells: dict[str, Any], reading: Reading) -> None:
     """Only those that the API's own fields left empty: the reading would give the same."""
-    for name in ("created_date", *_COLUMNS[type(reading)]):
+    for name in ("created_date", "suppressed", *_COLUMNS[type(reading)]):
         if not cells[name] and (value := getattr(reading, name)) not in (None, ""):
             cells[name] = value
     if isinstance(reading, Bib):
