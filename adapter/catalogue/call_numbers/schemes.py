@@ -55,6 +55,7 @@ _NOT_SUDOC = re.compile(rf"\d (?:{CAPTION}|\d{{4}}|[a-z]{{3}})")  # QA1.5 v.2:3,
 _USUAL_PREFIXES = re.compile(r"(?:(?:ref|j|juv|ya|folio|oversize)\.? |\++ ?)+")
 _PREFIX = re.compile(r"[^\w\s]++ ?|(?![\d.,/-]+ )\S+ ")  # signs, or a word that is no number
 _BY_NAME = re.compile(rf"(?:^| ){BY_NAME} $")
+_FORMATS = ("bd ", "cd ", "lp ")  # more often than classes of LC: KIDS CD 599 B67
 _AUTHOR = re.compile(rf" (?!{CAPTION})\.?[^\W\d]|\.[a-z]\d")  # DVD 599 ADA, not DVD 599 disc 2
 
 
@@ -116,7 +117,8 @@ def _is_unmistakable(parts: Parts) -> bool:
             return bool(_DOTTED_CUTTER.match(rest.lstrip()))
         return "." in class_number or bool(_AUTHOR.match(rest))
     if scheme is Scheme.LC:
-        if _BY_NAME.search(prefix) and class_number[1].isdigit():  # FIC S643 H3 has two cutters
+        has_only_cutters = _BY_NAME.search(prefix) and class_number[1].isdigit()  # FIC S643 H3
+        if has_only_cutters or class_number.startswith(_FORMATS):
             return bool(_DOTTED_CUTTER.search(rest))
         return bool(_LC_CUTTER.match(rest)) or ("." in class_number and " " not in class_number)
     return True

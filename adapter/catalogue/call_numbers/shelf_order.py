@@ -6,7 +6,7 @@ A key is tokens with spaces between. A whole number starts with its length, so t
 
 import re
 
-from adapter.catalogue.call_numbers.schemes import BY_NAME, Scheme, parts_of, plain
+from adapter.catalogue.call_numbers.schemes import BY_NAME, Scheme, parts_of
 from adapter.catalogue.call_numbers.subfields import CallNumber
 from adapter.catalogue.call_numbers.volumes import (
     volume_in_order,
@@ -32,7 +32,7 @@ def shelf_key(
 ) -> str:
     parts = (
         _call_number(call_number) if call_number else _NO_CALL_NUMBER,
-        _natural(volume_in_order(plain(volume[:_LONGEST]))) if volume else "",
+        _natural(volume_in_order(volume[:_LONGEST])) if volume else "",
         _whole(f"{copy or 0}"),
     )
     return _END.join(part[:_LONGEST] for part in parts)

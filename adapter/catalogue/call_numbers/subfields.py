@@ -65,9 +65,9 @@ def _read(field: VarField) -> CallNumber | None:
         else:
             prefix += words
     if not number:
+        if not prefix:
+            return None
         prefix, number = [], prefix
-    if not number:
-        return None
     return CallNumber(*map(" ".join, (class_part, cutter, prefix, number, suffix)))
 
 

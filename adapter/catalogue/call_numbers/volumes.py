@@ -2,6 +2,8 @@
 
 import re
 
+from adapter.catalogue.folding import folded
+
 # Each caption's usual spelling, and its others.
 _CAPTIONS = {
     "v": "vol vols volume volumes volumen bd band t tom tome tomo",
@@ -21,8 +23,11 @@ _CAPTIONS = {
 }
 _USUAL = {word: usual for usual, others in _CAPTIONS.items() for word in (usual, *others.split())}
 # With a short number, since 841 VOL 2004 is by Voltaire, and with a gap, since V23 is a cutter.
-CAPTION = rf"(?:{'|'.join(_USUAL)})(?:\. ?\d|(?<=[a-z]{{2}}) ?\d{{1,3}}(?!\d)| \d{{1,3}}(?!\d))"
-_CAPTION = re.compile(rf"(?<![a-z])(?={CAPTION})[a-z]+")
+CAPTION = rf"(?:(?:{'|'.join(_USUAL)})(?:\. ?\d| \d{{1,3}}(?!\d))|(?:vol|no|pt|bd|op|disc)\d)"
+# In a call number, few words are sure to be captions without a dot: FIC TOM 2 is by a Tomlin.
+_SURE_CAPTION = re.compile(
+    rf"(?<![a-z])(?=[a-z]+[.\d]|(?:vol|volume|part|book|number|copy) )(?={CAPTION})[a-z]+"
+)
 
 # A season follows the month in which it starts, so that winter ends the year, as it does in MARC.
 _PERIODS = {
@@ -51,6 +56,7 @@ _PERIOD = {
 }
 _WORD = re.compile(r"[^\W\d_]+")
 _YEAR = re.compile(r"(?<!\d)(?:1[5-9]|20)\d\d(?!\d)")
+_SHORT_YEAR = re.compile(r"(?<!\d)['‘’](\d\d)(?!\d)")
 # Not a number that follows a caption: the 4 of v.4 Jan. 1996.
 _DAY_BEFORE = re.compile(
     r"(?:^|\(|(?<=\d),? |(?<=\d{4}):)(\d\d?)(?:[-/]\d\d?)?(?:st|nd|rd|th|\.)?[ -]?$"
@@ -62,13 +68,14 @@ _IN_FIGURES = re.compile(rf"^(\d\d?)(?:[/-](\d\d?))?[/-]({_YEAR.pattern})")
 
 def volume_in_order(text: str) -> str:
     """A bare number is a volume too, so that 2 comes between v.1 and v.3, and an index after."""
-    text = _WORD.sub(lambda word: _USUAL.get(word[0], word[0]), text.replace("#", " no "))
+    text = _SHORT_YEAR.sub(_whole_year, " ".join(folded(text).replace("#", " no ").split()))
+    text = _WORD.sub(lambda word: _USUAL.get(word[0], word[0]), text)
     text = with_year_first(_IN_FIGURES.sub(_year_month_day, text))
     return _FIRST_CAPTION.sub("", _ISSUE_COLON.sub(" no ", text))
 
 
 def with_usual_captions(call_number: str) -> str:
-    return _CAPTION.sub(lambda caption: _USUAL[caption[0]] + ".", call_number)
+    return _SURE_CAPTION.sub(lambda caption: _USUAL[caption[0]] + ".", call_number)
 
 
 def with_year_first(text: str) -> str:
@@ -82,6 +89,10 @@ def with_year_first(text: str) -> str:
         head, tail = f"{head} {year[0]}", f"{tail[: year.start()]} {tail[year.end() :]}"
     tail = _WORD.sub(lambda word: f" {_PERIOD.get(word[0], word[0])} ", tail)
     return f"{head} {period} {tail}"
+
+
+def _whole_year(year: re.Match[str]) -> str:
+    return f" 20{year[1]}" if year[1] < "50" else f" 19{year[1]}"
 
 
 def _year_month_day(date: re.Match[str]) -> str:

@@ -47,11 +47,14 @@ SHELVES = {
     "volumes in the number": "813 MAR 2004; 813 NOV 1999; 813 UPD; 813 VOL 2004; 813 WIN 1990; "
     "AP2 .T5 Nov 2023; AP2 .T5 2023:Dec.; AP2 .T5 Jan 2024; AP2 .T5 v.1; AP2 .T5 vol. 2; "
     "AP2 .T5 v.3; FIC ADA v.1; FIC ADA Vol 2; FIC ADA v.3",
+    "authors like captions": "813 BAND 2; 813 C; 813 T 15; 813 TOM 2; 813 UPD; FIC TOM 2; FIC UPD",
+    "formats like LC": "KIDS CD 599 ADA; KIDS CD 599.75 B67; KIDS CD 600 COX; DVD 600 ED5; 601",
     "schemes": "999.9; A1; Z999; A 1.1:; AARDVARK; ",
 }
 RUNS = {
     "months": "Nov 2023; Dec. 2023; 2024; Jan 2024; 2024 Feb; March, 2024; 4/2024; 2024-05; "
     "juin 2024; Sept./Oct. 2024",
+    "short years": "Dec '99; Jan ’00; Feb 2000; Jan '01",
     "ranges": "1997:Jan.-Mar.; 1997:Apr.-June; July-Dec. 1997; Dec. 1997-Jan. 1998; 1998:Feb.",
     "days": "Dec 31, 2023; Jan 2, 2024; 9 Jan 2024; 1/10/2024; 2024:Jan.15; 20/1/2024; "
     "1st Feb 2024",
