@@ -10,7 +10,7 @@ _ISBN = re.compile(
     r"(?:i?sbn(?:-1[03])?:? *)?"
     r"((?:97[89][- ]?)?(?:[0-9][- ]?){9}[0-9x]|(?:[0-9][- ]?){8}[0-9x](?!-[0-9x]))(?![0-9])"
 )
-_WITH_DOTS = re.compile(r"[0-9]+(?:\.[0-9]+){2,}\.[0-9x]")  # too many to be a decimal point
+_WITH_DOTS = re.compile(r"(?:[0-9]{1,7}\.){3,4}[0-9x]")  # too many to be a decimal point
 _ISSN = re.compile(r"(?:issn:? *)?([0-9]{4})[- ]?([0-9]{3}[0-9x])(?![0-9]|-[0-9x])")
 _OCLC_PREFIX = re.compile(r"\(?oco?lc|(?:ocm|ocn|ocl7|on) *[0-9]")
 _OCLC = re.compile(r"(?:\(?oco?lc\)?[:#]?)?[ #]*(?:ocm|ocn|ocl7|on)? *0*([1-9][0-9]*)")
