@@ -67,7 +67,7 @@ def source(name: str, type_name: str, spelling: Spelling, hidden: HiddenCodes) -
 def _fixed(number: int, spelling: Spelling) -> Source:
     if number in _BORROWERS:
         raise ValueError(f"fixed:{number} names a borrower, and is never exported. Take it out.")
-    spell = spelling.price if number == _PRICE else spelling.date
+    spell = lru_cache(spelling.price if number == _PRICE else spelling.date)  # most values recur
     read = stated if number in _ALSO_IN_REPORTS else Fields.fixed_value
     return lambda record, _: [spell(value)] if (value := read(record, number)) else ()
 
