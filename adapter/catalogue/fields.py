@@ -117,7 +117,9 @@ class Fields:
     def named(self, path: str) -> str | None:
         """One of the API's own fields, such as `barcode` or `location.code`."""
         name, _, member = path.partition(".")
-        value = part(self.members.get(name), member) if member else self.members.get(name)
+        value = self.members.get(name)
+        if member:
+            value = value.get(member) if isinstance(value, dict) else None
         return value if isinstance(value, str) else as_text(value)
 
     def fixed_value(self, number: int) -> str | None:
@@ -199,11 +201,6 @@ def fixed_fields(
     return msgspec.convert(mended, _FixedFields)
 
 
-def part(value: object, name: str) -> Any:
-    """A member of what ought to be an object: `part(item["location"], "code")`."""
-    return value.get(name) if isinstance(value, dict) else None
-
-
 def _cleaned(text: str, forbidden: re.Pattern[str]) -> str:
     """Mending the JSON before it is parsed costs one search, instead of one for each value."""
     if "\\" in text:
@@ -215,9 +212,10 @@ def _from_marc(marc: object, report: Report) -> Iterator[dict[str, Any]]:
     """MARC-in-JSON, in which a field or subfield is an object whose one key is its tag."""
     if not marc:
         return
-    if leader := part(marc, "leader"):
+    members = marc if isinstance(marc, dict) else {}
+    if leader := members.get("leader"):
         yield {"fieldTag": LEADER_GROUP, "content": leader}
-    for field in _readable(part(marc, "fields") or marc, "`marc` field", report):
+    for field in _readable(members.get("fields") or marc, "`marc` field", report):
         for tag, body in field.items():
             if not isinstance(body, dict):
                 yield {"marcTag": tag, "content": body}

@@ -6,9 +6,9 @@ from datetime import UTC, date, datetime
 from typing import Any, TypeVar
 
 from adapter.catalogue.fields import unpadded
-from adapter.store.report_schema import LONGEST_INDEXED
 
 T = TypeVar("T")
+_LONGEST_CODE = 100  # codes are indexed, and PostgreSQL refuses a very long key
 _FIRST_DAY = date(1000, 1, 1)
 
 
@@ -44,7 +44,7 @@ def day(value: Any) -> str:
 
 
 def code(value: Any) -> str:
-    if len(text := unpadded(value) or "") > LONGEST_INDEXED:
+    if len(text := unpadded(value) or "") > _LONGEST_CODE:
         raise ValueError
     return text
 

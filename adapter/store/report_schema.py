@@ -10,7 +10,6 @@ from sqlalchemy import BigInteger, Boolean, Column, Double, Index, Integer, Tabl
 
 from adapter.store.schema import Serial, UtcTime, metadata
 
-LONGEST_INDEXED = 100  # characters of a code or date
 ByteOrder = Text().with_variant(Text(collation="C"), "postgresql")
 
 # Columns that are worked out from fixed and variable fields, and from an item's bibs.

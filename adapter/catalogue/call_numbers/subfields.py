@@ -31,8 +31,7 @@ class CallNumber(msgspec.Struct, frozen=True, gc=False):
         """The text may have subfield marks. None if it has nothing else."""
         if not text or "|" in text:
             return _read(VarField(content=text))
-        text = " ".join(text.split())
-        return CallNumber(text, "", "", text, "") if text else None
+        return _in_one_piece(text)
 
 
 def call_number(fields: Fields) -> CallNumber | None:
@@ -50,10 +49,13 @@ def call_numbers(fields: Fields) -> Iterator[CallNumber]:
 
 def _read(field: VarField) -> CallNumber | None:
     cutter_tag = "i" if field.marc_tag == "852" else "b"
+    label = _label(field)
+    if len(label) == 1 and label[0].tag != cutter_tag:  # as most are
+        return _in_one_piece(without_marks(label[0].content))
     class_part, cutter = list[str](), list[str]()
     prefix, number, suffix = list[str](), list[str](), list[str]()
     half = class_part
-    for part in _label(field):
+    for part in label:
         if part.tag == cutter_tag:
             half = cutter
         half += (words := without_marks(part.content).split())
@@ -69,6 +71,11 @@ def _read(field: VarField) -> CallNumber | None:
             return None
         prefix, number = [], prefix
     return CallNumber(*map(" ".join, (class_part, cutter, prefix, number, suffix)))
+
+
+def _in_one_piece(text: str) -> CallNumber | None:
+    text = " ".join(text.split())
+    return CallNumber(text, "", "", text, "") if text else None
 
 
 def _label(field: VarField) -> list[Subfield]:
