@@ -30,16 +30,16 @@ class Copy:
     def get(self, id: str | int) -> SierraTransformable | None:
         """A bib with all that is attached to it, or None. The id can be in any form."""
         with self._database.read() as connection:
-            meant = lookup.resolve(connection, str(id), digits=self._digits)
-            if meant.type is not BIBS:
-                raise InputError(f"{id} is {meant}, not a bib. Use get_record() for it.")
-            return get_transformable(connection, meant.number)
+            ref = lookup.resolve(connection, str(id), digits=self._digits)
+            if ref.type is not BIBS:
+                raise InputError(f"{id} is {ref}, not a bib. Use get_record() for it.")
+            return get_transformable(connection, ref.number)
 
     def get_record(self, id: str | int, type: str | None = None) -> SierraRecord | None:
         """One record of any type, or None. `type`, such as "items", is for a bare number."""
         with self._database.read() as connection:
-            meant = lookup.resolve(connection, str(id), type=type, digits=self._digits)
-            return get_records(connection, meant.type, [meant.number]).get(meant.number)
+            ref = lookup.resolve(connection, str(id), type=type, digits=self._digits)
+            return get_records(connection, ref.type, [ref.number]).get(ref.number)
 
     def transformables(self, after: int = 0) -> Iterator[SierraTransformable]:
         """All that changed after a position, by bib number, streamed from one snapshot."""

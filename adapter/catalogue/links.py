@@ -4,7 +4,7 @@ from typing import Any
 
 from sqlalchemy import CTE, Connection, Row, func, literal, select
 
-from adapter.catalogue.lookup import Meant
+from adapter.catalogue.lookup import RecordRef
 from adapter.model import BIBS
 from adapter.store.schema import links, transformables
 
@@ -14,16 +14,16 @@ def feed_entry(connection: Connection, bib_id: int) -> Row[*tuple[Any, ...]] | N
     return connection.execute(query).first()
 
 
-def link_counts(connection: Connection, meant: Meant) -> dict[tuple[str, bool], int]:
+def link_counts(connection: Connection, ref: RecordRef) -> dict[tuple[str, bool], int]:
     """By the type at the other end, and whether the link has ended."""
-    its = _links_of(meant).c
-    counted = select(its.type, its.ended, func.count()).group_by(its.type, its.ended)
+    link = _links_of(ref).c
+    counted = select(link.type, link.ended, func.count()).group_by(link.type, link.ended)
     return {(name, ended): count for name, ended, count in connection.execute(counted)}
 
 
 def linked_ids(
     connection: Connection,
-    meant: Meant,
+    ref: RecordRef,
     type: str,
     *,
     limit: int,
@@ -31,18 +31,18 @@ def linked_ids(
     after: int = -1,
     skip: int = 0,
 ) -> list[int]:
-    its = _links_of(meant).c
-    query = select(its.id).where(its.type == type, its.ended == ended, its.id > after)
-    return list(connection.scalars(query.order_by(its.id).offset(skip).limit(limit)))
+    link = _links_of(ref).c
+    query = select(link.id).where(link.type == type, link.ended == ended, link.id > after)
+    return list(connection.scalars(query.order_by(link.id).offset(skip).limit(limit)))
 
 
-def _links_of(meant: Meant) -> CTE:
+def _links_of(ref: RecordRef) -> CTE:
     link = links.c
-    if meant.type is BIBS:
+    if ref.type is BIBS:
         query = select(link.record_type.label("type"), link.record_id.label("id"))
-        query = query.where(link.bib_id == meant.number)
+        query = query.where(link.bib_id == ref.number)
     else:
         query = select(literal(BIBS.name).label("type"), link.bib_id.label("id"))
-        query = query.where(link.record_type == meant.type.name, link.record_id == meant.number)
+        query = query.where(link.record_type == ref.type.name, link.record_id == ref.number)
     # Materialized, or a planner may walk every item in the catalogue to save itself a sort.
     return query.add_columns(link.deleted.label("ended")).cte().prefix_with("MATERIALIZED")

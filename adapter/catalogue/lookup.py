@@ -17,7 +17,9 @@ from adapter.store.schema import records, transformables
 log = logging.getLogger(__name__)
 
 
-class Meant(NamedTuple):
+class RecordRef(NamedTuple):
+    """Names one local record, which the copy may or may not have."""
+
     type: RecordType
     number: int
 
@@ -41,17 +43,17 @@ class _AnyCampus:
 
 def candidates(
     connection: Connection, text: str, *, type: str | None = None, digits: int | None = None
-) -> tuple[list[Meant], list[Meant]]:
+) -> tuple[list[RecordRef], list[RecordRef]]:
     """Every record that the text could mean, likeliest first, and those that the copy knows."""
     type = ids.type_name(type) if type else BIBS.name
     if re.fullmatch("[0-9]{1,12}", text) and type in RECORD_TYPES:
         # Not checked as an id, so that a record can be found however odd its number.
-        plain = Meant(RECORD_TYPES[type], int(text))
+        plain = RecordRef(RECORD_TYPES[type], int(text))
         if _known(connection, plain):
             return [plain], [plain]
     readings = ids.readings(text, type=type, digits=digits, campuses=_AnyCampus())
     possible = [
-        Meant(RECORD_TYPES[name], reading.number)
+        RecordRef(RECORD_TYPES[name], reading.number)
         for reading in readings
         if (name := reading.type or BIBS.name) in RECORD_TYPES and not reading.campus
     ]
@@ -60,14 +62,14 @@ def candidates(
         raise InputError(
             f"That id is {what}. The copy holds only local bibs, items, holdings and orders."
         )
-    known = [meant for meant in possible if _known(connection, meant)]
+    known = [ref for ref in possible if _known(connection, ref)]
     if not known:
         # Raises for a mistyped check digit, which would otherwise pass as a longer number.
         ids.parse(text, type=type, digits=digits)
     return possible, known
 
 
-def meanings(connection: Connection, id: str, type: str, digits: int | None) -> list[Meant]:
+def meanings(connection: Connection, id: str, type: str, digits: int | None) -> list[RecordRef]:
     """The readings that the copy knows, or else the likeliest."""
     possible, known = candidates(connection, id, type=type, digits=digits)
     return known or possible[:1]
@@ -75,41 +77,41 @@ def meanings(connection: Connection, id: str, type: str, digits: int | None) -> 
 
 def resolve(
     connection: Connection, text: str, *, type: str | None = None, digits: int | None = None
-) -> Meant:
+) -> RecordRef:
     """The one record meant: the reading that the copy knows, or else the likeliest."""
     possible, known = candidates(connection, text, type=type, digits=digits)
     if len(known) > 1:
-        listed = " or ".join(f"{meant} ({meant.id.strong_key})" for meant in known)
+        listed = " or ".join(f"{ref} ({ref.id.strong_key})" for ref in known)
         raise InputError(
             f"{text.strip()} could be {listed}; the copy holds each. "
             "Give the bare number with --type, or the length of your numbers with --digits."
         )
-    meant = (known or possible)[0]
-    if warning := ids.type_warning(meant.id, type or None):
+    ref = (known or possible)[0]
+    if warning := ids.type_warning(ref.id, type or None):
         log.warning(warning)
-    return meant
+    return ref
 
 
 def identified_json(
-    connection: Connection, meant: Meant, revision: int | None = None
+    connection: Connection, ref: RecordRef, revision: int | None = None
 ) -> bytes | None:
     """A bib's transformable, or another record with its links, with its `identifiers` block."""
-    view = View(connection, bibs=[meant.number], revision=revision)
+    view = View(connection, bibs=[ref.number], revision=revision)
     found = (
         [*view.transformables()]
-        if meant.type is BIBS
-        else [*view.records(meant.type, [meant.number]).values()]
+        if ref.type is BIBS
+        else [*view.records(ref.type, [ref.number]).values()]
     )
     if not found:
         return None
-    return b'%s,"identifiers":%s}' % (found[0].to_json()[:-1], encode(meant.id.identifiers))
+    return b'%s,"identifiers":%s}' % (found[0].to_json()[:-1], encode(ref.id.identifiers))
 
 
-def _known(connection: Connection, meant: Meant) -> bool:
-    if meant.type is BIBS:  # a transformable exists as soon as anything names the bib
-        query = select(transformables.c.bib_id).where(transformables.c.bib_id == meant.number)
+def _known(connection: Connection, ref: RecordRef) -> bool:
+    if ref.type is BIBS:  # a transformable exists as soon as anything names the bib
+        query = select(transformables.c.bib_id).where(transformables.c.bib_id == ref.number)
     else:
         query = select(records.c.id).where(
-            records.c.record_type == meant.type.name, records.c.id == meant.number
+            records.c.record_type == ref.type.name, records.c.id == ref.number
         )
     return connection.scalar(query) is not None

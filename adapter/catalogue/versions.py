@@ -11,7 +11,7 @@ from sqlalchemy import Connection, select
 
 from adapter.catalogue.field_changes import FieldChange, field_changes
 from adapter.catalogue.links import feed_entry
-from adapter.catalogue.lookup import Meant
+from adapter.catalogue.lookup import RecordRef
 from adapter.catalogue.past import Kept, Past
 from adapter.catalogue.transformables import SierraRecord
 from adapter.model import BIBS, RECORD_TYPES
@@ -44,12 +44,12 @@ class Version(msgspec.Struct):
 class Versions:
     """A bib's are those of its transformable. Another record's are counted from 1."""
 
-    def __init__(self, connection: Connection, meant: Meant, history: Kept) -> None:
+    def __init__(self, connection: Connection, ref: RecordRef, history: Kept) -> None:
         self._connection = connection
-        self._meant = meant
+        self._meant = ref
         self._history = history
         # Each version's number, time and revision.
-        self._listed = self._of_bib() if meant.type is BIBS else self._of_child()
+        self._listed = self._of_bib() if ref.type is BIBS else self._of_child()
 
     def __len__(self) -> int:
         return len(self._listed)
@@ -87,7 +87,9 @@ class Versions:
             .order_by(old.revision)
         )
         held = len(Past(self._connection, history.revision).records(kind, [id]))
-        times = [(history.earliest, history.revision)] * held + [tuple(row) for row in later]
+        times = [tuple(row) for row in later]
+        if held:
+            times.insert(0, (history.earliest, history.revision))
         return [(number, *time) for number, time in zip(count(1), times)]
 
     def _written(self) -> defaultdict[tuple[int, str], list[int]]:

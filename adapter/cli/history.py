@@ -34,9 +34,9 @@ def history(
     with database_for(settings) as database:
         warn_of_patron_data(database, settings)
         with database.read() as connection:
-            meant = resolve(connection, id, type=type, digits=settings.id_digits)
-            if not (versions := Versions(connection, meant, require_kept(connection))):
-                raise AdapterError(f"The copy has no {meant}, and its history has none either.")
+            ref = resolve(connection, id, type=type, digits=settings.id_digits)
+            if not (versions := Versions(connection, ref, require_kept(connection))):
+                raise AdapterError(f"The copy has no {ref}, and its history has none either.")
             for version in versions.read():
                 (print_json if as_json else _print_version)(version)
 

@@ -205,10 +205,10 @@ def _hiding_as_the_site_does(layout: Profile, settings: Settings) -> Profile:
 def _bib_numbers(database: Database, ids: Iterable[str], digits: int | None) -> set[int]:
     with database.read() as connection:
         found = [resolve(connection, id, digits=digits) for id in ids]
-    for meant in found:
-        if meant.type is not BIBS:
-            raise InputError(f"--bib takes bibs, not {meant}. Give the bib that it is on.")
-    return {meant.number for meant in found}
+    for ref in found:
+        if ref.type is not BIBS:
+            raise InputError(f"--bib takes bibs, not {ref}. Give the bib that it is on.")
+    return {ref.number for ref in found}
 
 
 def _warn_if_beyond_the_end(database: Database, after: int | None) -> None:

@@ -64,8 +64,8 @@ def fetch(
             wanted = [resolve(connection, text, type=type, digits=digits) for text in ids or ()]
         adapter.connect()
         outcomes, absent = Counter[str](), []
-        for kind in dict.fromkeys(meant.type for meant in wanted):
-            numbers, found = {meant.number for meant in wanted if meant.type is kind}, set[int]()
+        for kind in dict.fromkeys(ref.type for ref in wanted):
+            numbers, found = {ref.number for ref in wanted if ref.type is kind}, set[int]()
             outcomes += adapter.refetcher.read(by_ids(kind, sorted(numbers)), found)
             absent += [f"{kind.singular} {number}" for number in sorted(numbers - found)]
         if embargoed:

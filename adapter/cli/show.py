@@ -29,16 +29,16 @@ def show(
     with database_for(settings) as database:
         warn_of_patron_data(database, settings)
         with database.read() as connection:
-            meant = resolve(connection, id, type=type, digits=settings.id_digits)
-            document = identified_json(connection, meant, revision_for(database, connection, at))
+            ref = resolve(connection, id, type=type, digits=settings.id_digits)
+            document = identified_json(connection, ref, revision_for(database, connection, at))
     if document is None and at:
         raise AdapterError(
-            f"The copy had no {meant} at that time. To see when it had: "
-            f"sierra-adapter history {meant.number} --type {meant.type.name}"
+            f"The copy had no {ref} at that time. To see when it had: "
+            f"sierra-adapter history {ref.number} --type {ref.type.name}"
         )
     if document is None:
         raise AdapterError(
-            f"The copy has no {meant}. To ask Sierra for it: "
-            f"sierra-adapter fetch {meant.number} --type {meant.type.name}"
+            f"The copy has no {ref}. To ask Sierra for it: "
+            f"sierra-adapter fetch {ref.number} --type {ref.type.name}"
         )
     sys.stdout.buffer.write(indented(document) + b"\n")

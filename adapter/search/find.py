@@ -12,7 +12,7 @@ from sqlalchemy import Connection, select
 from adapter.catalogue import standard_numbers
 from adapter.catalogue.call_numbers import search_key
 from adapter.catalogue.fields import Fields
-from adapter.catalogue.lookup import Meant, candidates
+from adapter.catalogue.lookup import RecordRef, candidates
 from adapter.catalogue.readings import Bib, Item
 from adapter.catalogue.readings.shelving import shelf_call_numbers
 from adapter.catalogue.transformables import SierraRecord, get_records, links_of
@@ -83,8 +83,8 @@ def find(
     hits: dict[int, tuple[str, int | None]] = {}  # by bib: what matched, and on which item
     loose: list[int] = []
     with closing(_matches(connection, text, by, digits)) as matches:
-        for matched, meant, bib_ids in matches:
-            item = meant.number if meant.type is ITEMS else None
+        for matched, ref, bib_ids in matches:
+            item = ref.number if ref.type is ITEMS else None
             if item and not bib_ids and len(loose) < limit:
                 loose.append(item)
             for bib in bib_ids:
@@ -137,12 +137,12 @@ def queries(text: str, by: str | None) -> Iterator[tuple[str, Query]]:
 
 def _matches(
     connection: Connection, text: str, by: str | None, digits: int | None
-) -> Generator[tuple[str, Meant, list[int]], None, None]:
+) -> Generator[tuple[str, RecordRef, list[int]], None, None]:
     """Each record that matches, with the bibs that it leads to."""
     if by in (None, "id"):
         with suppress(InputError) if by is None else nullcontext():
-            for meant in candidates(connection, text, digits=digits)[1]:
-                yield "id", meant, _bibs_of(connection, meant.type, [meant.number])[meant.number]
+            for ref in candidates(connection, text, digits=digits)[1]:
+                yield "id", ref, _bibs_of(connection, ref.type, [ref.number])[ref.number]
     for matched, query in queries(text, by):
         with closing(search_index.matching(connection, query)) as batches:
             for batch in batches:
@@ -150,7 +150,7 @@ def _matches(
                 for kind in (ITEMS, BIBS):
                     ids = [id for id, is_item in found if is_item == (kind is ITEMS)]
                     for id, bib_ids in _bibs_of(connection, kind, ids).items():
-                        yield matched, Meant(kind, id), bib_ids
+                        yield matched, RecordRef(kind, id), bib_ids
 
 
 def _bibs_of(connection: Connection, kind: RecordType, ids: Sequence[int]) -> dict[int, list[int]]:

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from adapter.catalogue.feed import changes_after
 from adapter.catalogue.links import feed_entry, link_counts, linked_ids
-from adapter.catalogue.lookup import Meant, identified_json, meanings
+from adapter.catalogue.lookup import RecordRef, identified_json, meanings
 from adapter.catalogue.transformables import get_records
 from adapter.harvest.coverage import list_windows
 from adapter.model import BIBS, RECORD_TYPES, TypeName
@@ -76,12 +76,12 @@ def search(
 def attached(copy: Copy, id: Id, type: ChildName, after: After = 0, limit: Limit = 100) -> Response:
     """A bib's items, holdings or orders by number, for a bib that is too large to take whole."""
     with copy.database.read() as connection:
-        meant = _one(connection, copy, BIBS.name, id)
-        if not feed_entry(connection, meant.number):
-            raise _absent(meant)
-        ids = linked_ids(connection, meant, type, after=after, limit=limit + 1)
+        ref = _one(connection, copy, BIBS.name, id)
+        if not feed_entry(connection, ref.number):
+            raise _absent(ref)
+        ids = linked_ids(connection, ref, type, after=after, limit=limit + 1)
         found = get_records(connection, RECORD_TYPES[type], ids[:limit])
-        total = link_counts(connection, meant).get((type, False), 0)
+        total = link_counts(connection, ref).get((type, False), 0)
     records = [Raw(found[number].to_json()) for number in ids[:limit]]
     following = ids[limit - 1] if ids[limit:] else None
     return json_reply({"records": records, "total": total, "next": following})
@@ -101,24 +101,22 @@ def record(copy: Copy, type: ChildName, id: Id) -> Response:
 
 def _identified(copy: Source, type: str, id: str) -> Response:
     with copy.database.read() as connection:
-        meant = _one(connection, copy, type, id)
-        if document := identified_json(connection, meant):
+        ref = _one(connection, copy, type, id)
+        if document := identified_json(connection, ref):
             return Response(document, media_type="application/json")
-    raise _absent(meant)
+    raise _absent(ref)
 
 
-def _one(connection: Connection, copy: Source, type: str, id: str) -> Meant:
-    meant, *others = meanings(connection, id, type, copy.settings.id_digits)
-    if meant.type.name != type:
-        address = f"/api/{meant.type.name}/{meant.number}"
-        raise HTTPException(400, f"That id means {meant}, not one of the {type}. Use {address}.")
+def _one(connection: Connection, copy: Source, type: str, id: str) -> RecordRef:
+    ref, *others = meanings(connection, id, type, copy.settings.id_digits)
+    if ref.type.name != type:
+        address = f"/api/{ref.type.name}/{ref.number}"
+        raise HTTPException(400, f"That id means {ref}, not one of the {type}. Use {address}.")
     if others:
-        listed = " or ".join(map(str, [meant, *others]))
+        listed = " or ".join(map(str, [ref, *others]))
         raise HTTPException(409, f"That id could be {listed}. Give the bare number.")
-    return meant
+    return ref
 
 
-def _absent(meant: Meant) -> HTTPException:
-    return HTTPException(
-        404, f"The copy has no {meant}. `sierra-adapter fetch` asks Sierra for it."
-    )
+def _absent(ref: RecordRef) -> HTTPException:
+    return HTTPException(404, f"The copy has no {ref}. `sierra-adapter fetch` asks Sierra for it.")

@@ -8,7 +8,7 @@ from fastapi.responses import RedirectResponse
 from sqlalchemy import Connection
 
 from adapter import ids
-from adapter.catalogue.lookup import Meant, candidates, meanings
+from adapter.catalogue.lookup import RecordRef, candidates, meanings
 from adapter.errors import InputError
 from adapter.model import BIBS, ITEMS, TypeName
 from adapter.search.find import find
@@ -69,8 +69,8 @@ def search(request: Request, copy: Copy, q: str = "") -> Response:
                 possible = known = []  # it is a barcode too
             if len(known) == 1:
                 kind, number = known[0]
-                address = f"records/{number}{f'?type={kind.name}' * (kind is not BIBS)}"
-                return RedirectResponse(address, 303)
+                query = "" if kind is BIBS else f"?type={kind.name}"
+                return RedirectResponse(f"records/{number}{query}", 303)
             if known or (possible and index.current and not found.loose_items and _is_plain(q)):
                 return _choice(request, connection, known or possible[:1])
     code = 200 if found.results or found.loose_items else 404
@@ -100,7 +100,7 @@ def record_page(
 
 
 def _choice(
-    request: Request, connection: Connection, found: list[Meant], warning: str | None = None
+    request: Request, connection: Connection, found: list[RecordRef], warning: str | None = None
 ) -> Response:
     """Several records that an id could mean, or the one that it means and the copy lacks."""
     if len(found) > 1:

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Row, select
 from adapter.catalogue import past
 from adapter.catalogue.fields import LEADER_GROUP, Fields, FixedField, VarField
 from adapter.catalogue.links import feed_entry, link_counts, linked_ids
-from adapter.catalogue.lookup import Meant
+from adapter.catalogue.lookup import RecordRef
 from adapter.catalogue.readings import Item, read
 from adapter.catalogue.readings.shelving import shelf_call_numbers
 from adapter.catalogue.transformables import SierraRecord, get_records
@@ -29,7 +29,7 @@ VERSIONS_A_PAGE = 10
 class Entry:
     """A record, or the place of one that is only named by others."""
 
-    meant: Meant
+    ref: RecordRef
     fields: Fields
     summary: dict[str, str]
     modified: datetime | None
@@ -77,37 +77,35 @@ class RecordView:
 
 
 def view_record(
-    connection: Connection, meant: Meant, open_list: str, page: int
+    connection: Connection, ref: RecordRef, open_list: str, page: int
 ) -> RecordView | None:
     """The listing named `open_list` is opened at `page`, and the others at their first."""
-    [entry] = entries(connection, meant.type, [meant.number])
-    feed = feed_entry(connection, meant.number) if meant.type is BIBS else None
+    [entry] = entries(connection, ref.type, [ref.number])
+    feed = feed_entry(connection, ref.number) if ref.type is BIBS else None
     if not (entry.modified or feed):
         return None
-    counts, listings = link_counts(connection, meant), []
+    counts, listings = link_counts(connection, ref), []
     for ended in (False, True):
-        for kind in CHILD_TYPES if meant.type is BIBS else [BIBS]:
+        for kind in CHILD_TYPES if ref.type is BIBS else [BIBS]:
             if not (total := counts.get((kind.name, ended))):
                 continue
             name = f"ended-{kind.name}" if ended else kind.name
             pages = math.ceil(total / ROWS_A_PAGE)
             at = min(page, pages) if name == open_list else 1
             skip = (at - 1) * ROWS_A_PAGE
-            ids = linked_ids(
-                connection, meant, kind.name, ended=ended, skip=skip, limit=ROWS_A_PAGE
-            )
+            ids = linked_ids(connection, ref, kind.name, ended=ended, skip=skip, limit=ROWS_A_PAGE)
             shown = entries(connection, kind, ids)
             listings.append(Listing(name, kind, ended, total, at, pages, skip + 1, shown))
     for leader in entry.fields.group(LEADER_GROUP):
         leader.marc_tag = leader.marc_tag or "LDR"
     # Sierra often sends the leader last.
     variable = sorted(entry.fields.variable, key=lambda field: field.marc_tag != "LDR")
-    history = _history(connection, meant, page if open_list == HistoryListing.name else 1)
+    history = _history(connection, ref, page if open_list == HistoryListing.name else 1)
     return RecordView(entry, feed, listings, variable, entry.fields.fixed, history)
 
 
-def _history(connection: Connection, meant: Meant, page: int) -> HistoryListing | None:
-    if not ((kept := past.kept(connection)) and (versions := Versions(connection, meant, kept))):
+def _history(connection: Connection, ref: RecordRef, page: int) -> HistoryListing | None:
+    if not ((kept := past.kept(connection)) and (versions := Versions(connection, ref, kept))):
         return None
     pages = math.ceil(len(versions) / VERSIONS_A_PAGE)
     skip = ((page := min(page, pages)) - 1) * VERSIONS_A_PAGE
@@ -116,10 +114,10 @@ def _history(connection: Connection, meant: Meant, page: int) -> HistoryListing 
     return HistoryListing(len(versions), page, pages, skip + 1, shown[::-1])
 
 
-def with_same_number(connection: Connection, meant: Meant) -> list[Entry]:
+def with_same_number(connection: Connection, ref: RecordRef) -> list[Entry]:
     """Records of other types with the same number, since each type counts for itself."""
-    others = (kind for kind in RECORD_TYPES.values() if kind is not meant.type)
-    found = (entries(connection, kind, [meant.number])[0] for kind in others)
+    others = (kind for kind in RECORD_TYPES.values() if kind is not ref.type)
+    found = (entries(connection, kind, [ref.number])[0] for kind in others)
     return [entry for entry in found if entry.modified]
 
 
@@ -146,6 +144,6 @@ def entries(connection: Connection, kind: RecordType, ids: list[int]) -> list[En
             modified = vanished.get(id)
             mark = "vanished" if modified else "not harvested"
         facts = summary(reading, call_numbers.get(id))
-        return Entry(Meant(kind, id), reading.fields, facts, modified, mark)
+        return Entry(RecordRef(kind, id), reading.fields, facts, modified, mark)
 
     return [entry(id) for id in ids]

@@ -11,7 +11,7 @@ import pytest
 from sqlalchemy import func, select
 
 from adapter.catalogue import past
-from adapter.catalogue.lookup import Meant
+from adapter.catalogue.lookup import RecordRef
 from adapter.catalogue.versions import Versions
 from adapter.errors import InputError
 from adapter.harvest import history
@@ -52,7 +52,9 @@ class Library:
 
     def versions(self, id, kind=BIBS):
         with self.database.read() as connection:
-            return list(Versions(connection, Meant(kind, int(id)), past.kept(connection)).read())
+            return list(
+                Versions(connection, RecordRef(kind, int(id)), past.kept(connection)).read()
+            )
 
     def rows(self):
         with self.database.read() as connection:

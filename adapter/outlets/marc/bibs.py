@@ -102,5 +102,5 @@ def _brief_fields(bib: Fields, tags: set[str]) -> list[Field]:
 
 
 def _has_vanished(connection: Connection, found: SierraTransformable) -> bool:
-    its = (records.c.record_type == BIBS.name) & (records.c.id == int(found.sierra_id))
-    return bool(connection.scalar(select(records.c.vanished).where(its)))
+    this_bib = (records.c.record_type == BIBS.name) & (records.c.id == int(found.sierra_id))
+    return bool(connection.scalar(select(records.c.vanished).where(this_bib)))
