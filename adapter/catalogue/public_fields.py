@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import to_builtins
 
-from adapter.catalogue.fields import LEADER_GROUP, Fields, Subfield, VarField
+from adapter.catalogue.fields import LEADER_GROUP, Fields, VarField
 from adapter.catalogue.transformables import SierraRecord
 from adapter.model import BIBS, HOLDINGS, ITEMS
 
@@ -86,24 +86,23 @@ def _public_members(whole: dict[str, Any]) -> dict[str, Any]:
 
 
 def _public_variable(fields: list[VarField], type_name: str) -> list[VarField]:
-    kept: list[VarField] = []
-    private_twins: set[str] = set()
-    staff_groups = STAFF_GROUPS[type_name]
+    kept, private = list[VarField](), list[VarField]()
+    staff_groups, has_880 = STAFF_GROUPS[type_name], False
     for field in fields:
         group = field.field_tag
         if group in staff_groups:
-            private_twins.add(_twin_link(field))
+            private.append(field)
         elif field.marc_tag in _ORDINARY_TAGS and group != _CALL_NUMBER_GROUP:  # as most are
             kept.append(field)
         elif _is_private(field, tag := _tag(field), type_name):
-            private_twins.add(_twin_link(field))
+            private.append(field)
         else:
             if tag in _PRIVATE_X or group == _CALL_NUMBER_GROUP:
                 _remove_x(field)
             kept.append(field)
-    private_twins.discard("")
-    if private_twins:
-        return [field for field in kept if _twin_link(field) not in private_twins]
+            has_880 = has_880 or field.marc_tag == _OTHER_SCRIPT
+    if has_880 and (twins := set(filter(None, map(_twin_link, private)))):
+        return [f for f in kept if f.marc_tag != _OTHER_SCRIPT or _twin_link(f) not in twins]
     return kept
 
 
@@ -117,11 +116,9 @@ def _remove_x(field: VarField) -> None:
     if field.content:
         field.content = _without_marked_x(field.content)
     if field.subfields:
-        field.subfields = [
-            Subfield(part.tag, _without_marked_x(part.content)) if "|" in part.content else part
-            for part in field.subfields
-            if part.tag != "x"
-        ]
+        field.subfields = [part for part in field.subfields if part.tag != "x"]
+        for part in field.subfields:
+            part.content = _without_marked_x(part.content)
 
 
 def _without_marked_x(text: str) -> str:
