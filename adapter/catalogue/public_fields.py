@@ -27,9 +27,7 @@ _PRIVATE_IF_FIRST_INDICATOR_IS_0 = frozenset(["361", "541", "542", "561", "583",
 # In these, as in a call number, subfield x is a note that is not public.
 _PRIVATE_X = frozenset(["", "361", "526", "583", *map(str, range(852, 879)), "885"])
 _OTHER_SCRIPT = "880"
-_ORDINARY_TAGS = frozenset(f"{number:03}" for number in range(900)).difference(
-    _PRIVATE_IF_FIRST_INDICATOR_IS_0, _PRIVATE_X, [_OTHER_SCRIPT]
-)
+_PLAIN_TAGS = frozenset(f"{number:03}" for number in range(900)) - _PRIVATE_X - {_OTHER_SCRIPT}
 _MARKED_X = re.compile(r"\|x.*?(?=\|[a-z0-9]|\Z)", re.DOTALL)
 
 # `marc` repeats the variable fields.
@@ -86,14 +84,19 @@ def _public_members(whole: dict[str, Any]) -> dict[str, Any]:
 
 
 def _public_variable(fields: list[VarField], type_name: str) -> list[VarField]:
-    kept, private = list[VarField](), list[VarField]()
+    kept: list[VarField] = []
+    private: list[VarField] = []
     staff_groups, has_880 = STAFF_GROUPS[type_name], False
     for field in fields:
         group = field.field_tag
         if group in staff_groups:
             private.append(field)
-        elif field.marc_tag in _ORDINARY_TAGS and group != _CALL_NUMBER_GROUP:  # as most are
-            kept.append(field)
+        elif (
+            field.marc_tag in _PLAIN_TAGS
+            and group != _CALL_NUMBER_GROUP
+            and (field.ind1 != "0" or field.marc_tag not in _PRIVATE_IF_FIRST_INDICATOR_IS_0)
+        ):
+            kept.append(field)  # as most are, so this saves much time
         elif _is_private(field, tag := _tag(field), type_name):
             private.append(field)
         else:

@@ -8,6 +8,7 @@ from typing import BinaryIO
 from sqlalchemy import Connection, select
 
 from adapter.catalogue.feed import last_position
+from adapter.catalogue.transformables import BIBS_A_BATCH
 from adapter.catalogue.view import View
 from adapter.ids import RecordId
 from adapter.model import BIBS, HOLDINGS
@@ -83,7 +84,7 @@ def export(
         for record in written:
             stream.write(record)
             exported.records += 1
-        for message in _left_out(view, awaited, public):
+        for message in _left_out(view, sorted(awaited), public):
             warn(message)
         exported.lacking = 0 if changed else len(awaited)
     # Not written after a failure, so that half an export is not well-formed.
@@ -99,15 +100,16 @@ def _asked_for(view: View) -> set[int]:
     return set(view.bibs) if view.after is None else set()
 
 
-def _left_out(view: View, ids: Collection[int], public: bool) -> Iterator[str]:
+def _left_out(view: View, ids: list[int], public: bool) -> Iterator[str]:
     verb = "is" if view.revision is None else "was then"
-    for id in sorted(ids):
-        bib, key = view.records(BIBS, [id]).get(id), RecordId(BIBS.name, id).strong_key
-        if bib and not bib.deleted:
-            remedy = "" if public else " --suppressed includes it."
-            yield f"Left out {key}, which {verb} suppressed.{remedy}"
-        elif not view.changed:  # where there is nothing to bring back, nothing is missed
-            yield f"Left out {key}, which {verb} {'deleted' if bib else 'not in the copy'}."
+    for start in range(0, len(ids), BIBS_A_BATCH):
+        found = view.records(BIBS, batch := ids[start : start + BIBS_A_BATCH])
+        for id in batch:
+            opening = f"Left out {RecordId(BIBS.name, id)}, which {verb}"
+            if id in found and not found[id].deleted:
+                yield f"{opening} suppressed.{'' if public else ' --suppressed includes it.'}"
+            elif not view.changed:  # where there is nothing to bring back, nothing is missed
+                yield f"{opening} {'deleted' if id in found else 'not in the copy'}."
 
 
 def _as_iso2709(

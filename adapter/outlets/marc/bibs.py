@@ -13,12 +13,14 @@ from adapter.ids import RecordId
 from adapter.model import BIBS, ITEMS
 from adapter.outlets.marc.profile import Profile
 from adapter.outlets.marc.record import BLANKS, Field, MarcRecord, data_field
-from adapter.outlets.marc.stored import Warn, leader, tagged_fields, warn_of_unread
+from adapter.outlets.marc.stored import TAGS, Warn, leader, tagged_fields, warn_of_unread
 from adapter.store.schema import records
 
 _USUAL_LEADER = "00000nam a2200000uu 4500"
 _LENGTH_OF_008 = 40
 _LEADER_IN_008 = re.compile("[a-z ][a-z]{2}[ -~]{3}")
+# By tag, but notes, subjects and local fields keep their order, as in Sierra's exports.
+_PLACES = {tag: int(tag[0]) * 100 if tag[0] in "569" else int(tag) for tag in TAGS}
 _ISSN = re.compile(r"(?:ISSN:? *)?[0-9]{4}-?[0-9]{3}[0-9Xx](?![0-9Xx-])")
 
 
@@ -52,16 +54,11 @@ def _record(
     if not (deleted or bib.variable or own):
         bib.unread.append("a title or any variable field")
     added = [field for rule in profile.bib_fields if (field := rule.field(bib, bib))]
-    fields = sorted(added + [field for field in own if field[0] not in profile.dropped], key=_place)
+    fields = added + [field for field in own if field[0] not in profile.dropped]
+    fields.sort(key=lambda field: _PLACES[field[0]])
     warn_of_unread(bib, warn)
     id = RecordId(BIBS.name, int(bib.record.id))
     return MarcRecord(id, leader(bib, _spare_leader(bib), deleted=deleted), fields, items)
-
-
-def _place(field: Field) -> str:
-    """By tag, but notes, subjects and local fields keep their order, as in Sierra's exports."""
-    tag = field[0]
-    return tag[0] if tag[0] in "569" else tag
 
 
 def _spare_leader(bib: Fields) -> str:

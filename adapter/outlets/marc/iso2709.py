@@ -1,12 +1,15 @@
 """Writes a record as ISO 2709, whose lengths have a fixed number of digits."""
 
-from adapter.outlets.marc.record import MarcRecord
+from functools import cache
+from itertools import accumulate
+
+from adapter.outlets.marc.record import Field, MarcRecord
 
 _LARGEST_RECORD = 99_999
 _LARGEST_FIELD = 9_999
 _LEADER, _ENTRY = 24, 12  # the bytes of the leader, and of a field's line in the directory
-_ENTRY_FORMAT = "%s%04d%05d"  # its tag, length and offset
 _FIELD_END, _RECORD_END = b"\x1e", b"\x1d"
+_four_digits, _five_digits = cache("{:04}".format), cache("{:05}".format)  # a length, and an offset
 
 
 class TooLarge(Exception):
@@ -15,32 +18,34 @@ class TooLarge(Exception):
 
 def encode(record: MarcRecord) -> tuple[bytes, int]:
     """The record with as many items as fit, and how many did not."""
-    fields = [(tag, text.encode() + _FIELD_END) for tag, text in record.fields]
-    size = _LEADER + len(_FIELD_END + _RECORD_END)
-    for tag, data in fields:
-        if len(data) > _LARGEST_FIELD:
-            raise TooLarge(f"its {tag} has {len(data):,} bytes; the limit is {_LARGEST_FIELD:,}")
-        size += _ENTRY + len(data)
-    if size > _LARGEST_RECORD:
-        raise TooLarge(f"it has {size:,} bytes, and the limit is {_LARGEST_RECORD:,}")
+    fields = [*record.fields, *record.items]
+    try:
+        return _assemble(record.leader, fields), 0
+    except TooLarge:
+        room = _LARGEST_RECORD - len(_assemble(record.leader, record.fields))
+    fitting = [*record.fields]
     for tag, text in record.items:
-        if len(data := text.encode() + _FIELD_END) > _LARGEST_FIELD:
+        if (length := len(text.encode() + _FIELD_END)) > _LARGEST_FIELD:
             continue
-        if size + _ENTRY + len(data) > _LARGEST_RECORD:
+        if (room := room - _ENTRY - length) < 0:
             break
-        size += _ENTRY + len(data)
-        fields.append((tag, data))
-    left_out = len(record.fields) + len(record.items) - len(fields)
-    return _assemble(record.leader, fields, size), left_out
+        fitting.append((tag, text))
+    return _assemble(record.leader, fitting), len(fields) - len(fitting)
 
 
-def _assemble(leader: str, fields: list[tuple[str, bytes]], size: int) -> bytes:
-    base = _LEADER + _ENTRY * len(fields) + len(_FIELD_END)
-    entries: list[str | int] = []
-    offset = 0
-    for tag, data in fields:
-        entries += tag, len(data), offset
-        offset += len(data)
-    directory = _ENTRY_FORMAT * len(fields) % tuple(entries)  # at once, which is much quicker
+def _assemble(leader: str, fields: list[Field]) -> bytes:
+    """Each step takes all the fields at once, which is much quicker than a loop."""
+    tags, texts = zip(*fields, strict=True) if fields else ((), ())
+    body = _FIELD_END.decode().join([*texts, ""]).encode()
+    lengths = [len(data) + 1 for data in body.split(_FIELD_END)[:-1]]
+    if (longest := max(lengths, default=0)) > _LARGEST_FIELD:
+        tag = tags[lengths.index(longest)]
+        raise TooLarge(f"its {tag} has {longest:,} bytes; the limit is {_LARGEST_FIELD:,}")
+    base = _LEADER + _ENTRY * len(tags) + len(_FIELD_END)
+    if (size := base + len(body) + len(_RECORD_END)) > _LARGEST_RECORD:
+        raise TooLarge(f"it has {size:,} bytes, and the limit is {_LARGEST_RECORD:,}")
+    offsets = accumulate(lengths, initial=0)
+    entries = zip(tags, map(_four_digits, lengths), map(_five_digits, offsets), strict=False)
+    directory = "".join(map("".join, entries))
     head = f"{size:05}{leader[5:12]}{base:05}{leader[17:]}{directory}".encode()
-    return b"".join([head, _FIELD_END, *[data for _, data in fields], _RECORD_END])
+    return head + _FIELD_END + body + _RECORD_END
