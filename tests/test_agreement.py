@@ -85,8 +85,9 @@ def compare_items(library):
         status = f"{row['status']}, due {due}" if due else row["status"]
         page = library.record_page(number)
         assert page.get("Status") == status
-        for name in ("call_number", "volume", "barcode"):
-            assert page.get(name.capitalize().replace("_", " ")) == (row[name] or None)
+        assert page.get("Barcode") == (row["barcode"] or None)
+        label = " ".join(filter(None, (row["call_number"], row["volume"])))
+        assert page.get("Call number", "") == label
         assert "|" not in (row["call_number"] or "")
 
         found = library.site.get("/api/search", params={"q": f"/v6/items/{number[1:-1]}"}).json()

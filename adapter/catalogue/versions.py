@@ -46,7 +46,7 @@ class Versions:
 
     def __init__(self, connection: Connection, ref: RecordRef, history: Kept) -> None:
         self._connection = connection
-        self._meant = ref
+        self._ref = ref
         self._history = history
         # Each version's number, time and revision.
         self._listed = self._of_bib() if ref.type is BIBS else self._of_child()
@@ -70,16 +70,16 @@ class Versions:
         rows = self._connection.execute(
             select(old.version, history_writes.c.seen, old.revision)
             .join(history_writes, history_writes.c.revision == old.revision)
-            .where(old.bib_id == self._meant.number, old.revision > history.revision)
+            .where(old.bib_id == self._ref.number, old.revision > history.revision)
             .order_by(old.revision)
         ).all()
-        first = rows[0] if rows else feed_entry(self._connection, self._meant.number)
+        first = rows[0] if rows else feed_entry(self._connection, self._ref.number)
         held = [(first.version, history.earliest, history.revision)] if first else []
         later = [((version or 0) + 1, seen, revision) for version, seen, revision in rows]
         return [version for version in held if version[0]] + later
 
     def _of_child(self) -> list[tuple[int, datetime, int]]:
-        history, old, (kind, id) = self._history, history_records.c, self._meant
+        history, old, (kind, id) = self._history, history_records.c, self._ref
         later = self._connection.execute(
             select(history_writes.c.seen, old.revision)
             .join(history_writes, history_writes.c.revision == old.revision)
@@ -94,7 +94,7 @@ class Versions:
 
     def _written(self) -> defaultdict[tuple[int, str], list[int]]:
         """By revision and type, the ids that were written, of all that were ever on this record."""
-        old, (kind, number) = history_records.c, self._meant
+        old, (kind, number) = history_records.c, self._ref
         query = select(old.revision, old.record_type, old.id)
         query = query.where(old.revision > self._history.revision)
         queries = [query.where(old.record_type == kind.name, old.id == number)]
@@ -108,12 +108,12 @@ class Versions:
         return written
 
     def _changes(self, name: str, ids: list[int], revision: int) -> Iterator[RecordChange]:
-        kind, bib = RECORD_TYPES[name], str(self._meant.number)
+        kind, bib = RECORD_TYPES[name], str(self._ref.number)
         were, are = (Past(self._connection, r).records(kind, ids) for r in (revision - 1, revision))
         for id in sorted(ids):
             was, now = were.get(id), are.get(id)
             was_here, is_here = (
-                bool(record and (kind is self._meant.type or bib in record.bib_ids))
+                bool(record and (kind is self._ref.type or bib in record.bib_ids))
                 for record in (was, now)
             )
             if was_here or is_here:  # else it changed while it was on other bibs

@@ -12,8 +12,7 @@ def summary(reading: Reading, shelf_call_number: str | None) -> dict[str, str]:
             facts = {"Title": bib.title, "Author": bib.author, "Year": bib.publish_year}
         case Item() as item:
             facts = {
-                "Call number": shelf_call_number,
-                "Volume": item.volume,
+                "Call number": " ".join(filter(None, (shelf_call_number, item.volume))),
                 "Barcode": item.barcode,
                 "Location": item.location_name or item.location_code,
                 "Status": with_due_date(item.status, item.due_date),
