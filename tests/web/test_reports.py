@@ -26,7 +26,7 @@ def test_a_search_answers_as_find_does_and_follows_an_edit(rig, visit, cli):
     reply = site.get("/api/search", params={"q": "32000001"}).json()
     assert reply["results"] == [json.loads(cli("find", "32000001", "--json", env=rig.env()).out)]
     page = site.get("/search", params={"q": "32000001"})
-    assert "matched barcode b1000001x Item i20000017 · 32000001 · main · available" in words(page)
+    assert "matched barcode b1000001x Item i20000017 · 32000001 · main · Available" in words(page)
     assert "<script>alert" not in page.text
     assert "2 bibs match" in words(
         site.get("/search", params={"q": A})
