@@ -170,6 +170,9 @@ def run(url, monkeypatch, capsysbinary):
     monkeypatch.setenv("ADAPTER_KEEP_BORROWERS", "true")
     monkeypatch.setenv("ADAPTER_MARC_PROFILE", "site.toml")
     app = get_command(make_app("export", "report"))
+    # Opened once, since compiling the same queries for each command would take most of the time.
+    database = open_database(url)
+    monkeypatch.setattr("adapter.cli.database.open_database", lambda *_, **__: database)
 
     def run(*arguments):
         try:
@@ -180,7 +183,8 @@ def run(url, monkeypatch, capsysbinary):
         return capsysbinary.readouterr().out
 
     run.commands = app.commands
-    return run
+    yield run
+    database.close()
 
 
 def combinations(command, *, but=()):
