@@ -5,16 +5,20 @@ class AdapterError(Exception):
     """The work could not be completed."""
 
     exit_status = 1
+    kind = "error"  # the cause in one word, for metrics
 
 
 class InputError(AdapterError, ValueError):
     """Bad usage, settings or input: trying again unchanged cannot help."""
 
     exit_status = 2
+    kind = "settings"
 
 
 class StoreError(AdapterError):
     """The database cannot be used at the moment."""
+
+    kind = "storage"
 
 
 class NoCopy(InputError):

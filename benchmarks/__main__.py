@@ -17,6 +17,7 @@ from benchmarks import (
     publishing,
     recovery,
     ticks,
+    week,
 )
 
 
@@ -27,6 +28,7 @@ def main() -> None:
         "privacy": backfill.patron_rule,
         "scale": backfill.scale,
         "quiet": ticks.quiet_tick,
+        "week": week.busy_week,
         "checkout": ticks.one_checkout,
         "history": keeping.changed_pages,
         "edit": ticks.edit_during_backfill,

@@ -66,9 +66,14 @@ def timed(*command: str, settings: dict[str, str], allowed: tuple[int, ...] = (0
 
 
 @contextmanager
-def service(settings: dict[str, str], log: Any = None) -> Iterator[subprocess.Popen[bytes]]:
+def service(
+    settings: dict[str, str], log: Any = None, *flags: str
+) -> Iterator[subprocess.Popen[bytes]]:
     """`run --backfill` in a process of its own, until the block ends."""
-    command, env = [*ADAPTER, "run", "--backfill"], {"ADAPTER_LISTEN": "127.0.0.1:0"} | settings
+    command, env = (
+        [*ADAPTER, "run", "--backfill", *flags],
+        {"ADAPTER_LISTEN": "127.0.0.1:0"} | settings,
+    )
     with (
         tempfile.TemporaryDirectory() as folder,
         subprocess.Popen(

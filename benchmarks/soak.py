@@ -13,9 +13,11 @@ import sys
 import tempfile
 import threading
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -38,12 +40,14 @@ SETTINGS = {
     "ADAPTER_REQUEST_TIMEOUT": "1s",
     "ADAPTER_LISTEN": "off",
 }
+_OVERLAP_SECONDS = 3
 
 
 @dataclass
 class Result:
     edits: int
     kills: int
+    exits: dict[int, int]  # of one-off runs, by status
     replies: int
     faults: int
     exports: int
@@ -92,6 +96,36 @@ class Consumer:
         return joined_records(self._mirror.values())
 
 
+class Runs(ExitStack):
+    """Services that must stay up, or one-off runs that are started whether or not one is going."""
+
+    def __init__(self, env: dict[str, str], log: Any, *, cron: bool) -> None:
+        super().__init__()
+        self._env, self._log, self._cron = env, log, cron
+        self._shared = env["ADAPTER_DATABASE_URL"].startswith("postgres")
+        self._running: list[subprocess.Popen[bytes]] = []
+        self._overlap_at = 0.0
+        self.exits = Counter[int]()
+
+    def keep_going(self) -> None:
+        for ended in [process for process in self._running if process.poll() is not None]:
+            allowed = (0, 1) if self._shared else (0, 1, 2)  # SQLite refuses a second run
+            assert self._cron and ended.returncode in allowed, f"one died: {ended.returncode}"
+            self.exits[ended.returncode] += 1
+            self._running.remove(ended)
+        wanted = 2 if (time.monotonic() > self._overlap_at if self._cron else self._shared) else 1
+        while len(self._running) < wanted:
+            flags = ["--once"] if self._cron else []
+            self._running.append(self.enter_context(service(self._env, self._log, *flags)))
+            self._overlap_at = time.monotonic() + _OVERLAP_SECONDS
+
+    def kill_one(self, dice: random.Random) -> None:
+        self.keep_going()
+        victim = self._running.pop(dice.randrange(len(self._running)))
+        victim.kill()
+        victim.wait()
+
+
 def soak(
     url: str,
     *,
@@ -99,9 +133,10 @@ def soak(
     edits: int,
     kills: int,
     seed: int = 0,
+    cron: bool = False,
     **settings: str,
 ) -> Result:
-    """On PostgreSQL two replicas run, and either may be the one that is killed."""
+    """On PostgreSQL two replicas run, and either may be killed. `cron` has one-off runs instead."""
     began, dice = time.monotonic(), random.Random(seed)
     catalogue = Catalogue.seeded(records, seed=seed, utc_offset=-7)
     faults = Faults(rate=0.2, kinds=FAULT_KINDS, seed=seed, retry_after=0, hang_seconds=3)
@@ -114,16 +149,14 @@ def soak(
         env = environment(sierra.env | SETTINGS | settings | {"ADAPTER_DATABASE_URL": url})
         consumer, made = Consumer(env, folder), 0
 
-        def start() -> subprocess.Popen[bytes]:
-            return stack.enter_context(service(env | host_clock.env, log))
-
         def consume() -> None:
             while not editing_done.wait(3):
                 consumer.catch_up()
 
-        log = stack.enter_context(Path(os.environ.get("SOAK_LOG", os.devnull)).open("ab"))
+        log_file = Path(os.environ.get("SOAK_LOG", Path(folder, "log")))
+        log = stack.enter_context(log_file.open("wb"))
         editing_done = threading.Event()
-        services = [start() for _ in range(2 if url.startswith("postgres") else 1)]
+        runs = stack.enter_context(Runs(env | host_clock.env, log, cron=cron))
         with ThreadPoolExecutor() as pool, ExitStack() as editing:
             editing.callback(editing_done.set)
             consuming = pool.submit(consume)
@@ -135,20 +168,17 @@ def soak(
                     catalogue.churn(batch := min(150, share - made))
                     made += batch
                     time.sleep(0.1)
-                    assert all(process.poll() is None for process in services), "one died"
+                    runs.keep_going()
                 trouble.make_some()
                 if kill == kills // 10 + 1:
                     trouble.delete_many()
-                victim = services.pop(dice.randrange(len(services)))
-                victim.kill()
-                victim.wait()
-                services.append(start())
+                runs.kill_one(dice)
         consuming.result()
 
         # A census cannot vouch for a record that its own listing leaves out.
         faults.kinds = [kind for kind in FAULT_KINDS if kind != "left-out"]
         source, quiet_since = catalogue.state(), time.monotonic()
-        verified = _wait_until_verified(url, quiet_since + 400)
+        verified = _wait_until_verified(url, runs, quiet_since + 400)
         verifying = time.monotonic() - quiet_since
         consumer.catch_up()
         ours, theirs = _without_content(consumer.state()), _without_content(source)
@@ -157,9 +187,11 @@ def soak(
         consumer.catch_up()
         (whole := Consumer(env, folder)).catch_up()
         stats = sierra.stats()
+        assert b"Traceback" not in log_file.read_bytes(), "one crashed; set SOAK_LOG to see how"
     return Result(
         edits=made,
         kills=kills,
+        exits=dict(runs.exits),
         replies=int(stats["requests"]),
         faults=int(stats["faults"]),
         exports=consumer.exports,
@@ -175,7 +207,7 @@ def soak(
     )
 
 
-def _wait_until_verified(url: str, deadline: float) -> bool:
+def _wait_until_verified(url: str, runs: Runs, deadline: float) -> bool:
     """Until each type has ended two more censuses, and is known to have no difference."""
 
     def agrees(name: str, found: TypeStatus) -> bool:
@@ -186,6 +218,7 @@ def _wait_until_verified(url: str, deadline: float) -> bool:
     with closing(open_database(url)) as database:
         ended: dict[str, set[object]] = {name: set() for name in Settings().record_types}
         while time.monotonic() < deadline:
+            runs.keep_going()
             types = read_status(database, Settings()).types
             if all([agrees(name, found) for name, found in types.items()]):  # noqa: C419
                 return True
@@ -207,14 +240,17 @@ def _without_content(state: dict[str, Any]) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.soak", description=__doc__)
     parser.add_argument("--database", nargs="+", default=["sqlite", "postgres"])
+    parser.add_argument(
+        "--way", nargs="+", choices=["service", "cron"], default=["service", "cron"]
+    )
     for name, default in {"records": 20_000, "edits": 300_000, "kills": 150, "seed": 0}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = vars(parser.parse_args())
     passed = True
-    for kind in options.pop("database"):
+    for kind, way in product(options.pop("database"), options.pop("way")):
         with new_database(kind) as url:
-            result = soak(url, **options)
-        print(kind, "passed:" if result.passed else "FAILED:", result, flush=True)
+            result = soak(url, cron=way == "cron", **options)
+        print(kind, way, "passed:" if result.passed else "FAILED:", result, flush=True)
         passed &= result.passed
     sys.exit(not passed)
 

@@ -12,7 +12,7 @@ from adapter.harvest.coverage import list_windows
 from adapter.harvest.stored import latest_revision
 from adapter.model import BIBS, ITEMS
 from adapter.process.tasks import Tasks
-from adapter.service.forever import run_service
+from adapter.service.loop import run_service
 from adapter.service.once import run_once
 from adapter.service.wiring import Adapter
 from adapter.settings.values import TYPE_NAMES

@@ -4,14 +4,16 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import closing, contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from adapter.settings import Settings
 from adapter.settings.values import variable
 from adapter.status.read import read_status
+from adapter.store import state
 from adapter.store.opening import open_database
 from adapter.times import BEGINNING
 
@@ -24,6 +26,24 @@ def wait_for(condition, seconds=30):
         time.sleep(0.05 + 2 * (time.monotonic() - began))  # leave most time to what is awaited
         began = time.monotonic()
     return value
+
+
+def start_downstream(tasks, database, settings):
+    """The outlets and derived tables, as the service runs them."""
+    from adapter.service import downstream
+
+    for chore in downstream.chores(database, settings, tasks.stop):
+        tasks.start(partial(chore.repeat, database, 1, tasks.stop))
+
+
+def catch_up_downstream(database, settings):
+    """The same, as a one-off run ends them."""
+    from adapter.service import downstream
+
+    for chore in downstream.chores(database, settings, stop := threading.Event(), once=True):
+        chore.last_round.set()
+        chore.repeat(database, 1, stop)
+        assert not chore.error
 
 
 class Rig:
@@ -98,6 +118,15 @@ class Rig:
         process.log = Path(path).read_text
         self._stack.callback(lambda: (process.kill(), process.wait()))
         return process
+
+    def later(self, time):
+        """Let it pass, in Sierra and on the copy's steady clock."""
+        self.catalogue.skew += time
+        with self.database.write() as connection:
+            clock = state.get(connection, "clock")
+            state.put(
+                connection, "clock", clock | {"steady": clock["steady"] + time.total_seconds()}
+            )
 
     def status(self, **options):
         return read_status(self.database, self.settings(**options))

@@ -4,8 +4,8 @@ from itertools import count
 
 import pytest
 
-from adapter.audit import census, differences, repair
-from adapter.harvest import merger, scheduler, walks, workers
+from adapter.audit import census, differences
+from adapter.harvest import doubts, merger, scheduler, walks, workers
 from adapter.sierra import pager
 from adapter.store import sqlite, steady_clock
 from tests.whole_loop import Game
@@ -17,20 +17,21 @@ GAMES = 10
 def play(tmp_path, monkeypatch):
     monkeypatch.setattr(sqlite, "_WRITER_PRAGMAS", ("synchronous = OFF",))
     urls = (f"sqlite:///{tmp_path}/{number}.db" for number in count())
-    return lambda seed: Game(next(urls), seed, monkeypatch).play()
+    return lambda seed, once=False: Game(next(urls), seed, monkeypatch, once).play()
 
 
+@pytest.mark.parametrize("once", [False, True], ids=["service", "cron"])
 @pytest.mark.parametrize("seed", range(GAMES))
-def test_the_copy_converges_and_no_census_passes_a_wrong_record(play, seed):
-    play(seed)
+def test_the_copy_converges_and_no_census_passes_a_wrong_record(play, seed, once):
+    play(seed, once)
 
 
 def ignoring_flags(record, stored, bibs, compare=differences._difference):
     return compare(record, stored and stored._replace(suppressed=record.suppressed), bibs)
 
 
-def without_a_wait(connection, name, wait, force=False, schedule=repair.schedule_removals):
-    return schedule(connection, name, 0, force)
+def without_a_wait(connection, name, wait, plan=doubts.plan_removals):
+    return plan(connection, name, 0)
 
 
 def by_the_wall_clock(self, connection, wall):
@@ -38,31 +39,33 @@ def by_the_wall_clock(self, connection, wall):
 
 
 def every_live_window(unfinished):
-    return [walk for walk in unfinished if walk.is_live]
+    return [walk for walk in unfinished if walk.is_poll]
 
 
 def restarting(connection, name, span, now, widen=scheduler._widen):
-    for window in {w.window_id for w in walks.unfinished(connection) if w.record_type == name}:
+    for window in {
+        w.window_id for w in walks.unfinished(connection) if w.record_type == name and w.window_id
+    }:
         connection.exec_driver_sql(f"UPDATE walks SET next_id = 0 WHERE window_id = {window}")
     return widen(connection, name, span, now)
 
 
-def only_the_windows_dates(connection, window_id, add=walks.add, **options):
+def only_the_windows_dates(connection, name, kind, add=walks.add, **options):
     if not options.get("filter"):
-        add(connection, window_id, **options)
+        add(connection, name, kind, **options)
 
 
 # Each with a seed that notices its absence.
 SAFEGUARDS = {
-    "the census": (1, census.CensusTaker, "claim", lambda *_: None),
+    "the census": (1, census.Census, "claim", lambda *_: None),
     "comparing flags": (1, differences, "_difference", ignoring_flags),
     "confirming an empty reply": (2, pager, "confirm_end", lambda *arguments: arguments[-1]),
-    "waiting before a removal": (3, repair, "schedule_removals", without_a_wait),
+    "waiting before a removal": (3, doubts, "plan_removals", without_a_wait),
     "dates outside the backfill": (0, walks, "add", only_the_windows_dates),
     "Sierra's last word": (0, merger, "in_doubt", lambda *_: False),
     "the steady clock": (2, steady_clock.SteadyClock, "read", by_the_wall_clock),
     "never restarting a window": (0, scheduler, "_widen", restarting),
-    "one live window at a time": (0, walks, "live", every_live_window),
+    "one live window at a time": (0, walks, "polls", every_live_window),
     "the backfill's share": (0, workers.Workers, "queues_for", lambda self, _: self.queues),
 }
 

@@ -8,18 +8,21 @@ import json
 import math
 import random
 import threading
+from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
+from functools import partial
 
 import httpx
 from sqlalchemy import select
 
 from adapter.audit import results
-from adapter.audit.census import CensusTaker
 from adapter.errors import AdapterError
-from adapter.harvest import walks
+from adapter.harvest import doubts, walks
+from adapter.harvest.workers import Workers
 from adapter.service.demo import copy_state
+from adapter.service.loop import Loop
 from adapter.service.wiring import Adapter
 from adapter.settings import Settings
 from adapter.sierra.connection import Reply
@@ -46,11 +49,28 @@ HIDDEN = {
 }  # fmt: skip
 
 
+class Process:
+    """A service or a one-off run, with three workers."""
+
+    def __init__(self, game):
+        clocks = Clocks(lambda: game.time + game.host_skew, lambda: game.time, game.boot)
+        self.adapter = Adapter(game.settings, open_database(game.url, clocks), threading.Event())
+        self.loop = Loop(self.adapter, BEGINNING, moved=False, once=game.once)
+        self.jobs, self.fetched = [None] * 3, [False] * 3
+        self.began, self.has_read_latest = game.time, False
+        self.adapter.scheduler.want(BEGINNING)
+        self.adapter.connect()
+        self.adapter.scheduler.tick()
+
+
 class Game:
-    def __init__(self, url, seed, monkeypatch):
-        """Odd seeds play with the census on and every move; even ones with windows alone."""
+    def __init__(self, url, seed, monkeypatch, once=False):
+        """Odd seeds play with the census on and every move; even ones with windows alone.
+
+        With `once` there is no service. Each tick starts a one-off run, and two can overlap.
+        """
         random.seed(seed)  # the back-off's jitter
-        self.dice, self.url, self.hidden = random.Random(seed), url, bool(seed % 2)
+        self.dice, self.url, self.hidden, self.once = random.Random(seed), url, bool(seed % 2), once
         self.time, self.host_skew, self.boot = 1.8e9, 0, self.dice.choice([None, "one machine"])
         self.catalogue = Catalogue(seed, utc_offset=self.dice.choice([-7, 0, 13]))
         self.catalogue.now = lambda: datetime.fromtimestamp(self.time, UTC) + self.catalogue.skew
@@ -62,7 +82,18 @@ class Game:
             self.catalogue.add("items", id, bibs=[id], at=at)
         self.backup, self.absent_since = self.catalogue.snapshot(), {}
         self.unnoticed_jump = self.content_changed = self.in_census = False
-        self.censuses, self.removed, self.adapter = {}, set(), None
+        self.censuses, self.removed, self.processes = {}, set(), []
+        self.settings = Settings(
+            sierra_api_url="http://127.0.0.1:9/api",
+            sierra_api_key="key",
+            sierra_api_secret="secret",
+            record_types=TYPES,
+            page_size=3,
+            retry_wait="0.000001s",
+            audit_interval="7d" if self.hidden else "off",
+        )
+        clocks = Clocks(lambda: self.time + self.host_skew, lambda: self.time, self.boot)
+        self.database = open_database(url, clocks)
         self.kill()
 
     def play(self, moves=220):
@@ -72,7 +103,9 @@ class Game:
                 self.do(getattr(self, move))
             self.converge()
         finally:
-            self.adapter.database.close()
+            for process in [*self.processes]:
+                self.end(process)
+            self.database.close()
 
     def do(self, move):
         self.time += self.dice.choice([0.01, 0.01, 0.4, 1.5])
@@ -153,30 +186,25 @@ class Game:
     def notice_jump(self):
         """A jump that is undone before anyone asks the time hides edits as backdating does."""
         if self.unnoticed_jump and not self.hidden:
-            self.adapter.connect()
-            self.tick()
+            self.command().scheduler.tick()
         self.unnoticed_jump = False
 
     def kill(self):
         """Whatever the workers hold is lost, and a new process starts."""
-        if self.adapter:
-            self.adapter.database.close()
-        clocks = Clocks(lambda: self.time + self.host_skew, lambda: self.time, self.boot)
-        settings = Settings(
-            sierra_api_url="http://127.0.0.1:9/api",
-            sierra_api_key="key",
-            sierra_api_secret="secret",
-            record_types=TYPES,
-            page_size=3,
-            retry_wait="0.000001s",
-            audit_interval="7d" if self.hidden else "off",
-        )
-        self.adapter = Adapter(settings, open_database(self.url, clocks), threading.Event())
-        self.workers = self.adapter.workers(self.adapter.queues())
-        self.jobs, self.commits = [None] * 3, [None] * 3
-        self.adapter.scheduler.want(BEGINNING)
-        self.adapter.connect()
-        self.tick()
+        if self.processes:
+            self.end(self.dice.choice(self.processes))
+        self.processes.append(Process(self))
+
+    def end(self, process):
+        self.processes.remove(process)
+        process.adapter.database.close()
+
+    def command(self):
+        """Another process, such as `audit`."""
+        adapter = Adapter(self.settings, self.database, threading.Event())
+        adapter.auditor.work = partial(self.work_through, adapter)
+        adapter.connect()
+        return adapter
 
     # What the adapter does
 
@@ -188,26 +216,47 @@ class Game:
         self.tick()
 
     def tick(self):
-        self.adapter.scheduler.tick()
+        if not self.once:
+            return self.processes[0].adapter.scheduler.tick()
+        for process in self.processes:
+            process.loop._tick()
+        return len(self.processes) < 2 and self.processes.append(Process(self))
 
     def work(self, worker=None):
-        """Half a turn of one worker: a fetch, or a commit. Returns whether it had work."""
+        """Half a turn of one worker: a fetch, or a commit. Returns whether there was work."""
+        if not self.processes:
+            return False
         worker = self.dice.randrange(3) if worker is None else worker
-        for name in sorted(self.adapter.outages.down):
-            self.adapter.outages.probe(name)
-        if job := self.jobs[worker]:
-            self.in_census = isinstance(job.func.__self__, CensusTaker)
-            self.jobs[worker], self.commits[worker] = None, job()
+        process = self.dice.choice(self.processes)
+        workers, job = process.loop.workers, process.jobs[worker]
+        if job and not process.fetched[worker]:
+            self.in_census, process.fetched[worker] = job.part == "census", True
+            workers.fetch(job)
             self.in_census = False
             return True
-        commit, self.commits[worker] = self.commits[worker], None
-        owner, queues = f"{id(self.adapter)} {worker}", self.workers.queues_for(worker)
-        self.jobs[worker] = self.workers.commit_and_claim(owner, queues, commit)
-        return bool(commit or self.jobs[worker])
+        owner, process.fetched[worker] = f"{id(process)} {worker}", False
+        process.jobs[worker] = workers.commit_and_claim(owner, workers.queues_for(worker), job)
+        if self.once and workers.are_idle_or_stuck():
+            if process.has_read_latest or workers.left:
+                self.end(process)
+            else:
+                process.has_read_latest = True
+                process.loop.request_latest(set(), self.time - process.began)
+        return bool(job or process.jobs[worker] or self.once)
+
+    def work_through(self, adapter, queues):
+        workers, job = Workers(adapter, queues), None
+        while (
+            job := workers.commit_and_claim("by hand", queues, job)
+        ) or not workers.are_idle_or_stuck():
+            self.time += 0.01 if job else 1
+            if job:
+                workers.fetch(job)
+        adapter.raise_if_stuck(workers.left)
 
     def repair_by_hand(self):
         with suppress(AdapterError):
-            self.adapter.auditor.run(repair=True)
+            self.command().auditor.run(repair=True)
 
     # What must hold
 
@@ -221,28 +270,35 @@ class Game:
             assert absent_for >= (0 if by_hand else LENGTH - 5), f"{key} was removed too soon"
         self.removed = removed
 
-        with self.adapter.database.read() as connection:
-            left = [walk for walk in walks.unfinished(connection) if walk.is_live]
-            censuses = {name: results.load(connection, name) for name in TYPES if self.hidden}
+        with self.database.read() as connection:
+            left = [walk for walk in walks.unfinished(connection) if walk.kind == "live"]
+            censuses = {
+                name: (results.load(connection, name).result, results.progress(connection, name))
+                for name in TYPES
+                if self.hidden
+            }
+            for name in TYPES:
+                states = Counter(doubt.state for doubt in doubts.find(connection, name))
+                assert doubts.counts(connection)[name] == states, "the doubts are miscounted"
         for name in TYPES:
             live = {walk.window_id for walk in left if walk.record_type == name}
             assert len(live) <= 2, "windows pile up"
         wrong = {key: facts for key, facts in theirs.items() if ours.get(key) != facts}
         for name, census in censuses.items():
-            self.check_census(name, census, wrong)
+            self.check_census(name, *census, wrong)
 
-    def check_census(self, name, census, wrong):
+    def check_census(self, name, result, progress, wrong):
         """No census passes a record that it listed, and that was wrong from start to end."""
         began, suspects, listed = self.censuses.get(name, (None, {}, set()))
         suspects = {key: facts for key, facts in suspects.items() if wrong.get(key) == facts}
         self.censuses[name] = began, suspects, listed
-        if census.result and census.result.began_at == began:
+        if result and result.began_at == began:
             found = self.status().types[name]
             if not (found.differences or found.rereading):
                 assert not suspects.keys() & listed, "a census passed a wrong record"
             del self.censuses[name]
-        if census.progress and census.progress.began_at != began:
-            self.censuses[name] = census.progress.began_at, wrong, set()
+        if progress and progress.began_at != began:
+            self.censuses[name] = progress.began_at, wrong, set()
 
     def converge(self):
         self.api.faults.next.clear()
@@ -265,20 +321,23 @@ class Game:
         assert ours == self.theirs(), "dates, flags or links differ"
         assert self.status().complete == self.hidden, self.status().summary
         if self.content_changed or self.hidden:
-            self.adapter.auditor.run(deep=True, repair=True)
-        assert copy_state(self.adapter.database) == self.catalogue.state(), "content differs"
+            self.command().auditor.run(deep=True, repair=True)
+        assert copy_state(self.database) == self.catalogue.state(), "content differs"
 
     def finish_work(self):
-        for _ in range(300):
+        for _ in range(600):
             self.time += 0.01
             busy = [self.work(worker) for worker in range(3)]
             self.check()
-            if not any(busy):
-                return
+            if not (any(busy) and self.processes):
+                if not self.status().failures:
+                    return
+                if not self.processes:  # it gave up, and cron starts another
+                    self.tick()
         raise AssertionError("the work never ends")
 
     def status(self):
-        return read_status(self.adapter.database, self.adapter.settings)
+        return read_status(self.database, self.settings)
 
     def theirs(self):
         """For each record, what a census compares."""
@@ -291,7 +350,7 @@ class Game:
         }
 
     def ours(self):
-        with self.adapter.database.read() as connection:
+        with self.database.read() as connection:
             rows = connection.execute(select(records)).all()
             linked = connection.execute(select(links).where(~links.c.deleted)).all()
         found = {}

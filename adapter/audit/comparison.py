@@ -1,182 +1,176 @@
-"""Lists every id of a type and compares it with the copy, a page at a time.
+"""Compares the copy with Sierra: a walk through every id, whose differences become doubts."""
 
-Differences become doubts. The census and the `audit` command both work this way.
-"""
-
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import partial
 
+import msgspec
 from sqlalchemy import Connection, select
 
 from adapter.audit import results
 from adapter.audit.differences import agreeing, compare, expected
-from adapter.audit.findings import AuditReport
-from adapter.audit.results import Progress, Result
-from adapter.harvest import doubts, quarantine
-from adapter.harvest.coverage import wanted_from
-from adapter.harvest.doubts import CONTENT, DIFFERENCES, GONE
-from adapter.harvest.stored import latest_revision, written_since
-from adapter.model import LARGEST_ID, Page, RecordType
-from adapter.settings import Settings
-from adapter.sierra.client import ATTEMPTS, Sierra
-from adapter.sierra.pager import next_step, walk
+from adapter.audit.findings import AuditReport, Findings, too_many_gone
+from adapter.audit.results import SCHEDULED, Progress, Result
+from adapter.harvest import doubts, walks
+from adapter.harvest.coverage import list_windows, plan_of
+from adapter.harvest.doubts import ABSENT, CONTENT, GONE, SERVED, UNREADABLE, Doubt
+from adapter.harvest.jobs import Harvester
+from adapter.harvest.reader import Reader, WalkPage
+from adapter.harvest.stored import latest_revision, refuse_if_copy_has_some, written_since
+from adapter.harvest.walks import Walk
+from adapter.model import Page
+from adapter.sierra.client import Step
+from adapter.sierra.failures import NothingListed
+from adapter.sierra.pager import walk
 from adapter.sierra.privacy import PatronRule
 from adapter.sierra.query import IDS_A_REQUEST, LARGEST_PAGE, Query, by_ids
 from adapter.store import bulk, schema
-from adapter.store.database import Database
 from adapter.store.schema import records
 
-
-@dataclass(frozen=True)
-class Listing:
-    """All that Sierra has from a comparison's next id up to `last_id`."""
-
-    page: Page
-    last_id: int
-    agreeing: set[int]  # found before the commit, so that no writer waits for that
-    absent: Sequence[int]  # in the copy, and neither listed nor served when asked for by id
-    page_size: int
-    revision: int  # the copy's, before Sierra was asked
-    unconfirmed: bool  # Sierra listed no record of this type at all
+_LONGEST_DELAY = timedelta(days=7)  # an edit dated earlier than that was backdated, not late
 
 
-@dataclass(frozen=True)
+@dataclass
 class Comparison:
-    database: Database
-    sierra: Sierra
-    settings: Settings
+    """One kind of census. Any process can read any of its pages."""
 
-    def begin(self, connection: Connection, *, deep: bool = False) -> Progress:
-        return Progress(self.sierra.clock.now(), self.database.now(connection), deep)
+    harvester: Harvester
+    kind: str  # of its walks
+    repair: bool
+    deep: bool = False
 
-    def fetch(self, kind: RecordType, progress: Progress) -> Listing:
-        """The next page. If Sierra lists nothing of the type, it is asked over a few seconds."""
-        listing = self._fetch(kind, progress)
-        for attempt in range(1, ATTEMPTS):
-            if listing.unconfirmed and not progress.findings.refused:
-                self.sierra.back_off(attempt)
-                listing = self._fetch(kind, progress)
-        return listing
+    def reader(self) -> Reader:
+        size = self.harvester.settings.page_size if self.deep else LARGEST_PAGE
+        ours = partial(walks.of_kind, self.kind)
+        return Reader(self.harvester, self.kind, ours, size, partial(CensusPage, self))
 
-    def _fetch(self, kind: RecordType, progress: Progress) -> Listing:
-        assert progress.next_id is not None
-        fields = None if progress.deep else kind.essential_fields
-        full_size = self.settings.page_size if progress.deep else LARGEST_PAGE
-        with self.database.read() as connection:
-            revision = latest_revision(connection)
-        query = Query(kind, first_id=progress.next_id, fields=fields)
-        step, size = next_step(self.sierra, query, progress.page_size or full_size, full_size)
-        last_id = step.rest.first_id - 1 if step.rest else LARGEST_ID
+    def begin(self, connection: Connection, name: str) -> None:
+        now, steady = self.harvester.sierra.clock.now(), self.harvester.database.now(connection)
+        last, polls = results.load(connection, name).result, list_windows(connection, [name])
+        since = min((window.start for window in polls if window.kind == "live"), default=None)
+        if last and last.still_counts(plan_of(connection, name), now):
+            since = last.ended - _LONGEST_DELAY
+        self.abandon(connection, name)
+        results.save_progress(connection, name, self.kind, Progress(now, steady, steady, since))
+        walks.add(connection, name, self.kind)
 
-        unlisted = self._unlisted(step.page, query.first_id, last_id)
-        if len(unlisted) == IDS_A_REQUEST:  # there may be more, which the next step will ask for
-            last_id = unlisted[-1]
-        steps = [step]
-        for again in by_ids(kind, unlisted):
-            steps += walk(self.sierra, replace(again, fields=fields), full_size)
-        unconfirmed = any(step.unconfirmed for step in steps)
-        page = replace(
-            step.page,
-            records=[r for step in steps for r in step.page.records if r.id <= last_id],
-            unreadable=[u for step in steps for u in step.page.unreadable if u.first_id <= last_id],
-        )
-        with self.database.read() as connection:
-            same = set() if progress.deep else agreeing(connection, page)
-        return Listing(page, last_id, same, page.lacks(unlisted), size, revision, unconfirmed)
+    def abandon(self, connection: Connection, name: str) -> None:
+        walks.drop(connection, name, self.kind)
+        results.save_progress(connection, name, self.kind, None)
 
-    def commit(
-        self, connection: Connection, progress: Progress, listing: Listing, *, repair: bool
-    ) -> None:
-        """Store the page's differences, due to be read again if `repair`, and move on."""
-        page, name, time = listing.page, listing.page.type.name, self.database.time(connection)
-        expect = expected(connection, name, self.settings, progress.began, self.sierra.clock.now())
-        deep = PatronRule(self.settings.patron_groups) if progress.deep else None
-        same = listing.agreeing - written_since(connection, page.type, listing.revision)
-        others = replace(page, records=[r for r in page.records if r.id not in same])
-        compared = compare(connection, others, expect, listing.revision, deep)
-        found = {id: difference for id, difference in compared.items() if difference}
-        _store_doubts(connection, progress, listing, found, time.steady, repair=repair)
-        quarantine.update(connection, replace(page, records=()), time)
-
-        found |= dict.fromkeys(listing.absent, GONE)
-        found |= {entry.first_id: "unreadable" for entry in page.unreadable}
-        progress.findings.add({id: "stale" if d == CONTENT else d for id, d in found.items()})
-        progress.findings.checked += len(page.records)
-        progress.records += len(same) + len(compared)
-        progress.next_id = listing.last_id + 1 if listing.last_id < LARGEST_ID else None
-        progress.page_size = listing.page_size
-
-    def finish(
-        self,
-        connection: Connection,
-        name: str,
-        progress: Progress,
-        *,
-        repair: bool,
-        by_hand: bool = False,
-    ) -> None:
+    def finish(self, connection: Connection, name: str, progress: Progress) -> Findings:
         """Store the result, once every id has been listed and the repairs have been made."""
-        now, found = self.sierra.clock.now(), progress.findings
-        if repair:
-            left = doubts.counts(connection, doubts.of_type(name))[name]
-            seen = [reason for reason in DIFFERENCES if progress.deep or reason != CONTENT]
-            found.repaired = max(
-                0, found.differences - found.unreadable - sum(map(left.__getitem__, seen))
-            )
-        results.add_report(connection, AuditReport(now, progress.deep, repair, {name: found}))
-        if wanted_from(connection, name):  # otherwise there is nothing to call complete
-            census = results.load(connection, name)
-            ended_at = self.database.now(connection)
-            empty = 0 if found.checked else 1 + (census.result.times_empty if census.result else 0)
-            census.result = Result(now, progress.records, empty, progress.began_at, ended_at)
-            # An audit that only reports must not put off the census that would repair.
-            if progress.began_at and (repair or not by_hand or not found.differences):
-                census.scheduled_from = census.result
-                if not census.progress or census.progress.began_at <= progress.began_at:
-                    census = results.Census(result=census.result, scheduled_from=census.result)
-            results.save(connection, name, census)
+        now, found = self.harvester.sierra.clock.now(), progress.findings
+        plan, left = plan_of(connection, name), doubts.reasons(connection, name)
+        unmended = sum(left[it] for it in (*SERVED, *ABSENT) if self.deep or it != CONTENT)
+        found.repaired = (
+            max(0, found.differences - found.unreadable - unmended) if self.repair else 0
+        )
+        refused = found.refused or too_many_gone(left[GONE], plan.records)
+        found.refused = bool(self.repair and left[GONE] and refused)
+        results.add_report(connection, AuditReport(now, self.deep, self.repair, {name: found}))
+        self.abandon(connection, name)
 
-    def _unlisted(self, page: Page, first_id: int, last_id: int) -> list[int]:
-        """The first stored ids in this range that the page lacks, as many as fit in a request."""
+        known = results.load(connection, name)
+        if plan.wanted_from and (not known.result or known.result.began_at < progress.began_at):
+            empty = 0 if found.checked else 1 + (known.result.times_empty if known.result else 0)
+            ended_at = self.harvester.database.now(connection)
+            known.result = Result(now, progress.records, empty, progress.began_at, ended_at)
+            # An audit that only reports must not put off the census that would repair.
+            if self.repair or self.kind == SCHEDULED or not found.differences:
+                known.scheduled_from = known.result
+            results.save(connection, name, known)
+        return found
+
+
+class CensusPage(WalkPage):
+    event = "census failed"
+
+    def __init__(self, comparison: Comparison, reader: Reader, walk: Walk) -> None:
+        super().__init__(reader, walk)
+        self._repair, self._deep, self._nothing_listed = comparison.repair, comparison.deep, False
+
+    def read(self, query: Query) -> Step:
+        """A page, and by id any record in its range that only the copy has."""
+        with self.database.read() as connection:
+            self._revision = latest_revision(connection)
+        steps = [step := super().read(query := query if self._deep else query.bare())]
+        self._last_id = step.rest.first_id - 1 if step.rest else query.last_id
+        unlisted = self._unlisted(step.page, query.first_id)
+        if len(unlisted) == IDS_A_REQUEST:  # there may be more, which the next step will ask for
+            self._last_id, step = unlisted[-1], replace(step, rest=query.after(unlisted[-1]))
+        for again in by_ids(query.type, unlisted):
+            steps += walk(self.sierra, replace(again, fields=query.fields), self.full_size)
+        try:
+            for one in steps:
+                refuse_if_copy_has_some(self.database, one, with_imports=self.part != SCHEDULED)
+        except NothingListed:
+            if self.part == SCHEDULED:
+                raise
+            self._nothing_listed = True  # an audit goes on, so that --force can act on it
+        served = [record for one in steps for record in one.page.records]
+        unreadable = [entry for one in steps for entry in one.page.unreadable]
+        self._page = replace(step.page, records=served, unreadable=unreadable)
+        self._absent = self._page.lacks(unlisted)
+        with self.database.read() as connection:  # now, so that no writer waits for it
+            self._agreeing = set() if self._deep else agreeing(connection, self._page)
+        return step
+
+    def store(self, connection: Connection, walk: Walk, *, ended: bool) -> None:
+        settings, name, page = self.harvester.settings, self.name, self._page
+        time, last_id = self.database.time(connection), min(self._last_id, walk.last_id)
+        progress = results.progress(connection, name, self.part)
+        assert progress, "a census's walks go with it"
+        listed = [record for record in page.records if record.id <= last_id]
+        unreadable = [entry for entry in page.unreadable if entry.first_id <= last_id]
+        same = self._agreeing - written_since(connection, page.type, self._revision)
+        page = replace(page, records=[r for r in listed if r.id not in same], unreadable=unreadable)
+
+        expect = expected(connection, name, settings, progress, self.sierra.clock.now())
+        rule = PatronRule(settings.patron_groups) if self._deep else None
+        compared, missed = compare(connection, page, expect, self._revision, rule)
+        found = {id: difference for id, difference in compared.items() if difference}
+        found |= doubts.absences(connection, name, [id for id in self._absent if id <= last_id])
+        known = doubts.singles(connection, name, schema.doubts.c.id.between(walk.next_id, last_id))
+        new = (
+            self._doubt(id, known.get(id), found.get(id), time.steady) for id in {*known, *found}
+        )
+        doubts.replace(connection, name, known.values(), filter(None, new))
+        doubts.quarantine(connection, page, time, self.harvester.merger.quarantine_wait)
+
+        progress.findings.add(found | {entry.first_id: UNREADABLE for entry in unreadable})
+        progress.findings.checked += len(listed)
+        progress.findings.missed += len(missed - {id for id, old in known.items() if old.since})
+        progress.findings.refused |= self._nothing_listed
+        progress.records += len(listed) - len(page.records) + len(compared)
+        progress.moved_at = time.steady
+        results.save_progress(connection, name, self.part, progress)
+
+    def _unlisted(self, page: Page, first_id: int) -> list[int]:
+        """The first stored ids in the page's range that it lacks, as many as fit in a request."""
         stored = select(records.c.id).where(
-            records.c.record_type == page.type.name,
-            records.c.id.between(first_id, last_id),
+            records.c.record_type == self.name,
+            records.c.id.between(first_id, self._last_id),
             ~records.c.vanished,
-            *(
-                ~records.c.id.between(entry.first_id, entry.last_id)
-                for entry in page.unreadable[:50]
-            ),
+            *(~records.c.id.between(bad.first_id, bad.last_id) for bad in page.unreadable[:50]),
         )
         enough = len(page.records) + IDS_A_REQUEST
         with self.database.read() as connection:
             rows = bulk.read(connection, stored.order_by(records.c.id).limit(enough), tuple[int])
         return page.lacks(sorted(id for (id,) in rows))[:IDS_A_REQUEST]
 
-
-def _store_doubts(
-    connection: Connection,
-    progress: Progress,
-    listing: Listing,
-    reasons: dict[int, str],
-    now: float,
-    *,
-    repair: bool,
-) -> None:
-    """Replace what was known of the page's range, except what this comparison cannot judge."""
-    name, table = listing.page.type.name, schema.doubts
-    known = doubts.find(connection, name, table.c.id.between(progress.next_id, listing.last_id))
-    absent = set(listing.absent)
-    # Kept: repairs not made yet, records still gone (their wait goes on), and deep findings.
-    due = {id for id, row in known.items() if row.due_at is not None and row.reason != GONE}
-    gone = {id for id, row in known.items() if row.reason == GONE} & absent
-    unseen = {id for id, row in known.items() if row.reason == CONTENT and not progress.deep}
-    outdated = bulk.among(connection, table.c.id, known.keys() - due - gone - unseen)
-    doubts.drop(connection, name, outdated, table.c.seen_at < (listing.page.fetched_at or 0))
-
-    if repair:
-        reasons = reasons | dict.fromkeys(absent & unseen, CONTENT)
-    else:
-        kept = due | unseen
-        reasons = {id: r for id, r in reasons.items() if id not in kept and r in DIFFERENCES}
-    doubts.add(connection, name, reasons, now, now if repair else None)
-    doubts.add(connection, name, dict.fromkeys(absent - gone - unseen, GONE), now, None)
+    def _doubt(self, id: int, old: Doubt | None, found: str | None, now: float) -> Doubt | None:
+        """What is known of a record, after this page has `found` a difference in it, or none."""
+        was_due = old and old.due_at is not None and old.reason not in ABSENT
+        if old and old.reason == CONTENT and not self._deep and not old.since:
+            # Only a fetch or a deep audit can overrule a deep audit.
+            return doubts.about(id, CONTENT, now, now) if found and self._repair else old
+        if found in ABSENT:  # one that was absent before goes on waiting
+            return old if old and old.reason in ABSENT else doubts.about(id, found, now, None)
+        if found in SERVED and old and old.since:
+            return msgspec.structs.replace(old, reason=found)
+        if found in SERVED:
+            return doubts.about(id, found, now, now if self._repair or was_due else None)
+        if old and (was_due or old.seen_at >= (self._page.fetched_at or 0)):
+            return old
+        return doubts.about(id, found, now, now) if found and self._repair else None

@@ -6,8 +6,9 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection, select, update
 
+from adapter.audit.results import Progress
 from adapter.catalogue.transformables import links_of
-from adapter.harvest.coverage import covered_time, wanted_from
+from adapter.harvest.coverage import covered_time, plan_of
 from adapter.harvest.doubts import AWAITED, CONTENT
 from adapter.harvest.linker import current_links
 from adapter.harvest.precedence import Stored, rank
@@ -31,6 +32,7 @@ class Expected:
     wanted: list[Span]
     coming: Span  # a window that is still to come will read this time
     began: datetime  # when the comparison started
+    polled: list[Span]  # polls should have brought whatever is dated in this time
 
     def wants(self, record: Record) -> bool:
         return self.everything or any(span.overlaps(_dated(record)) for span in self.wanted)
@@ -38,18 +40,23 @@ class Expected:
     def awaits(self, record: Record) -> bool:
         return self.coming.overlaps(_dated(record))
 
+    def was_polled(self, record: Record) -> bool:
+        return any(span.start <= record.modified <= span.end for span in self.polled)
+
 
 def expected(
-    connection: Connection, name: str, settings: Settings, began: datetime, now: datetime
+    connection: Connection, name: str, settings: Settings, census: Progress, now: datetime
 ) -> Expected:
-    covered, since = covered_time(connection, name), wanted_from(connection, name)
+    covered, since = covered_time(connection, name), plan_of(connection, name).wanted_from
     # A copy that has fallen behind is not excused: its missed edits count as differences.
     settled = now - 2 * settings.window_length
     if covered:
         settled = max(settled, covered[-1].end - settings.overlap)
     onwards = Span(min(since or settled, settled), now.replace(year=9000, day=1))
     coming = Span(settled, now + CLOCK_LEEWAY)
-    return Expected(bool(since and since <= BEGINNING), union([*covered, onwards]), coming, began)
+    polled = [Span(max(s.start, census.polled_from or now), s.end) for s in covered]
+    everything = bool(since and since <= BEGINNING)
+    return Expected(everything, union([*covered, onwards]), coming, census.began, polled)
 
 
 def agreeing(connection: Connection, page: Page) -> set[int]:
@@ -67,8 +74,8 @@ def agreeing(connection: Connection, page: Page) -> set[int]:
 
 def compare(
     connection: Connection, page: Page, expect: Expected, revision: int, deep: PatronRule | None
-) -> dict[int, str | None]:
-    """For each record that the copy has or should have, its difference or None.
+) -> tuple[dict[int, str | None], set[int]]:
+    """Each wanted record's difference or None, and the ids of edits that polls missed.
 
     `revision` is the copy's from before the page was asked for. With `deep`, content is compared
     too, except for what that rule removes.
@@ -77,7 +84,7 @@ def compare(
     stored = _with_flags(connection, page.type, stored_versions(connection, page.type, ids))
     bibs = current_links(connection, page.type, ids)
     data = stored_data(connection, page.type, ids if deep else ())
-    found: dict[int, str | None] = {}
+    found, missed = dict[int, str | None](), set[int]()
     for record in page.records:
         if not (version := stored.get(record.id)) and not expect.wants(record):
             continue
@@ -90,8 +97,10 @@ def compare(
             difference = CONTENT
         if difference and _changed_just_now(record, version, expect, revision):
             difference = AWAITED
+        elif difference and expect.was_polled(record) and _is_newer(record, version):
+            missed.add(record.id)
         found[record.id] = difference
-    return found
+    return found, missed
 
 
 def _difference(record: Record, stored: Stored | None, bibs: set[int]) -> str | None:
@@ -110,9 +119,12 @@ def _changed_just_now(
         return True
     if not expect.awaits(record) or (stored and stored.vanished):
         return False
-    if stored is None or rank(record) > rank(stored):
-        return True
-    return rank(record) == rank(stored) and not record.deleted and record.modified > expect.began
+    tied = stored and rank(record) == rank(stored) and not record.deleted
+    return _is_newer(record, stored) or bool(tied and record.modified > expect.began)
+
+
+def _is_newer(record: Record, stored: Stored | None) -> bool:
+    return not stored or (not stored.vanished and rank(record) > rank(stored))
 
 
 def _dated(record: Record) -> Span:

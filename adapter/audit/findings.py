@@ -6,6 +6,8 @@ from typing import ClassVar
 
 import msgspec
 
+from adapter.harvest.doubts import CONTENT, STUB_GONE
+
 MOST_REMOVED_SHARE = 0.01
 ALWAYS_REMOVABLE = 100
 _EXAMPLES = 20
@@ -28,12 +30,14 @@ class Findings(msgspec.Struct):
     missing: int = 0  # in Sierra and in wanted time, and not in the copy
     unreadable: int = 0
     awaited: int = 0  # so recent that a coming window will bring it: no difference
+    missed: int = 0  # of the stale and missing, those dated in time that polls had read
     repaired: int = 0
     refused: bool = False  # too many are gone to remove without --force
     examples: dict[str, list[str]] = {}
 
     def add(self, found: Mapping[int, str]) -> None:
-        for id, name in sorted(found.items()):
+        for id, reason in sorted(found.items()):
+            name = {CONTENT: "stale", STUB_GONE: "gone"}.get(reason, reason)
             setattr(self, name, getattr(self, name) + 1)
             if name in self.DIFFERENCES and getattr(self, name) <= _EXAMPLES:
                 self.examples.setdefault(name, []).append(str(id))

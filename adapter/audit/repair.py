@@ -1,203 +1,120 @@
 """Settles doubts: asks Sierra for each record by id, and takes its answer whatever the dates.
 
 Adding what Sierra serves can do no harm. Removing a record can, since consumers see it go. So a
-record is removed only if it is still absent a window length after it was first found gone.
+record is removed only if it is still absent a window length after it was first found gone, and is
+asked for again an hour and a day later.
 """
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
 
-import structlog
-from sqlalchemy import ColumnElement, Connection, Row, select, update
+from msgspec.structs import replace
+from sqlalchemy import Connection
 
-from adapter.audit import results
 from adapter.audit.findings import too_many_gone
 from adapter.harvest import doubts
-from adapter.harvest.doubts import DATES, GONE
-from adapter.harvest.merger import Merger
-from adapter.harvest.outages import Outages
-from adapter.harvest.scheduler import Scheduler
-from adapter.harvest.stored import latest_revision, raise_if_copy_has_some
-from adapter.harvest.workers import Commit, Job, Unfinished
+from adapter.harvest.coverage import plan_of
+from adapter.harvest.doubts import ABSENT, GONE, LONGEST_WAIT, REMOVED, STUB_GONE, Doubt
+from adapter.harvest.jobs import Harvester, Job, Moment
+from adapter.harvest.merger import Outcomes
+from adapter.harvest.stored import latest_revision, refuse_if_copy_has_some
 from adapter.model import RECORD_TYPES, Page
-from adapter.process.backoff import Backoff
-from adapter.settings import Settings
-from adapter.sierra.client import Sierra, Step
-from adapter.sierra.failures import SierraError
 from adapter.sierra.pager import walk
-from adapter.sierra.query import IDS_A_REQUEST, by_ids
-from adapter.store import bulk, leases, schema
-from adapter.store.database import Database
-from adapter.store.leases import Lease
+from adapter.sierra.query import IDS_A_REQUEST, Query, by_ids
+from adapter.store import leases, schema
 
-log = structlog.get_logger()
-
-_doubts = schema.doubts.c
+_HOUR = 3600
+_ALWAYS_ASKED = (*doubts.SERVED, doubts.DATES, doubts.AWAITED, doubts.UNREADABLE, REMOVED)
 
 
-def schedule_removals(connection: Connection, name: str, wait: float, force: bool = False) -> bool:
-    """Ask again for each gone record, `wait` after it was found so. False if there are too many."""
-    types = schema.record_types.c
-    held = connection.scalar(select(types.records).where(types.name == name)) or 0
-    gone = doubts.counts(connection, doubts.of_type(name))[name][GONE]
-    if too_many_gone(gone, held) and not force:
-        _change(connection, name, _doubts.reason == GONE, due_at=None)
-        return False
-    unplanned = [_doubts.due_at.is_(None)] if wait else []
-    _change(connection, name, _doubts.reason == GONE, *unplanned, due_at=_doubts.seen_at + wait)
-    return True
-
-
-def under_way(connection: Connection, name: str) -> bool:
-    """Whether differences are still to be read again."""
-    return doubts.exist(connection, name, _doubts.due_at >= 0, _doubts.reason.not_in((DATES, GONE)))
-
-
-@dataclass(frozen=True)
+@dataclass
 class Repairer:
     """The queue of doubts that are due."""
 
-    database: Database
-    sierra: Sierra
-    scheduler: Scheduler
-    merger: Merger
-    outages: Outages
-    settings: Settings
-    backoff: Backoff
-    _failures: Counter[str] = field(default_factory=Counter)
+    harvester: Harvester
+    removes: Collection[str]  # the types whose absent records it may remove
+    wait: float  # before a removal
+    force: bool = False  # to remove however many are gone
+    part: str = "repair"
+    outcomes: Outcomes = field(default_factory=Counter)
 
-    def claim(
-        self, connection: Connection, names: Collection[str], owner: str, now: float
-    ) -> Job | None:
-        for work in self.unfinished(connection, names, now):
-            if max(work.leased_until, work.retry_at) <= now:
-                name = work.record_type
-                Lease(f"repair {name}", owner).take(connection, now)
-                due = self.due(connection, name, now, removing=self.settings.audit_repair)
-                return partial(self._fetch, name, *due)
+    def claim(self, at: Moment, owner: str) -> Job | None:
+        for name, due in self._due(at, min(IDS_A_REQUEST, self.harvester.settings.page_size)):
+            if leases.take(at.connection, f"repair {name}", owner, at.now):
+                singles = [doubt for doubt in due if doubt.id == doubt.last_id]
+                return Repair(self, name, singles or due[:1], latest_revision(at.connection))
         return None
 
-    def unfinished(
-        self, connection: Connection, names: Collection[str], now: float
-    ) -> list[Unfinished]:
-        if connection.scalar(select(_doubts.id).limit(1)) is None:
-            return []
-        # A removal that is not due yet is for a later run.
-        soon = (_doubts.reason != GONE) | (_doubts.due_at <= now)
-        return [
-            Unfinished(
-                name, row.id, leases.expiries(connection).get(f"repair {name}", 0), row.due_at
+    def unfinished(self, at: Moment) -> set[str]:
+        return {name for name, _ in self._due(at, 1)}
+
+    def _due(self, at: Moment, most: int) -> Iterator[tuple[str, list[Doubt]]]:
+        counts, columns = doubts.counts(at.connection), schema.doubts.c
+        for name in (name for name in at.names if counts[name]):
+            too_many = too_many_gone(counts[name][GONE], plan_of(at.connection, name).records)
+            removable = [STUB_GONE] if too_many and not self.force else ABSENT
+            asked = columns.reason.in_(
+                [*_ALWAYS_ASKED, *(removable if name in self.removes else ())]
             )
-            for name in names
-            for row in self._first(connection, name, soon, 1, self.settings.audit_repair)
-        ]
-
-    def due(
-        self, connection: Connection, name: str, now: float, *, removing: bool
-    ) -> tuple[Sequence[Row[Any]], int]:
-        """The next doubts to ask about, and the copy's revision before asking."""
-        count = min(IDS_A_REQUEST, self.settings.page_size)
-        rows = self._first(connection, name, _doubts.due_at <= now, count, removing)
-        return rows, latest_revision(connection)
-
-    def ask(self, name: str, asked: Sequence[Row[Any]]) -> list[Step]:
-        (query,) = by_ids(RECORD_TYPES[name], [row.id for row in asked])
-        return list(walk(self.sierra, query, len(asked)))
-
-    def settle(
-        self,
-        connection: Connection,
-        asked: Sequence[Row[Any]],
-        revision: int,
-        steps: Sequence[Step],
-        by_hand: bool = False,
-    ) -> None:
-        name, ids = steps[0].page.type.name, [row.id for row in asked]
-        for step in steps:
-            self.merger.repair(connection, step.page, revision)
-            ids = step.page.lacks(ids)
-        # The quarantine tries the unreadable again, and their doubts wait for it.
-        for entry in (entry for step in steps for entry in step.page.unreadable):
-            unread = [row.id for row in asked if entry.first_id <= row.id <= entry.last_id]
-            _change(connection, name, bulk.among(connection, _doubts.id, unread), due_at=None)
-        # An absence counts only if the doubt has not changed while Sierra was being asked.
-        now_known = doubts.find(connection, name, bulk.among(connection, _doubts.id, ids))
-        absent = [row for row in asked if now_known.get(row.id) == row]
-        if absent:
-            self._note_absences(connection, absent, revision, steps, by_hand)
-
-    def _note_absences(
-        self,
-        connection: Connection,
-        absent: Sequence[Row[Any]],
-        revision: int,
-        steps: Sequence[Step],
-        by_hand: bool,
-    ) -> None:
-        """An absent record is asked for again at once, then called gone, and later removed."""
-        first, now = steps[0].page, self.database.now(connection)
-        name, wait = first.type.name, 0 if by_hand else self.settings.window_length.total_seconds()
-        gone = [row.id for row in absent if row.reason == GONE]
-        these = bulk.among(connection, _doubts.id, gone)
-        if steps[-1].unconfirmed and not by_hand:  # Sierra serves no other record of this type
-            _change(connection, name, these, due_at=now + wait)
-        else:
-            removal = Page(first.type, fetched_at=first.fetched_at, vanished=gone)
-            self.merger.repair(connection, removal, revision)
-            doubts.drop(connection, name, these)
-
-        once = [row.id for row in absent if row.reason != GONE and not row.absences]
-        _change(connection, name, bulk.among(connection, _doubts.id, once), absences=1)
-        if twice := [row.id for row in absent if row.reason != GONE and row.absences]:
-            doubts.add(connection, name, dict.fromkeys(twice, GONE), now, None)
-            if by_hand or self.settings.audit_repair:
-                schedule_removals(connection, name, wait)
-
-    def _first(
-        self,
-        connection: Connection,
-        name: str,
-        condition: ColumnElement[bool],
-        count: int,
-        removing: bool,
-    ) -> Sequence[Row[Any]]:
-        query = select(schema.doubts).where(doubts.of_type(name), _doubts.due_at >= 0, condition)
-        query = query if removing else query.where(_doubts.reason != GONE)
-        return connection.execute(query.order_by(_doubts.due_at, _doubts.id).limit(count)).all()
-
-    def _fetch(self, name: str, asked: Sequence[Row[Any]], revision: int) -> Commit:
-        try:
-            if (steps := self.ask(name, asked))[-1].unconfirmed:
-                raise_if_copy_has_some(self.database, name)
-        except SierraError as error:
-            log.error("repair failed", type=name, error=str(error))
-            self.outages.report(name, error)
-            self._failures[name] += 1
-            return partial(self._fail, name, error)
-        self._failures[name] = 0
-
-        def commit(connection: Connection) -> None:
-            self.scheduler.check_clock(connection)  # a jump postpones the removals among these
-            self.settle(connection, asked, revision, steps)
-            _store_error(connection, name, None)
-
-        return commit
-
-    def _fail(self, name: str, error: SierraError, connection: Connection) -> None:
-        now = self.database.now(connection)
-        later = now + self.backoff.after(self._failures[name])
-        _change(connection, name, _doubts.due_at <= now, due_at=later)
-        _store_error(connection, name, str(error))
+            if due := doubts.find(at.connection, name, asked, columns.due_at <= at.now, limit=most):
+                yield name, due
 
 
-def _change(connection: Connection, name: str, *which: ColumnElement[bool], **values: Any) -> None:
-    connection.execute(update(schema.doubts).where(doubts.of_type(name), *which).values(values))
+class Repair(Job):
+    """Some ids, or one range."""
 
+    event = "repair failed"
 
-def _store_error(connection: Connection, name: str, error: str | None) -> None:
-    if (census := results.load(connection, name)).repair_error != error:
-        census.repair_error = error
-        results.save(connection, name, census)
+    def __init__(self, repairer: Repairer, name: str, asked: list[Doubt], revision: int) -> None:
+        super().__init__(repairer, name)
+        self._repairer, self._asked, self._revision = repairer, asked, revision
+
+    def fetch(self) -> None:
+        kind, first, by_person = RECORD_TYPES[self.name], self._asked[0], not self._repairer.wait
+        query = Query(kind, first.filter, first.id, first.last_id)
+        if first.id == first.last_id:
+            (query,) = by_ids(kind, [doubt.id for doubt in self._asked])
+        self._steps = list(walk(self.sierra, query, self.harvester.settings.page_size))
+        if not self._repairer.force:
+            refuse_if_copy_has_some(self.database, self._steps[-1], with_imports=by_person)
+
+    def commit(self, connection: Connection) -> bool:
+        merger, first, ids = (
+            self.harvester.merger,
+            self._steps[0].page,
+            [it.id for it in self._asked],
+        )
+        self.harvester.scheduler.check_clock(
+            connection
+        )  # a jump postpones the removals among these
+        for step in self._steps:
+            self._repairer.outcomes += merger.repair(connection, step.page, self._revision)
+        # The merger has settled or quarantined what it could. One that has changed is asked again.
+        unchanged = {*doubts.find(connection, self.name, schema.doubts.c.id.in_(ids))} & {
+            *self._asked
+        }
+        served = {record.id for step in self._steps for record in step.page.records}
+        left = [doubt for doubt in unchanged if doubt.id not in served or doubt.id < doubt.last_id]
+        reasons, now = doubts.absences(connection, self.name, ids), self.database.now(connection)
+        following = [new for old in left if (new := self._after_absence(old, reasons[old.id], now))]
+        removed = [doubt.id for doubt in following if doubt.reason == REMOVED]
+        merger.repair(
+            connection, Page(first.type, (), (), first.fetched_at, vanished=removed), self._revision
+        )
+        doubts.replace(connection, self.name, left, following)
+        return True
+
+    def _after_absence(self, doubt: Doubt, reason: str, now: float) -> Doubt | None:
+        id, wait = doubt.id, self._repairer.wait
+        if id < doubt.last_id:  # a range, which has now been read
+            return None
+        if not all(step.page.lacks([id]) for step in self._steps):  # it may be an entry with no id
+            return replace(doubt, due_at=now + self.harvester.merger.quarantine_wait)
+        if doubt.reason == REMOVED:
+            return None if doubt.attempts else replace(doubt, due_at=now + LONGEST_WAIT, attempts=1)
+        if doubt.reason in ABSENT and not (wait and self._steps[-1].unconfirmed):
+            return doubts.about(id, REMOVED, now, now + _HOUR)
+        return doubts.about(
+            id, reason, now, now + wait if self.name in self._repairer.removes else None
+        )

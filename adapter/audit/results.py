@@ -1,4 +1,4 @@
-"""What the copy remembers of its comparisons, and when the next census is due."""
+"""What the copy remembers of its censuses, and when the next is due."""
 
 from datetime import datetime, timedelta
 from typing import Any
@@ -10,22 +10,22 @@ from adapter.audit.findings import AuditReport, Findings
 from adapter.store import state
 from adapter.times import CLOCK_LEEWAY
 
+SCHEDULED = "census"  # the kind that nobody asked for; an audit's kind is its command
+
 
 class Progress(msgspec.Struct):
-    """A comparison of one type that is under way. `_at` means the steady clock."""
+    """One type's census. Its walks say what is left to list. `_at` means the steady clock."""
 
     began: datetime
     began_at: float
-    deep: bool = False
-    next_id: int | None = 0  # None once every id has been listed
-    page_size: int | None = None  # once it has had to be reduced
-    can_read_ahead: bool = True  # until a page fails, or does not begin where the copy's ids say
+    moved_at: float
+    polled_from: datetime | None = None  # polls should have brought any edit dated since
     records: int = 0  # of those checked, how many belong in the copy
     findings: Findings = msgspec.field(default_factory=Findings)
 
 
 class Result(msgspec.Struct):
-    """The last comparison of one type that reached its end."""
+    """A census of one type that reached its end."""
 
     ended: datetime
     records: int
@@ -34,21 +34,16 @@ class Result(msgspec.Struct):
     ended_at: float
 
     def still_counts(self, plan: Row[Any], now: datetime) -> bool:
-        """Not if a backfill has been asked for since, or Sierra's clock is now behind it.
+        """Not if it began before a backfill ended, or Sierra's clock is now behind it.
 
         `plan` is the type's row.
         """
         return self.began_at > (plan.census_asked_at or 0) and self.ended <= now + CLOCK_LEEWAY
 
 
-class Census(msgspec.Struct):
-    progress: Progress | None = None
+class Results(msgspec.Struct):
     result: Result | None = None
     scheduled_from: Result | None = None  # the last census, or audit that left no repair undone
-    error: str | None = None
-    failures: int = 0
-    retry_at: float = 0
-    repair_error: str | None = None
 
     def due(
         self, plan: Row[Any], interval: timedelta, length: timedelta, now: datetime
@@ -63,12 +58,23 @@ class Census(msgspec.Struct):
         return last.ended + (min(length, interval) if last.times_empty == 1 else interval)
 
 
-def load(connection: Connection, name: str) -> Census:
-    return msgspec.convert(state.get(connection, f"census {name}", {}), Census)
+def load(connection: Connection, name: str) -> Results:
+    return msgspec.convert(state.get(connection, f"census {name}", {}), Results)
 
 
-def save(connection: Connection, name: str, census: Census) -> None:
-    state.put(connection, f"census {name}", msgspec.to_builtins(census))
+def save(connection: Connection, name: str, results: Results) -> None:
+    state.put(connection, f"census {name}", msgspec.to_builtins(results))
+
+
+def progress(connection: Connection, name: str, kind: str = SCHEDULED) -> Progress | None:
+    found: Progress | None = msgspec.convert(
+        state.get(connection, f"{kind} of {name}"), Progress | None
+    )
+    return found
+
+
+def save_progress(connection: Connection, name: str, kind: str, progress: Progress | None) -> None:
+    state.put(connection, f"{kind} of {name}", msgspec.to_builtins(progress))
 
 
 def last_report(connection: Connection) -> AuditReport | None:

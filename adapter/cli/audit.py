@@ -1,15 +1,22 @@
 """`audit`: compares the copy with Sierra now."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Annotated
 
 import typer
 
+from adapter.audit import results
+from adapter.audit.auditor import kind_of_audit
 from adapter.audit.findings import AuditReport
 from adapter.cli.options import AsJson, Types
 from adapter.cli.output import print_json, print_table, print_wrapped, say
 from adapter.cli.progress import progress_bars
 from adapter.cli.sierra import adapter_for
-from adapter.status.read import read_status
+from adapter.errors import StoreError
+from adapter.harvest.coverage import plans
+from adapter.process.tasks import Tasks, pause
+from adapter.service.wiring import Adapter
 
 commands = typer.Typer()
 
@@ -33,12 +40,8 @@ def audit(
         say("Warning: --force does nothing without --repair.")
     with adapter_for(context, create=repair, record_types=types or None) as adapter:
         adapter.connect()
-        held = read_status(adapter.database, adapter.settings).types.values()
-        with progress_bars() as bars:
-            task = bars.add_task("audit", total=sum(kind.records for kind in held), note="")
-            report = adapter.auditor.run(
-                deep=deep, repair=repair, force=force, progress=lambda n: bars.advance(task, n)
-            )
+        with _progress_bar(adapter, kind_of_audit(deep=deep, repair=repair)):
+            report = adapter.auditor.run(deep=deep, repair=repair, force=force)
     if as_json:
         print_json(report)
     else:
@@ -52,6 +55,24 @@ def audit(
     if report.remaining and not repair:
         say(f"To mend them: sierra-adapter audit{' --deep' * deep} --repair")
     raise typer.Exit(bool(report.remaining))
+
+
+@contextmanager
+def _progress_bar(adapter: Adapter, kind: str) -> Iterator[None]:
+    def draw() -> None:
+        while not bars.disable:
+            with suppress(StoreError), adapter.database.read() as connection:
+                begun = filter(None, (results.progress(connection, name, kind) for name in names))
+                checked = sum(progress.findings.checked for progress in begun)
+                held = sum(plan.records for plan in plans(connection, names))
+                bars.update(task, completed=checked, total=held)
+            pause(tasks.stop, 0.3)
+
+    names = adapter.settings.record_types
+    with progress_bars() as bars, Tasks() as tasks:
+        task = bars.add_task("audit", total=None, note="")
+        tasks.start(draw)
+        yield
 
 
 def _print_audit(report: AuditReport) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from adapter.audit.refetch import refetch, refetch_embargoed
 from adapter.catalogue.lookup import resolve
 from adapter.cli.database import database_to_fill
 from adapter.cli.options import BareType, Digits, TypeName, settings_for
@@ -66,12 +67,12 @@ def fetch(
         outcomes, absent = Counter[str](), []
         for kind in dict.fromkeys(ref.type for ref in wanted):
             numbers, found = {ref.number for ref in wanted if ref.type is kind}, set[int]()
-            outcomes += adapter.refetcher.read(by_ids(kind, sorted(numbers)), found)
+            outcomes += refetch(adapter, by_ids(kind, sorted(numbers)), found)
             absent += [f"{kind.singular} {number}" for number in sorted(numbers - found)]
         if embargoed:
-            outcomes += adapter.refetcher.embargoed()
+            outcomes += refetch_embargoed(adapter)
         if quarantined:
-            outcomes += adapter.refetcher.quarantined(adapter.settings.record_types)
+            outcomes += adapter.auditor.retry_quarantine()
     say(_tally(outcomes))
     if absent:
         raise AdapterError(

@@ -11,6 +11,7 @@ from adapter.cli.options import Listen, TypeName
 from adapter.cli.output import print_wrapped, say
 from adapter.cli.sierra import adapter_for
 from adapter.service.check import findings
+from adapter.service.loop import run_service
 from adapter.service.once import harvest_range, run_once
 from adapter.times import iso, parse_when
 
@@ -62,12 +63,7 @@ def run(
     ):
         if since and not backfill:  # 6m is minutes, and a date starts at midnight UTC
             structlog.get_logger().info("backfill wanted", since=iso(since))
-        if once:
-            return run_once(adapter, backfill=since, moved=sierra_moved)
-        # The web server and the timer would add half a second to every one-off run.
-        from adapter.service.forever import run_service  # noqa: PLC0415
-
-        return run_service(adapter, backfill=since, moved=sierra_moved)
+        (run_once if once else run_service)(adapter, backfill=since, moved=sierra_moved)
 
 
 @commands.command()

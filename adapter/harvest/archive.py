@@ -24,6 +24,10 @@ _LONGEST_WRITE_SECONDS = 60
 _LARGEST_PAGE_BYTES = 512 << 20
 
 
+class ArchiveError(StoreError):
+    part = "archive"
+
+
 class Archive:
     def __init__(self, folder: Path, rule: PatronRule | None) -> None:
         """`rule` is for pages that still have their patrons, which the archive never keeps."""
@@ -35,15 +39,13 @@ class Archive:
 
         Files are named by merge time, so that name order replays ended links exactly.
         """
-        if not (page.records or page.vanished):
-            return lambda: None
         moment = datetime.fromtimestamp(now, UTC)
         path = self._folder / page.type.name / f"{moment:%Y-%m-%d/%Y%m%dT%H%M%S.%fZ}.json.gz"
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             _write(path, self._document(page), path.with_name(".unfinished"))
         except OSError as error:
-            raise StoreError(
+            raise ArchiveError(
                 f"Cannot write to the archive {self._folder}: {error.strerror}. "
                 "Free some space or check ADAPTER_ARCHIVE_DIR; nothing is lost."
             ) from None

@@ -14,6 +14,7 @@ from adapter.times import Span, union
 
 UNFINISHED = ("pending", "running", "failed")
 UNFOLDED_WINDOWS = 200  # for each type: two days at the usual interval
+_PLANS = select(record_types)
 
 
 class Window(msgspec.Struct):
@@ -28,10 +29,14 @@ class Window(msgspec.Struct):
     id: int
 
 
-def wanted_from(connection: Connection, name: str) -> datetime | None:
-    since = select(record_types.c.wanted_from).where(record_types.c.name == name)
-    found: datetime | None = connection.scalar(since)
-    return found
+def plans(connection: Connection, names: Collection[str]) -> list[Row[Any]]:
+    """Each type's row, which says what time is wanted and how far is planned."""
+    found = {plan.name: plan for plan in connection.execute(_PLANS)}
+    return [found[name] for name in names]
+
+
+def plan_of(connection: Connection, name: str) -> Row[Any]:
+    return plans(connection, [name])[0]
 
 
 def covered_time(connection: Connection, name: str) -> list[Span]:

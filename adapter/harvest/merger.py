@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import chain
+from functools import partial
 from typing import Any, Literal
 
 import structlog
@@ -13,8 +13,8 @@ from sqlalchemy import Connection, bindparam, delete, update
 from adapter.catalogue import past
 from adapter.catalogue.feed import last_position
 from adapter.catalogue.transformables import links_of
-from adapter.harvest import doubts, history, quarantine, written_rule
-from adapter.harvest.archive import Archive
+from adapter.harvest import cleaning_state, doubts, history
+from adapter.harvest.archive import Archive, ArchiveError
 from adapter.harvest.linker import current_links, link
 from adapter.harvest.precedence import Stored, Verdict, decide, in_doubt
 from adapter.harvest.stored import latest_revision, stored_data, stored_versions
@@ -22,7 +22,7 @@ from adapter.model import Page, Record, RecordType, load_data
 from adapter.process import metrics
 from adapter.settings.values import History
 from adapter.sierra.privacy import PatronRule
-from adapter.store import bulk
+from adapter.store import bulk, failures
 from adapter.store.database import Database
 from adapter.store.schema import documents, record_types, records, transformables
 from adapter.store.steady_clock import Time
@@ -47,50 +47,48 @@ _COUNT = (
 )
 
 
+@dataclass(frozen=True)
 class Merger:
-    def __init__(
-        self,
-        database: Database,
-        archive: Archive | None = None,
-        rule: PatronRule | None = None,
-        keep_history: History = None,
-    ) -> None:
-        """`rule` is the one that its pages have been through. It can begin history, not end it."""
-        self.rule = rule
-        self._database = database
-        self._archive = archive
-        self._keep_history = keep_history
+    database: Database
+    archive: Archive | None = None
+    rule: PatronRule | None = None  # the one that its pages have been through
+    keep_history: History = None  # it can begin history, but not end it
+    quarantine_wait: float = 900
 
     def commit(self, page: Page, *, archive: Archiving = "all") -> Outcomes:
         """Merge a page in a transaction of its own."""
-        with self._database.write() as connection:
+        with self.database.write() as connection:
             return self.merge(connection, page, archive=archive)
 
     def merge(self, connection: Connection, page: Page, *, archive: Archiving = "all") -> Outcomes:
         outcomes: Outcomes = Counter()
         if not (page.records or page.unreadable or page.vanished):
             return outcomes
-        time, written = self._database.time(connection), list[Record]()
+        time, written = self.database.time(connection), list[Record]()
         if page.fetched_at and page.fetched_at > time.steady:  # another copy's archive
             page = replace(page, fetched_at=time.steady)
-        if self._keep_history and not past.kept(connection):
-            history.choose(connection, self._keep_history, time.wall, latest_revision(connection))
+        if self.keep_history and not past.kept(connection):
+            history.choose(connection, self.keep_history, time.wall, latest_revision(connection))
         for batch in _without_repeats(page.records):
             outcomes += _merge(connection, page, batch, written, time)
         if written:
-            written_rule.note_write(connection, self.rule.removes if self.rule else frozenset())
+            cleaning_state.note_write(connection, self.rule.removes if self.rule else frozenset())
         if page.vanished:
             outcomes["vanished"] = _mark_vanished(connection, page, time)
-        outcomes["quarantined"] = quarantine.update(connection, page, time)
-        if self._archive and archive != "nothing":
+        outcomes["quarantined"] = doubts.quarantine(connection, page, time, self.quarantine_wait)
+        if self.archive and archive != "nothing":
             # Before the commit, so that the copy never holds what the archive lacks.
             kept = page if archive == "all" else replace(page, records=written)
-            self._database.on_rollback(self._archive.keep(kept, time.steady))
+            if kept.records or kept.vanished:
+                self.database.on_rollback(self.archive.keep(kept, time.steady))
+                failures.clear(connection, ArchiveError.part)
         for outcome, count in outcomes.items():
             metrics.RECORDS.labels(page.type.name, outcome).inc(count)
         return +outcomes
 
-    def repair(self, connection: Connection, page: Page, revision: int) -> Outcomes:
+    def repair(
+        self, connection: Connection, page: Page, revision: int, *, archive: Archiving = "all"
+    ) -> Outcomes:
         """Merge Sierra's answer about some ids, which wins whatever its dates.
 
         A record that has changed since the copy's `revision` may be newer than the answer.
@@ -101,8 +99,9 @@ class Merger:
         sure = [record for record in page.records if record.id not in moved]
         unsure = [record for record in page.records if record.id in moved]
         gone = [id for id in page.vanished if id not in moved]
-        outcomes = self.merge(connection, replace(page, records=sure, vanished=gone, repair=True))
-        return outcomes + self.merge(connection, Page(page.type, unsure, (), page.fetched_at))
+        merge = partial(self.merge, connection, archive=archive)
+        outcomes = merge(replace(page, records=sure, vanished=gone, repair=True))
+        return outcomes + merge(Page(page.type, unsure, (), page.fetched_at))
 
 
 def rewrite(
@@ -125,9 +124,9 @@ def rewrite(
     connection.execute(update(records).where(these), {"revision": revision})
     bibs = current_links(connection, kind, texts) if kind.link_field else {id: {id} for id in texts}
     stored = stored_versions(connection, kind, texts)
-    touched = {bib: stored[id].modified for id, its in bibs.items() for bib in its}
+    touched = {bib: stored[id].modified for id, linked in bibs.items() for bib in linked}
     if past.kept(connection):
-        history.keep_bibs(connection, revision, touched, time.wall)
+        history.keep_bibs(connection, revision, touched, time)
     _touch(connection, touched, time.steady)
 
 
@@ -138,11 +137,11 @@ def _merge(
     stored = stored_versions(connection, kind, batch)
     new = [record for id, record in batch.items() if id not in stored]
     verdicts: dict[Verdict, list[Record]] = {verdict: [] for verdict in Verdict}
-    doubted = {}
+    doubted = []
     for id, version in stored.items():
         verdicts[verdict := decide(version, batch[id], page)].append(batch[id])
         if in_doubt(version, page, verdict):
-            doubted[id] = doubts.DATES
+            doubted.append(id)
 
     changed, same = verdicts[Verdict.REPLACE], list[Record]()
     data = stored_data(connection, kind, [record.id for record in verdicts[Verdict.COMPARE]])
@@ -158,9 +157,8 @@ def _merge(
         connection.execute(update(records).where(these).values(fetched_at=page.fetched_at))
 
     written += (*new, *changed)
-    if page.fetched_at and not page.imported:
-        doubts.settle(connection, kind.name, [r.id for r in chain(written, same)], page.fetched_at)
-    doubts.add(connection, kind.name, doubted, seen_at=time.steady, due_at=time.steady)
+    agreed = [*new, *changed, *same, *(verdicts[Verdict.EARLIER] if page.imported else ())]
+    doubts.settle(connection, page, [record.id for record in agreed], doubted, time.steady)
     if new or changed:
         _write(connection, page, new, changed, stored, time)
         bulk.insert(connection, documents, [(r.id, r.utf8) for r in new], record_type=kind.name)
@@ -228,12 +226,12 @@ def _write(
     bulk.upsert(connection, records, rows, _KEEP_REPAIR_TIME, **shared)
     touched = link(connection, page.type, new, changed, old_links)
     if has_history:
-        history.keep_bibs(connection, revision, touched, time.wall)
+        history.keep_bibs(connection, revision, touched, time)
     _touch(connection, touched, time.steady)
 
-    came = [] if vanished else [record.deleted for record in (*new, *changed)]
-    went = [version.deleted for version in old if not version.vanished]
-    more = {"more": len(came) - len(went), "more_deleted": sum(came) - sum(went)}
+    added = [] if vanished else [record.deleted for record in (*new, *changed)]
+    replaced = [version.deleted for version in old if not version.vanished]
+    more = {"more": len(added) - len(replaced), "more_deleted": sum(added) - sum(replaced)}
     connection.execute(_COUNT, {"type": name} | more)
 
 

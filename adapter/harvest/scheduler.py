@@ -10,14 +10,15 @@ from sqlalchemy import Connection, Row, func, insert, select, update
 from adapter.harvest import coverage, doubts, walks
 from adapter.settings import Settings
 from adapter.sierra.clock import SierraClock
-from adapter.sierra.query import deleted_after, updated_after, updated_before
+from adapter.sierra.query import deleted_after, updated_after, updated_before, updated_in
 from adapter.store import state
 from adapter.store.database import Database
 from adapter.store.schema import record_types, windows
-from adapter.times import BEGINNING, CLOCK_LEEWAY, Span, gaps, iso
+from adapter.times import BEGINNING, CLOCK_LEEWAY, Span, gaps, iso, whole_second
 
 log = structlog.get_logger()
 
+_DRIFT = 0.001  # by which two clocks can run apart without either being set: 86 s a day
 _RESUMABLE = 3 * 86400  # seconds; what a harvest read before that may have changed again
 
 
@@ -41,7 +42,7 @@ class Scheduler:
         with self._database.write() as connection:
             self.check_clock(connection)
             now = self._database.now(connection)
-            for plan in self._plans(connection):
+            for plan in coverage.plans(connection, self._settings.record_types):
                 if not 0 <= now - (plan.scheduled_at or 0) < unless_within:
                     self._emit(connection, plan)
                 self._fill_gaps(connection, plan.name)
@@ -56,29 +57,57 @@ class Scheduler:
             if begun:
                 log.info("going on with an interrupted harvest")
             for name in names:
-                its = [window for window in begun if window.record_type == name]
-                spans = [Span(window.window_start, window.window_end) for window in its]
-                ids += [window.id for window in its]
-                for rest in gaps(span, spans) if its else [span]:
+                kept = [window for window in begun if window.record_type == name]
+                spans = [Span(window.window_start, window.window_end) for window in kept]
+                ids += [window.id for window in kept]
+                for rest in gaps(span, spans) if kept else [span]:
                     ids.append(self._add(connection, name, rest, "harvest"))
             request = begun[0].request if begun else ids[0]
             connection.execute(update(windows).where(windows.c.id.in_(ids)), {"request": request})
             return ids
 
+    def request_latest(self) -> None:
+        """Read what has been edited since the last tick, which takes it out of that tick's window.
+
+        This covers no time, so it needs no overlap and no deletions: the next window has those.
+        """
+        with self._database.write() as connection:
+            for plan in coverage.plans(connection, self._settings.record_types):
+                since = Span(plan.scheduled_end + timedelta(seconds=1), self._clock.now())
+                if since.start <= since.end:
+                    walks.add(connection, plan.name, walks.LATEST, filter=updated_in(since))
+
+    def complete_if_read(self, connection: Connection, walk: walks.Walk) -> int | None:
+        """If that was its window's last walk, returns how many records the window read."""
+        self.check_clock(connection)  # never cover time that has not passed
+        if any(other.window_id == walk.window_id for other in walks.unfinished(connection)):
+            return None
+        time = self._database.time(connection)
+        if walk.kind == "backfill":
+            ask_for_census(connection, walk.record_type, time.steady)
+        done = {"state": "complete", "error": None, "completed": whole_second(time.wall)}
+        window = update(windows).where(windows.c.id == walk.window_id)
+        records: int | None = connection.scalar(window.values(done).returning(windows.c.records))
+        return records
+
     def check_clock(self, connection: Connection) -> None:
         """Store how far Sierra's clock is from ours, and cut coverage back if it has gone back."""
-        offset = self._clock.seconds() - self._database.now(connection)
-        before = state.get(connection, "clock_offset", offset)
-        went_back = timedelta(seconds=max(0, round(before - offset)))
+        steady, now = self._database.now(connection), self._clock.now()
+        offset = self._clock.seconds() - steady
+        went_back = timedelta(
+            seconds=round(max(0, state.get(connection, "clock_offset", offset) - offset))
+        )
         state.put(connection, "clock_offset", offset)
-        now = self._clock.now()
         latest = connection.scalar(select(func.max(windows.c.window_end))) or now
-        if max(went_back, latest - now) <= CLOCK_LEEWAY:
+        drift = min(_DRIFT * max(now - latest, timedelta(0)), self._settings.overlap)
+        if max(went_back - drift, latest - now) <= CLOCK_LEEWAY:
             return
         log.warning("Sierra's clock went back", now=iso(now), planned_until=iso(latest))
         # A forward jump of our own clock looks the same, and would make removals fall due early.
+        # So their waits start again, except those that were over long before.
         length = self._settings.window_length
-        doubts.postpone_removals(connection, self._database.now(connection), length.total_seconds())
+        since = steady - (length + 2 * went_back).total_seconds()
+        doubts.postpone_removals(connection, since, steady, length.total_seconds())
         for plan in connection.execute(select(record_types)).all():
             coverage.cut_back(connection, plan, now, went_back, length)
         for plan in connection.execute(select(record_types)).all():
@@ -86,7 +115,7 @@ class Scheduler:
                 window_id = self._emit(connection, plan)
                 # Changes made before the jump are now dated in the future.
                 for dates in (updated_after(now), deleted_after(now)):
-                    walks.add(connection, window_id, filter=dates)
+                    walks.add(connection, plan.name, "live", window_id=window_id, filter=dates)
 
     def _emit(self, connection: Connection, plan: Row[Any]) -> int:
         """A window up to the present. After a pause it is one wide window, by the same rule."""
@@ -108,7 +137,7 @@ class Scheduler:
 
     def _fill_gaps(self, connection: Connection, name: str) -> None:
         """Plan wanted time that no window has: a backfill, or rows that someone deleted."""
-        plan = connection.execute(select(record_types).where(record_types.c.name == name)).one()
+        plan = coverage.plan_of(connection, name)
         planned = connection.execute(
             select(windows.c.window_start, windows.c.window_end).where(
                 windows.c.record_type == name
@@ -118,18 +147,15 @@ class Scheduler:
             overlap = self._settings.overlap if gap.start > plan.wanted_from else timedelta(0)
             window_id = self._add(connection, name, Span(gap.start - overlap, gap.end), "backfill")
             # Records can be dated in the future or before 1999, and belong in the copy too.
-            walks.add(connection, window_id, filter=updated_after(plan.scheduled_end))
+            outside = [updated_after(plan.scheduled_end)]
             if gap.start == plan.wanted_from <= BEGINNING:
-                walks.add(connection, window_id, filter=updated_before(gap.start))
+                outside.append(updated_before(gap.start))
+            for dates in outside:
+                walks.add(connection, name, "backfill", window_id=window_id, filter=dates)
             ask_for_census(connection, name, self._database.now(connection))
 
-    def _plans(self, connection: Connection) -> list[Row[Any]]:
-        """Each harvested type's row, which says what time is wanted and how far is planned."""
-        plans = {plan.name: plan for plan in connection.execute(select(record_types))}
-        return [plans[name] for name in self._settings.record_types]
-
     def _add(self, connection: Connection, name: str, span: Span, kind: str) -> int:
-        counters = dict.fromkeys(("attempts", "records", "seconds", "failures", "retry_at"), 0)
+        counters = dict.fromkeys(("attempts", "records", "seconds"), 0)
         window_id: int = connection.execute(
             insert(windows)
             .values(record_type=name, window_start=span.start, window_end=span.end, kind=kind)
@@ -137,7 +163,7 @@ class Scheduler:
             .returning(windows.c.id)
         ).scalar_one()
         for deletions in (False, True):
-            walks.add(connection, window_id, deletions=deletions)
+            walks.add(connection, name, kind, window_id=window_id, deletions=deletions)
         return window_id
 
 
@@ -149,8 +175,8 @@ def ask_for_census(connection: Connection, name: str, now: float) -> None:
 
 def _widen(connection: Connection, name: str, span: Span, now: float) -> int | None:
     """Add this span to a live window that is still waiting, if there is one. Returns its id."""
-    live = [w for w in walks.unfinished(connection) if w.is_live and w.record_type == name]
-    newest = max(live, key=lambda walk: walk.window_id, default=None)
+    live = [walk for walk in walks.unfinished(connection, [name]) if walk.kind == "live"]
+    newest = max(live, key=lambda walk: walk.window_id or 0, default=None)
     if not newest or not walks.not_begun([w for w in live if w.window_id == newest.window_id], now):
         return None
     wider = {"window_start": min(span.start, newest.window_start), "window_end": span.end}
@@ -170,8 +196,8 @@ def _interrupted_request(
     )
     rows = connection.execute(select(windows).where(windows.c.request.in_(unfinished))).all()
     for request in sorted({row.request for row in rows}, reverse=True):
-        its = [row for row in rows if row.request == request]
-        start, end = min(row.window_start for row in its), max(row.window_end for row in its)
+        begun = [row for row in rows if row.request == request]
+        start, end = min(row.window_start for row in begun), max(row.window_end for row in begun)
         if min(end, span.end) - max(start, span.start) >= (end - start) / 2:
-            return its
+            return begun
     return []

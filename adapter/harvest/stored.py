@@ -1,12 +1,15 @@
 """What the copy holds of some records, read as cheaply as a page needs it."""
 
 from collections.abc import Collection
+from datetime import UTC, date, datetime, time
 
 from sqlalchemy import Connection, func, select
 
 from adapter.harvest.precedence import Stored
 from adapter.model import RecordType
+from adapter.sierra.client import Step
 from adapter.sierra.failures import NothingListed
+from adapter.sierra.query import Query
 from adapter.store import bulk
 from adapter.store.database import Database
 from adapter.store.schema import documents, records
@@ -42,13 +45,27 @@ def written_since(connection: Connection, kind: RecordType, revision: int) -> se
     return {id for name, id in connection.execute(rows).all() if name == kind.name}
 
 
-def raise_if_copy_has_some(database: Database, name: str, *, with_imports: bool = False) -> None:
-    """For when Sierra lists nothing of a type: raises if the copy has several records of it.
+def stubs_held(database: Database, query: Query, first: date, last: date, most: int) -> list[int]:
+    """The lowest ids in the query's range that the copy has as deleted on those dates."""
+    start, end = (datetime.combine(day, time(23, 59, 59), UTC) for day in (first, last))
+    held = select(records.c.id).where(
+        records.c.record_type == query.type.name,
+        records.c.id.between(query.first_id, query.last_id),
+        records.c.deleted & ~records.c.vanished & records.c.modified_date.between(start, end),
+    )
+    with database.read() as connection:
+        return list(connection.scalars(held.order_by(records.c.id).limit(most)))
+
+
+def refuse_if_copy_has_some(database: Database, step: Step, *, with_imports: bool = False) -> None:
+    """Raises if Sierra listed nothing of a type while the copy has several records of it.
 
     A single one may just have gone. Imported ones need not have come from this Sierra.
     """
-    held = select(records.c.id).where(records.c.record_type == name, ~records.c.vanished)
-    held = held if with_imports else held.where(records.c.fetched_at > 0)
-    with database.read() as connection:
-        if len(connection.execute(held.limit(2)).all()) == 2:
-            raise NothingListed(name)
+    if step.unconfirmed:
+        name = step.page.type.name
+        held = select(records.c.id).where(records.c.record_type == name, ~records.c.vanished)
+        held = held if with_imports else held.where(records.c.fetched_at > 0)
+        with database.read() as connection:
+            if len(connection.execute(held.limit(2)).all()) == 2:
+                raise NothingListed(name)

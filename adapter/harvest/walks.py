@@ -1,10 +1,10 @@
-"""The reader's queue. A walk is an id range of one window's updates or deletions.
+"""The reader's queue. A walk is an id range of a window's updates or deletions, or of a census.
 
 A worker leases a walk for one page at a time, so a live window waits for no more than a page.
 Every function here runs under the database's write lock, so two claims cannot collide.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -14,8 +14,9 @@ from adapter.model import LARGEST_ID, RECORD_TYPES, Record
 from adapter.sierra.query import Query, deleted_in, updated_in
 from adapter.store.leases import LEASE_SECONDS
 from adapter.store.schema import walks, windows
-from adapter.times import Span, whole_second
+from adapter.times import Span
 
+LATEST = "latest"  # the kind that reads what was edited during a one-off run, and covers no time
 _LONGEST_PAGE_SECONDS = 120  # a longer silence was downtime, which says nothing about speed
 _FREE = {"owner": None, "leased_until": 0}
 
@@ -23,7 +24,9 @@ _FREE = {"owner": None, "leased_until": 0}
 @dataclass(frozen=True)
 class Walk:
     id: int
-    window_id: int
+    record_type: str
+    kind: str
+    window_id: int | None
     deletions: bool
     next_id: int
     last_id: int
@@ -35,24 +38,26 @@ class Walk:
     owner: str | None
     leased_until: float
     filter: str | None
-    # Of its window:
-    record_type: str
+    # Of its window, if it has one:
     window_start: datetime
     window_end: datetime
-    kind: str
-    failures: int
     progress_at: float
-    retry_at: float
+
+    @property
+    def span(self) -> Span | None:
+        return Span(self.window_start, self.window_end) if self.window_id else None
 
     @property
     def query(self) -> Query:
-        span = Span(self.window_start, self.window_end)
-        dates = self.filter or (deleted_in(span) if self.deletions else updated_in(span))
-        return Query(RECORD_TYPES[self.record_type], dates, self.next_id, self.last_id)
+        dates = self.filter or ""
+        if self.span and not dates:
+            dates = deleted_in(self.span) if self.deletions else updated_in(self.span)
+        kind, whole = RECORD_TYPES[self.record_type], self.kind != LATEST
+        return Query(kind, dates, self.next_id, self.last_id, must_be_whole=whole)
 
     @property
-    def is_live(self) -> bool:
-        return self.kind == "live"
+    def is_poll(self) -> bool:
+        return self.kind in ("live", LATEST)
 
     @property
     def records_left(self) -> float:
@@ -71,7 +76,7 @@ class Walk:
 
 _ALL = select(
     *(walks.c[name] if name in walks.c else windows.c[name] for name in Walk.__annotations__)
-).join_from(walks, windows, walks.c.window_id == windows.c.id)
+).outerjoin_from(walks, windows, walks.c.window_id == windows.c.id)
 # Every page runs these, and building a statement takes longer than running it.
 _HELD = _ALL.where(walks.c.id == bindparam("walk"), walks.c.owner == bindparam("holder"))
 _CHANGE = update(walks).where(walks.c.id == bindparam("walk"))
@@ -82,37 +87,42 @@ _START = _WINDOW.where(windows.c.state != "running").values(
 _PROGRESS = _WINDOW.values(
     records=windows.c.records + bindparam("read"),
     seconds=windows.c.seconds + bindparam("took"),
-    failures=0,
     error=case((windows.c.state == "failed", windows.c.error)),
 )
 
 
-def unfinished(connection: Connection) -> list[Walk]:
-    return [Walk(*row) for row in connection.execute(_ALL)]
+def unfinished(connection: Connection, names: Collection[str] = RECORD_TYPES) -> list[Walk]:
+    return [Walk(*row) for row in connection.execute(_ALL) if row.record_type in names]
 
 
-def live(walks: list[Walk]) -> list[Walk]:
+def polls(walks: list[Walk]) -> list[Walk]:
     """Those of each type's oldest live window. The next one waits, and grows with each tick.
 
     Otherwise windows that are slower than the interval would pile up, all reading the same stubs.
     """
-    oldest: dict[str, int] = {}
+    oldest: dict[str, int | None] = {}
     return [
         walk
-        for walk in sorted(walks, key=lambda walk: walk.window_id)
-        if walk.is_live and oldest.setdefault(walk.record_type, walk.window_id) == walk.window_id
+        for walk in sorted(walks, key=lambda walk: walk.window_id or 0)
+        if walk.is_poll and oldest.setdefault(walk.record_type, walk.window_id) == walk.window_id
     ]
 
 
-def not_live(walks: list[Walk]) -> list[Walk]:
-    return [walk for walk in walks if not walk.is_live]
+def backfills(walks: list[Walk]) -> list[Walk]:
+    return [walk for walk in walks if walk.window_id and not walk.is_poll]
 
 
-def add(
-    connection: Connection, window_id: int, *, deletions: bool = False, filter: str | None = None
-) -> None:
-    whole = {"window_id": window_id, "next_id": 0, "last_id": LARGEST_ID, "pages": 0, "read_at": 0}
-    connection.execute(insert(walks), whole | _FREE | {"deletions": deletions, "filter": filter})
+def of_kind(kind: str, walks: list[Walk]) -> list[Walk]:
+    return [walk for walk in walks if walk.kind == kind]
+
+
+def add(connection: Connection, name: str, kind: str, **columns: object) -> None:
+    whole = {"next_id": 0, "last_id": LARGEST_ID, "pages": 0, "read_at": 0, "deletions": False}
+    connection.execute(insert(walks), whole | _FREE | {"record_type": name, "kind": kind} | columns)
+
+
+def drop(connection: Connection, name: str, kind: str) -> None:
+    connection.execute(delete(walks).where(walks.c.record_type == name, walks.c.kind == kind))
 
 
 def not_begun(walks: Sequence[Walk], now: float) -> bool:
@@ -121,23 +131,23 @@ def not_begun(walks: Sequence[Walk], now: float) -> bool:
     return len(unread) == 2
 
 
-def revoke(connection: Connection, window_id: int) -> None:
+def revoke(connection: Connection, window_id: int | None) -> None:
     """A worker whose lease has lapsed must not commit a page of the window as it was."""
     connection.execute(update(walks).where(walks.c.window_id == window_id), _FREE)
 
 
 def drop_orphans(connection: Connection) -> None:
-    connection.execute(delete(walks).where(walks.c.window_id.not_in(select(windows.c.id))))
+    orphaned = walks.c.window_id.is_not(None) & walks.c.window_id.not_in(select(windows.c.id))
+    connection.execute(delete(walks).where(orphaned))
 
 
 def claim(
     connection: Connection, candidates: Sequence[Walk], owner: str, now: float, page_size: int
 ) -> Walk | None:
     """Whichever has waited longest; failing that, half of a busy walk."""
-    ready = [walk for walk in candidates if walk.retry_at <= now]
-    if free := [walk for walk in ready if walk.leased_until <= now]:
+    if free := [walk for walk in candidates if walk.leased_until <= now]:
         walk = min(free, key=lambda walk: (walk.read_at, walk.id))
-    elif long := [walk for walk in ready if walk.pages and walk.records_left > 1.2 * page_size]:
+    elif long := [w for w in candidates if w.pages and w.records_left > 1.2 * page_size]:
         walk = _halve(connection, max(long, key=lambda walk: walk.records_left), page_size)
     else:
         return None
@@ -177,10 +187,8 @@ def advance(connection: Connection, walk: Walk) -> None:
     connection.execute(_CHANGE, {"walk": walk.id} | position | _FREE)
 
 
-def finish(connection: Connection, walk: Walk) -> bool:
-    """Returns whether that was its window's last walk."""
+def finish(connection: Connection, walk: Walk) -> None:
     connection.execute(delete(walks).where(walks.c.id == walk.id))
-    return connection.scalar(select(walks.c.id).where(walks.c.window_id == walk.window_id)) is None
 
 
 def note_progress(connection: Connection, walk: Walk, records: int, now: float) -> None:
@@ -189,29 +197,11 @@ def note_progress(connection: Connection, walk: Walk, records: int, now: float) 
     connection.execute(_PROGRESS, {"window": walk.window_id} | done)
 
 
-def complete(connection: Connection, walk: Walk, wall: float) -> int:
-    """Mark the walk's window as complete. Returns how many records it read."""
-    records = connection.scalar(
-        update(windows)
-        .where(windows.c.id == walk.window_id)
-        .values(state="complete", error=None, completed=whole_second(wall))
-        .returning(windows.c.records)
-    )
-    return records or 0
-
-
-def fail(connection: Connection, walk: Walk, error: str, retry_at: float) -> None:
-    advance(connection, walk)
-    connection.execute(
-        update(windows)
-        .where(windows.c.id == walk.window_id)
-        .values(state="failed", error=error, failures=windows.c.failures + 1, retry_at=retry_at)
-    )
+def fail(connection: Connection, walk: Walk, error: str) -> None:
+    connection.execute(_WINDOW, {"window": walk.window_id, "state": "failed", "error": error})
 
 
 def reset_idle_windows(connection: Connection, now: float) -> None:
-    """For workers that start or stop: windows that nobody holds are waiting, and due at once."""
     held = select(walks.c.id).where(walks.c.window_id == windows.c.id, walks.c.leased_until > now)
-    idle = update(windows).where(~held.exists())
-    connection.execute(idle.where(windows.c.state == "running").values(state="pending"))
-    connection.execute(idle.where(windows.c.state == "failed").values(retry_at=0))
+    idle = update(windows).where(~held.exists(), windows.c.state == "running")
+    connection.execute(idle.values(state="pending"))

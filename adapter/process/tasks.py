@@ -8,15 +8,20 @@ from typing import Self
 
 GRACE_SECONDS = 3
 _WATCH_SECONDS = 0.05
+_STOP_SECONDS = 0.25
 
 
 class Stopping(Exception):
     """Raised inside a task to end it, once a stop has been asked for."""
 
 
-def pause(stop: threading.Event, seconds: float) -> None:
-    """Sleep, unless a stop comes first."""
-    if stop.wait(max(0, seconds)):
+def pause(stop: threading.Event, seconds: float, until: threading.Event | None = None) -> None:
+    """Sleep, unless a stop comes first. `until` ends the sleep early, and is no stop."""
+    end = time.monotonic() + seconds
+    while until and not stop.is_set() and (left := end - time.monotonic()) > 0:
+        if until.wait(min(left, _STOP_SECONDS)):
+            break
+    if stop.wait(0 if until else max(0, seconds)):
         raise Stopping
 
 
@@ -29,6 +34,7 @@ class Tasks:
         self.stop = stop or threading.Event()
         self._threads: list[threading.Thread] = []
         self._errors: list[BaseException] = []
+        self._finished = False
 
     def start(self, task: Callable[[], object]) -> None:
         def guarded() -> None:
@@ -44,13 +50,21 @@ class Tasks:
         self._threads.append(thread := threading.Thread(target=guarded, daemon=True))
         thread.start()
 
+    def join(self) -> None:
+        """Wait for a stop, or for every task to end. Then leaving the block stops nothing."""
+        for thread in self._threads:  # a task can add to them
+            while thread.is_alive() and not self.stop.is_set():
+                thread.join(_WATCH_SECONDS)
+        self._finished = True
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
-        self.stop.set()
+        if not self._finished:
+            self.stop.set()
         deadline = time.monotonic() + self._grace
         for thread in self._threads:
             thread.join(max(0, deadline - time.monotonic()))

@@ -7,16 +7,15 @@ from msgspec.structs import replace
 from sqlalchemy import Connection, select, tuple_
 
 from adapter.catalogue import past
-from adapter.errors import StoreError
-from adapter.harvest import merger, written_rule
-from adapter.harvest.written_rule import Cleaning, Written
+from adapter.harvest import cleaning_state, merger
+from adapter.harvest.cleaning_state import Cleaning, Written
 from adapter.model import RECORD_TYPES
 from adapter.process.tasks import pause
 from adapter.reports.tables.build import REPORTING
 from adapter.sierra.privacy import PatronRule, without_patron_keys
 from adapter.store import leases, state
 from adapter.store.database import Database
-from adapter.store.schema import documents, history_packs, quarantine, record_types, windows
+from adapter.store.schema import current_failures, documents, doubts, history_packs, windows
 
 log = structlog.get_logger()
 
@@ -33,7 +32,7 @@ class Cleaner:
     def run(self) -> bool:
         """Until the copy is clean. Returns False at once if another replica is cleaning it."""
         with self._database.read() as connection:
-            if not self._place(written_rule.load(connection)):
+            if not self._place(cleaning_state.load(connection)):
                 return True
         with leases.hold(self._database, "cleaning") as lease:
             while lease and self._step():
@@ -50,31 +49,27 @@ class Cleaner:
 
     def _step(self) -> bool:
         with self._database.read() as connection:
-            written = written_rule.load(connection)
+            written = cleaning_state.load(connection)
             has_tables = state.get(connection, REPORTING.name) is not None
         if not (written and (place := self._place(written))):
             return False
         if written.cleaning != place:  # stored first, so that a looser write has it to undo
             with self._database.write() as connection:
-                if written_rule.load(connection) == written:
-                    written_rule.save(connection, Written(written.removed, place))
+                if cleaning_state.load(connection) == written:
+                    cleaning_state.save(connection, Written(written.removed, place))
             return True
-        try:
-            if place.stage == "records":
-                self._clean_records(place)
-            elif place.stage == "history":  # after the records, which add to it until then
-                self._clean_history(place)
-            elif place.stage == "reporting tables":
-                for _ in REPORTING.refresh(self._database) if has_tables else ():
-                    pause(self._stop, 0)
-                self._advance(place, place.at("free space"))
-            else:
-                self._database.erase_free_space(self._stop)
-                self._advance(place, None)
-                log.info("patron data cleaned", records=place.checked)
-        except StoreError as error:
-            self._advance(place, replace(place, error=str(error)))
-            raise
+        if place.stage == "records":
+            self._clean_records(place)
+        elif place.stage == "history":  # after the records, which add to it until then
+            self._clean_history(place)
+        elif place.stage == "reporting tables":
+            for _ in REPORTING.refresh(self._database) if has_tables else ():
+                pause(self._stop, 0)
+            self._advance(place, place.at("free space"))
+        else:
+            self._database.erase_free_space(self._stop)
+            self._advance(place, None)
+            log.info("patron data cleaned", records=place.checked)
         return True
 
     def _clean_records(self, place: Cleaning) -> None:
@@ -90,7 +85,7 @@ class Cleaner:
                 merger.rewrite(connection, kind, ids, self._rule.apply, time)
             if rows:
                 checked = place.checked + len(rows)
-                following = replace(place, after=rows[-1][:2], checked=checked, error=None)
+                following = replace(place, after=rows[-1][:2], checked=checked)
             else:
                 _clean_messages(connection)
                 following = place.at("history")
@@ -110,7 +105,7 @@ class Cleaner:
                 cleaned[row.revision, row.number] = past.pack(clean)
         following = place.at("reporting tables")
         if rows:
-            following = replace(place, after_pack=rows[-1][:2], checked=checked, error=None)
+            following = replace(place, after_pack=rows[-1][:2], checked=checked)
         with self._database.write() as connection:
             for key, data in cleaned.items():
                 its = history_packs.update().where(revision == key[0], number == key[1])
@@ -123,14 +118,14 @@ class Cleaner:
 
     def _store(self, connection: Connection, place: Cleaning, following: Cleaning | None) -> None:
         """Unless a write under a looser rule has sent the cleaning back to its beginning."""
-        if (written := written_rule.load(connection)) and written.cleaning == place:
+        if (written := cleaning_state.load(connection)) and written.cleaning == place:
             removed = written.removed if following else place.removes
-            written_rule.save(connection, Written(removed, following))
+            cleaning_state.save(connection, Written(removed, following))
 
 
 def _clean_messages(connection: Connection) -> None:
     """Sierra's errors are quoted in these."""
-    for column in (quarantine.c.reason, windows.c.error, record_types.c.error):
+    for column in (doubts.c.error, windows.c.error, current_failures.c.error):
         for text in connection.scalars(select(column).distinct().where(column != "")).all():
             if (clean := without_patron_keys(text)) != text:
                 connection.execute(

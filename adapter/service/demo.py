@@ -14,7 +14,7 @@ from adapter.errors import AdapterError
 from adapter.model import CHILD_TYPES
 from adapter.process.tasks import Tasks
 from adapter.search.index import SEARCH
-from adapter.service.forever import run_service
+from adapter.service.loop import run_service
 from adapter.service.once import run_once
 from adapter.service.wiring import Adapter, open_adapter
 from adapter.settings import Settings

@@ -2,45 +2,46 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from datetime import datetime, timedelta
+from functools import partial
 from urllib.parse import urlsplit
 
 import structlog
 from sqlalchemy import Connection
 
 from adapter.audit.auditor import Auditor
-from adapter.audit.census import CensusTaker
-from adapter.audit.comparison import Comparison
-from adapter.audit.refetch import Refetcher
+from adapter.audit.census import Census
 from adapter.audit.repair import Repairer
-from adapter.errors import InputError, StoreError
-from adapter.harvest import history, walks
-from adapter.harvest.archive import Archive
+from adapter.errors import AdapterError, InputError
+from adapter.harvest import doubts, history, walks
+from adapter.harvest.archive import Archive, ArchiveError
+from adapter.harvest.jobs import Harvester, Queue
 from adapter.harvest.merger import Merger
-from adapter.harvest.outages import Outages, store_error
-from adapter.harvest.reader import Reader
+from adapter.harvest.outages import CONNECTION
+from adapter.harvest.reader import Reader, WindowPage
 from adapter.harvest.scheduler import Scheduler
 from adapter.harvest.stored import latest_revision
 from adapter.harvest.walks import Walk
-from adapter.harvest.workers import Queue, Workers
+from adapter.harvest.workers import Workers
 from adapter.model import RECORD_TYPES
 from adapter.process.backoff import Backoff
 from adapter.process.tasks import Tasks
 from adapter.service.cleaning import Cleaner
 from adapter.settings import Settings
 from adapter.sierra.client import ATTEMPTS, Sierra
-from adapter.sierra.failures import SierraError
+from adapter.sierra.failures import Refused, SierraError
 from adapter.sierra.privacy import PatronRule, stored_rule
 from adapter.sierra.query import Query, updated_before
 from adapter.sierra.session import Session
-from adapter.store import leases, state
+from adapter.store import failures, leases, state
 from adapter.store.database import Database
 from adapter.store.opening import open_database
 from adapter.times import BEGINNING, iso
 
 log = structlog.get_logger()
 
+POLL, BACKFILL = "poll", "backfill"
 _SURPRISING_SECONDS = 30
 
 
@@ -49,47 +50,70 @@ def make_merger(database: Database, settings: Settings) -> Merger:
     archive = (
         Archive(folder, None if rule else PatronRule(settings.patron_groups)) if folder else None
     )
-    return Merger(database, archive, rule, settings.history)
+    interval = settings.window_interval.total_seconds()
+    return Merger(database, archive, rule, settings.history, interval)
 
 
-class Adapter:
+class Adapter(Harvester):
     def __init__(self, settings: Settings, database: Database, stop: threading.Event) -> None:
-        self.settings = settings
-        self.database = database
-        self.stop = stop
-        self.backoff = backoff = Backoff(
+        backoff = Backoff(
             settings.retry_wait.total_seconds(), settings.window_interval.total_seconds()
         )
         session = Session(settings, database.now, database.clocks.monotonic, stop)
-        self.sierra = sierra = Sierra(session, settings, backoff, stop)
-        self.merger = merger = make_merger(database, settings)
-        self.scheduler = Scheduler(database, sierra.clock, settings)
-        self.outages = Outages(database, sierra, backoff)
-        self.refetcher = Refetcher(database, sierra, merger, settings.page_size)
-        self.repairer = Repairer(
-            database, sierra, self.scheduler, merger, self.outages, settings, backoff
+        sierra = Sierra(
+            session, settings, backoff, stop, partial(failures.report, database, "fields")
         )
-        self.comparison = Comparison(database, sierra, settings)
-        self.auditor = Auditor(self.comparison, self.repairer, self.refetcher)
+        scheduler, merger = (
+            Scheduler(database, sierra.clock, settings),
+            make_merger(database, settings),
+        )
+        super().__init__(settings, database, sierra, scheduler, merger, backoff)
+        self.stop = stop
+        removes = settings.record_types if settings.audit_repair else ()
+        self.repairer = Repairer(self, removes, settings.window_length.total_seconds())
+        self.auditor = Auditor(self.repairer, partial(self.work, refusal_exits_2=True))
         self.cleaner = Cleaner(database, merger.rule, stop) if merger.rule else None
         self.host = urlsplit(session.url).netloc.lower().removesuffix(":443")
 
-    def reader(self, choose: Callable[[list[Walk]], list[Walk]]) -> Reader:
-        parts = self.database, self.sierra, self.scheduler, self.merger, self.outages
-        return Reader(*parts, self.backoff, self.settings.page_size, choose)
+    def reader(self, part: str, choose: Callable[[list[Walk]], list[Walk]]) -> Reader:
+        return Reader(self, part, choose, self.settings.page_size, WindowPage)
 
-    def queues(self, not_again_after: float | None = None) -> list[Queue]:
+    def queues(self, *, once: bool = False) -> list[Queue]:
         """All that a service works on, the most urgent first."""
-        census = CensusTaker(
-            self.comparison, self.outages, self.settings, self.backoff, not_again_after
-        )
-        return [self.reader(walks.live), self.repairer, self.reader(walks.not_live), census]
+        polls, backfills = self.reader(POLL, walks.polls), self.reader(BACKFILL, walks.backfills)
+        census = [Census(self, once=once)] if self.settings.audit_interval else []
+        return [polls, self.repairer, backfills, *census]
 
-    def workers(self, queues: Sequence[Queue]) -> Workers:
-        return Workers(self.database, self.outages, self.settings, self.backoff, queues)
+    def work(self, queues: Sequence[Queue], *, refusal_exits_2: bool = False) -> None:
+        """Until they are empty. Raises if they are stuck."""
+        workers = Workers(self, queues)
+        workers.run(self.stop, workers.are_idle_or_stuck)
+        self.raise_if_stuck(workers.left, refusal_exits_2)
+
+    def raise_if_stuck(self, left: set[tuple[str, str]], refusal_exits_2: bool = False) -> None:
+        if not left:
+            return
+        keys = left | {(CONNECTION, name) for _, name in left}
+        with self.database.read() as connection:
+            failed = [it for key, it in failures.current(connection).items() if key in keys]
+        names = ", ".join(name for name in RECORD_TYPES if {(POLL, name), (BACKFILL, name)} & left)
+        opening = (
+            f"Time is still to be read for {names}."
+            if names
+            else "The copy could not be checked against Sierra."
+        )
+        lines = (
+            opening,
+            *dict.fromkeys(it.error for it in failed),
+            "Nothing is lost: run it again to go on.",
+        )
+        refused = refusal_exits_2 and any(it.cause == Refused.kind for it in failed)
+        raise (Refused if refused else AdapterError)("\n".join(lines))
 
     @contextmanager
-    def as_service(self, backfill: datetime | None, moved: bool) -> Iterator[bool]:
+    def as_service(
+        self, backfill: datetime | None, moved: bool, chores: list[str]
+    ) -> Iterator[bool]:
         """For `run`. Yields whether no other service can be running."""
         settings = self.settings
         with self.database.sole_service() as sole:
@@ -107,20 +131,15 @@ class Adapter:
                 if "history" in settings.model_fields_set:
                     now = self.database.time(connection).wall
                     history.choose(connection, settings.history, now, latest_revision(connection))
+                archive = [ArchiveError.part] if settings.archive_dir else []
+                failures.forget_all_but(connection, chores + archive)
+                for name in settings.record_types if backfill and settings.audit_repair else ():
+                    doubts.plan_repairs(connection, name, self.repairer.wait)
                 if sole:
                     leases.break_all(connection)
             if backfill:  # stored before first contact, so that it outlives an outage and a restart
                 self.scheduler.want(backfill)
             yield sole
-
-    def connect_or_store_error(self, *, moved: bool = False, attempts: int = ATTEMPTS + 1) -> None:
-        """Connect. A failure is stored for `status`, since no window will show it."""
-        try:
-            self.connect(moved=moved, attempts=attempts)
-        except SierraError as error:
-            with suppress(StoreError), self.database.write() as connection:
-                store_error(connection, self.settings.record_types, error)
-            raise
 
     def known_host(self, connection: Connection, *, moved: bool = False) -> bool:
         """Whether this database has met this Sierra. Refuses one that was filled from another."""

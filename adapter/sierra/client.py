@@ -1,6 +1,7 @@
 """Pages from Sierra, each retried a few times and checked against what was asked."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,7 +13,14 @@ from adapter.process.backoff import Backoff
 from adapter.process.tasks import pause
 from adapter.settings import Settings
 from adapter.sierra.entries import read_entries
-from adapter.sierra.failures import BadReply, BadRequest, Refused, SierraError, TooMuch
+from adapter.sierra.failures import (
+    BadReply,
+    BadRequest,
+    FieldLeftOut,
+    Refused,
+    SierraError,
+    TooMuch,
+)
 from adapter.sierra.privacy import stored_rule
 from adapter.sierra.query import Query
 from adapter.sierra.session import Answer, Session
@@ -22,6 +30,8 @@ log = structlog.get_logger()
 ATTEMPTS = 3
 _NO_SUCH_ID = 99_999_999
 _MOST_PAGES_WITHOUT_IDS = 5
+_OPTIONAL_FIELD = "volumes"  # older versions of Sierra refuse any request that names it
+_FIELD_RETRY_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -35,15 +45,22 @@ class Step:
 
 class Sierra:
     def __init__(
-        self, session: Session, settings: Settings, backoff: Backoff, stop: threading.Event
+        self,
+        session: Session,
+        settings: Settings,
+        backoff: Backoff,
+        stop: threading.Event,
+        report_fields: Callable[[str, FieldLeftOut | None], None],
     ) -> None:
+        """`report_fields` is told whether a type is served with all its fields."""
         self.session = session
         self.clock = session.clock
         self._settings = settings
         self._rule = stored_rule(settings)
         self._backoff = backoff
         self._stop = stop
-        self._has_volumes = True  # until Sierra shows otherwise
+        self._report_fields = report_fields
+        self._left_out_until: dict[str, float] = {}  # by type; zero once it is served whole
 
     def sign_in(self, attempts: int = ATTEMPTS) -> None:
         """Always a new token: between replies the clock can be a second behind Sierra's."""
@@ -69,8 +86,7 @@ class Sierra:
 
     def first_id(self, query: Query, attempts: int = ATTEMPTS) -> int | None:
         """The lowest id that matches, as cheaply as Sierra can tell it."""
-        cheap = replace(query, fields=query.type.essential_fields)
-        records = self.retrying(attempts)(self._page, cheap, 1, quick=True).page.records
+        records = self.retrying(attempts)(self._page, query.bare(), 1, quick=True).page.records
         return records[0].id if records else None
 
     def probe(self, kind: RecordType, attempts: int = ATTEMPTS) -> None:
@@ -84,7 +100,7 @@ class Sierra:
         parameters = query.parameters() | {"limit": str(limit), "fields": ",".join(fields)}
         skipped, passed = 0, []
         for _ in range(_MOST_PAGES_WITHOUT_IDS):
-            answer = self._get(kind, parameters, quick)
+            answer = self._get(kind.name, parameters, quick, full=not query.fields)
             entries = answer.document.entries or []
             read = read_entries(
                 kind,
@@ -118,22 +134,29 @@ class Sierra:
         page = Page(kind, read.records, [*passed, *read.unreadable], answer.started)
         return Step(page, None if rest is None or rest.exhausted else rest)
 
-    def _get(self, kind: RecordType, parameters: dict[str, str], quick: bool) -> Answer:
-        """Older versions of Sierra lack `volumes`, and refuse any request that names it."""
-        fields = parameters["fields"].split(",")
-        if self._has_volumes:
+    def _get(self, name: str, parameters: dict[str, str], quick: bool, *, full: bool) -> Answer:
+        """A field is left out only if Sierra refuses it twice, and serves the request without."""
+        fields, now = parameters["fields"].split(","), self.session.monotonic()
+        others = ",".join(field for field in fields if field != _OPTIONAL_FIELD)
+        if self._left_out_until.get(name, 0) > now:
+            return self.session.get(name, parameters | {"fields": others}, quick=quick)
+        for _ in range(2):
             try:
-                return self.session.get(kind.name, parameters, quick=quick)
-            except BadRequest:
-                if "volumes" not in fields:
-                    raise
-        others = ",".join(name for name in fields if name != "volumes")
-        answer = self.session.get(kind.name, parameters | {"fields": others}, quick=quick)
-        self._has_volumes = False
+                answer = self.session.get(name, parameters, quick=quick)
+            except BadRequest as error:
+                refusal = error
+                continue
+            if full and self._left_out_until.get(name) != 0:
+                self._left_out_until[name] = 0
+                self._report_fields(name, None)
+            return answer
+        if _OPTIONAL_FIELD not in fields:
+            raise refusal
+        answer = self.session.get(name, parameters | {"fields": others}, quick=quick)
+        self._left_out_until[name] = now + _FIELD_RETRY_SECONDS
+        log.warning("field left out", type=name, field=_OPTIONAL_FIELD)
+        self._report_fields(name, FieldLeftOut(name, _OPTIONAL_FIELD))
         return answer
-
-    def back_off(self, attempt: int) -> None:
-        pause(self._stop, self._backoff.after(attempt))
 
     def retrying(self, attempts: int, *, can_shrink: bool = False) -> tenacity.Retrying:
         final = (Refused, TooMuch) if can_shrink else (Refused,)

@@ -13,13 +13,16 @@ _COMPUTED = {
 }
 
 
-def differs(kind: RecordType, one: str, other: str, rule: PatronRule) -> bool:
+def differs(kind: RecordType, ours: str, theirs: str, rule: PatronRule) -> bool:
     """Whether two versions differ in more than patrons, and fields computed from other records."""
-    return one != other and (
-        _own_content(kind, rule.apply(one)) != _own_content(kind, rule.apply(other))
-    )
+    if ours == theirs:
+        return False
+    held, served = load_data(rule.apply(ours)), load_data(rule.apply(theirs))
+    if "volumes" in served and "volumes" not in held:  # it was left out while Sierra refused it
+        return True
+    return _own_content(kind, held) != _own_content(kind, served)
 
 
-def _own_content(kind: RecordType, data: str) -> dict[str, Any]:
+def _own_content(kind: RecordType, fields: dict[str, Any]) -> dict[str, Any]:
     computed = _COMPUTED.get(kind, ())
-    return {name: value for name, value in load_data(data).items() if name not in computed}
+    return {name: value for name, value in fields.items() if name not in computed}

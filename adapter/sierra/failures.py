@@ -38,6 +38,18 @@ class BadRequest(Refused):
     """Sierra does not accept a parameter, most likely the name of a field."""
 
 
+class FieldLeftOut(SierraError):
+    """Never raised: the harvest goes on without the field, and status says so."""
+
+    kind = "field"
+
+    def __init__(self, name: str, field: str) -> None:
+        super().__init__(
+            f"Sierra refuses `{field}`, so {name} are copied without it. It is tried again every "
+            f"hour. If this Sierra lacks it, leave it out of ADAPTER_{name.upper()}_FIELDS."
+        )
+
+
 class WrongAddress(BadReply):
     """The reply is not Sierra's: a wrong base URL, or a proxy's page during an outage."""
 
@@ -47,6 +59,8 @@ class WrongAddress(BadReply):
 
 class NothingListed(SierraError):
     """Sierra says that it has no record of a type, and there is reason to disbelieve it."""
+
+    kind = "empty"
 
     def __init__(self, name: str) -> None:
         super().__init__(

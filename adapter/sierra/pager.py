@@ -7,7 +7,7 @@ import structlog
 
 from adapter.model import Page, Unreadable
 from adapter.sierra.client import ATTEMPTS, Sierra, Step
-from adapter.sierra.ending import confirm_end
+from adapter.sierra.empty_replies import confirm_end
 from adapter.sierra.failures import BadReply, WrongAddress
 from adapter.sierra.query import HIGHEST_NUMBER, Query
 
@@ -23,6 +23,7 @@ def next_step(sierra: Sierra, query: Query, size: int, full_size: int) -> tuple[
     """
     try:
         step = sierra.page(query, size, attempts=3 if size == full_size else 2)
+        step = confirm_end(sierra, query, size, step)
     except BadReply as error:
         sierra.probe(query.type)
         if size == 1:
@@ -33,17 +34,18 @@ def next_step(sierra: Sierra, query: Query, size: int, full_size: int) -> tuple[
         smaller = max(1, size // 4)
         log.warning("smaller pages", type=query.type.name, size=smaller, error=str(error))
         return Step(Page(query.type), query), smaller
-    return confirm_end(sierra, query, size, step), min(full_size, size + size // 4 + 1)
+    return step, min(full_size, size + size // 4 + 1)
 
 
 def walk(sierra: Sierra, query: Query, full_size: int) -> Iterator[Step]:
-    """Every step of a query."""
+    """Every step of a query. Ids that a reply lacks are asked for until one has none of them."""
     size = full_size = min(full_size, len(query.ids)) if query.ids else full_size
     rest: Query | None = query
     while rest:
         step, size = next_step(sierra, rest, size, full_size)
         yield step
-        rest = step.rest
+        lacking = tuple(step.page.lacks(rest.ids or ()))
+        rest = replace(rest, ids=lacking) if 0 < len(lacking) < len(rest.ids or ()) else step.rest
 
 
 def _find_bad_record(sierra: Sierra, query: Query) -> Step:
@@ -85,7 +87,7 @@ def _first_record(sierra: Sierra, query: Query, attempts: int = ATTEMPTS) -> Ste
 
 def _is_served(sierra: Sierra, query: Query) -> bool:
     try:
-        sierra.page(query, 1)
+        _first_record(sierra, query)
     except BadReply:
         return False
     return True
@@ -111,7 +113,7 @@ def _require_another_record(sierra: Sierra, suspect: Query) -> None:
             if place.first_id > HIGHEST_NUMBER:
                 continue
             try:
-                if sierra.page(place, 1, attempts=1).page.records:
+                if _first_record(sierra, place, attempts=1).page.records:
                     return
             except BadReply as error:
                 failure = error

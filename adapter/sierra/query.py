@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from itertools import islice
 from urllib.parse import parse_qsl
 
@@ -27,10 +27,14 @@ def updated_after(moment: datetime) -> str:
     return f"updatedDate=[{iso(moment + timedelta(seconds=1))},]"
 
 
+def local_dates(span: Span) -> tuple[date, date]:
+    """The first and last dates that the span touches, in any time zone."""
+    return (span.start - timedelta(hours=12)).date(), (span.end + timedelta(hours=14)).date()
+
+
 def deleted_in(span: Span) -> str:
     """deletedDate is the library's local date, so ask for every date that the span can touch."""
-    first, last = span.start - timedelta(hours=12), span.end + timedelta(hours=14)
-    return f"deletedDate=[{first.date()},{last.date()}]"
+    return "deletedDate=[{},{}]".format(*local_dates(span))
 
 
 def deleted_after(moment: datetime) -> str:
@@ -45,6 +49,12 @@ class Query:
     last_id: int = LARGEST_ID
     ids: tuple[int, ...] | None = None  # only these, in ascending order
     fields: tuple[str, ...] | None = None  # instead of the type's configured fields
+    offset: int = 0  # only for counting; see `parameters`
+    must_be_whole: bool = True  # False if a later query covers it too, so any reply is believed
+
+    def bare(self) -> "Query":
+        """The same records, as cheaply as Sierra can serve them."""
+        return replace(self, fields=self.type.essential_fields)
 
     def between(self, first_id: int, last_id: int) -> "Query":
         ids = self.ids and tuple(id for id in self.ids if first_id <= id <= last_id)
@@ -60,6 +70,8 @@ class Query:
     def parameters(self) -> dict[str, str]:
         """Pages go by id, never by offset: an edit mid-walk would shift every later offset."""
         parameters = dict(parse_qsl(self.filter))
+        if self.offset:
+            parameters["offset"] = str(self.offset)
         if self.ids:
             parameters["id"] = ",".join(map(str, self.ids))
         elif self.first_id or self.last_id < _LARGEST_BOUND:

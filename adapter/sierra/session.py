@@ -21,6 +21,7 @@ from adapter.sierra.privacy import without_patron_keys
 QUICK_SECONDS = 20  # the deadline for a request that returns no records
 LONGEST_RETRY_AFTER = 3600
 TOKEN_WARM_UP_SECONDS = 2
+NOT_IN_ACCESS_TIER = 118
 
 
 class _Unauthorised(SierraError):
@@ -56,7 +57,7 @@ class Session:
         self._credentials = (key, secret)
         self._timeout = settings.request_timeout.total_seconds()
         self._now = now
-        self._monotonic = monotonic
+        self.monotonic = monotonic
         self._stop = stop
         tls = tls_context(settings.sierra_ca_file) if self.url.startswith("https") else None
         self._connections = [
@@ -76,7 +77,7 @@ class Session:
                 bearer = {"Authorization": f"Bearer {token.value}"}
                 answer = self._send("GET", path, quick, params=parameters, headers=bearer)
             except _Unauthorised:
-                if token.has_worked or self._monotonic() - token.issued > TOKEN_WARM_UP_SECONDS:
+                if token.has_worked or self.monotonic() - token.issued > TOKEN_WARM_UP_SECONDS:
                     token.expires = 0  # all threads hold this one, so it is replaced once
                     raise
                 pause(self._stop, TOKEN_WARM_UP_SECONDS / 4)
@@ -86,12 +87,12 @@ class Session:
 
     def token(self, *, renew: bool = False) -> _Token:
         with self._token_lock:
-            if renew or self._token is None or self._token.expires < self._monotonic():
+            if renew or self._token is None or self._token.expires < self.monotonic():
                 form = {"grant_type": "client_credentials"}
                 grant = self._send("POST", "token", True, auth=self._credentials, data=form)
                 lifetime = grant.document.expires_in
                 lifetime = lifetime if isinstance(lifetime, int) else 3600
-                now = self._monotonic()
+                now = self.monotonic()
                 self._token = _Token(grant.document.access_token, now, now + lifetime * 0.9)
             return self._token
 
@@ -117,7 +118,7 @@ class Session:
         try:
             try:
                 pause(self._stop, 0)
-                while (wait := self._not_before - self._monotonic()) > 0:
+                while (wait := self._not_before - self.monotonic()) > 0:
                     pause(self._stop, wait)
                 deadline = min(self._timeout, QUICK_SECONDS) if quick else self._timeout
                 started = self._now()
@@ -175,6 +176,11 @@ class Session:
                 return BadRequest(
                     f"Sierra refused the request for {path}: {what}. "
                     f"Check that it knows every field in ADAPTER_{path.upper()}_FIELDS."
+                )
+            case 503 if error.code == NOT_IN_ACCESS_TIER:
+                return Refused(
+                    f"This Sierra's licence does not cover {path}: {what}. Ask its administrator "
+                    "about the API's access tier, or take that out of ADAPTER_RECORD_TYPES."
                 )
             case status if status in (429, 503) or b"rate exceeded" in reply.body[:500].lower():
                 return Busy(f"Sierra is busy or switched off: {what}.")

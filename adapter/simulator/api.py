@@ -94,6 +94,10 @@ class Api:
             raise Refusal(403, 116, f"This key lacks the role {type.title()} Read")
         if fund:
             return _fund(fund)
+        if type in self.faults.unlicensed_types:
+            raise Refusal(503, 118)
+        if unknown := self.faults.unknown_fields & {*request.params.get("fields", "").split(",")}:
+            raise Refusal(400, 115, f"Invalid field name: {min(unknown)}")
         if id:
             return self._one(type, id, request.params)
         return self._list(type, request.params, fault)
@@ -144,6 +148,10 @@ class Api:
             if self.catalogue.select("bibs", stubs):
                 raise Refusal(500, 109, "One of the bibs is deleted")
         records = self.catalogue.select(type, query)
+        if (withheld := self.faults.withheld) and not query.fields <= _BRIEF_FIELDS:
+            ways = [withheld.get((type, record.id)) for record in records]
+            served = [record for record, way in zip(records, ways, strict=True) if not way]
+            records = [] if "not-found" in ways else served
         if fault == "false-empty" or type in self.faults.empty_types:
             records = []
         elif fault == "short-page":

@@ -49,6 +49,10 @@ class Faults:
     latency: float = 0.0
     latency_per_record: float = 0.0
     empty_types: set[str] = field(default_factory=set)  # their listings match nothing
+    unlicensed_types: set[str] = field(default_factory=set)  # outside the site's access tier
+    unknown_fields: set[str] = field(default_factory=set)  # as on an older Sierra
+    # Listed only when bare. With its fields it is "left-out", or the page is "not-found".
+    withheld: dict[tuple[str, int], str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.next = deque(self.next)

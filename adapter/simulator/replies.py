@@ -15,6 +15,7 @@ _ERROR_NAMES = {
     113: "Unauthorized",
     116: "Forbidden",
     117: "API disabled",
+    118: "Not available in this access tier",
     123: "Unauthorized",
     130: "Bad request",
     138: "Rate exceeded for endpoint",

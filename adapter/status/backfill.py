@@ -17,7 +17,6 @@ def backfills(connection: Connection, walks: Sequence[Walk]) -> dict[str, Backfi
     """For each type that has one unfinished. Its census comes after, and is not counted."""
     wide = connection.execute(_WIDE).all()
     unfinished = [window for window in wide if window.state != "complete"]
-    walks = [walk for walk in walks if not walk.is_live]
     read, left = Counter[str](), Counter[str]()
     for window in unfinished:
         read[window.record_type] += window.records

@@ -6,17 +6,22 @@ from sqlalchemy import Connection, func, select
 
 from adapter.outlets.aws.numbers import odd_numbers
 from adapter.settings import Settings
-from adapter.status.shapes import AwsStatus, OutletStatus, Problem
+from adapter.status.failing import error_of
+from adapter.status.shapes import AwsStatus, Failing, OutletStatus, Problem
 from adapter.store import state
 from adapter.store.schema import transformables
 
 
-def webhook_status(connection: Connection, settings: Settings) -> OutletStatus | None:
-    return _progress(connection, "webhook", is_set=bool(settings.webhook_url))
+def webhook_status(
+    connection: Connection, settings: Settings, failures: list[Failing]
+) -> OutletStatus | None:
+    return _progress(connection, "webhook", failures, is_set=bool(settings.webhook_url))
 
 
-def aws_status(connection: Connection, settings: Settings) -> AwsStatus | None:
-    if not (sent := _progress(connection, "aws", is_set=bool(settings.s3_bucket))):
+def aws_status(
+    connection: Connection, settings: Settings, failures: list[Failing]
+) -> AwsStatus | None:
+    if not (sent := _progress(connection, "aws", failures, is_set=bool(settings.s3_bucket))):
         return None
     return AwsStatus(sent.position, sent.backlog, sent.error, odd_numbers(connection))
 
@@ -28,10 +33,12 @@ def outlet_problems(webhook: OutletStatus | None, aws: OutletStatus | None) -> I
             yield Problem(message, "sierra-adapter run")
 
 
-def _progress(connection: Connection, name: str, *, is_set: bool) -> OutletStatus | None:
+def _progress(
+    connection: Connection, name: str, failures: list[Failing], *, is_set: bool
+) -> OutletStatus | None:
     sent = state.get(connection, name)
     if not is_set and not state.get(connection, f"has_{name}", sent is not None):
         return None  # never set, or the service last started without it
     position = sent["position"] if sent else 0
     backlog = connection.scalar(select(func.count()).where(transformables.c.sequence > position))
-    return OutletStatus(position, backlog or 0, sent and sent["error"])
+    return OutletStatus(position, backlog or 0, error_of(failures, [name]))

@@ -1,22 +1,33 @@
 """Answers: what is covered, what is missing, how far behind, and what to type next."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, select
 
 from adapter.audit import results
+from adapter.audit.findings import too_many_gone
 from adapter.catalogue import past
 from adapter.harvest import doubts, walks
-from adapter.harvest.coverage import covered_time
-from adapter.model import LARGEST_ID
+from adapter.harvest.coverage import covered_time, plans
+from adapter.model import LARGEST_ID, RECORD_TYPES
 from adapter.settings import Settings
 from adapter.status.backfill import backfills
 from adapter.status.derived import NOTHING_TO_DERIVE, freshness
+from adapter.status.failing import (
+    HARVEST,
+    VERIFICATION,
+    error_of,
+    failing,
+    first_of,
+    other_problems,
+)
 from adapter.status.outlets import aws_status, outlet_problems, webhook_status
 from adapter.status.patron_data import cleaning_problem, cleaning_status
 from adapter.status.shapes import (
     CensusStatus,
+    Failing,
     HistoryStatus,
     Problem,
     Quarantined,
@@ -27,13 +38,13 @@ from adapter.status.shapes import (
 from adapter.status.verdict import Activity, verdict
 from adapter.status.verification import census_problems, census_status
 from adapter.status.windows import missing_time, window_problems
-from adapter.store import leases, state
+from adapter.store import leases, schema, state
 from adapter.store.database import Database
-from adapter.store.schema import quarantine, record_types, windows
 from adapter.times import whole_second
 
 _QUARANTINE_SHOWN = 20
-_UNFINISHED = select(windows).where(windows.c.state != "complete")
+_doubts = schema.doubts.c
+_UNFINISHED = select(schema.windows).where(schema.windows.c.state != "complete")
 _NOT_BEGUN = Problem("There are no windows yet.", "sierra-adapter run --backfill", True)
 
 
@@ -48,7 +59,7 @@ def status_of_no_copy(settings: Settings, reason: str) -> Status:
     census = CensusStatus("waiting" if settings.audit_interval else "off", None, None, None)
     nothing = TypeStatus(0, 0, 0, None, [], [], None, None, None, census, {}, 0)
     types = dict.fromkeys(settings.record_types, nothing)
-    said = verdict(types, Activity(False, False, False, {}), healthy=False)
+    said = verdict(types, Activity(False, False, False, False, {}), healthy=False)
     problems = [Problem(reason, _NOT_BEGUN.command, True), _NOT_BEGUN]
     now, limit = datetime.now(UTC).replace(microsecond=0), 2 * settings.window_length
     return Status(
@@ -61,11 +72,17 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     time = database.time(connection)
     now = whole_second(time.steady + state.get(connection, "clock_offset", 0))
     length = _as_last_run(connection, settings, "window_length") or settings.window_length
-    types, problems = _each_type(connection, settings, length, now, time.steady)
-    activity = _activity(database, connection, types, time.steady)
-    webhook, aws = webhook_status(connection, settings), aws_status(connection, settings)
-    cleaning = cleaning_status(connection, settings)
+    interval = _as_last_run(connection, settings, "audit_interval")
+    failures = failing(connection, settings.record_types, census_is_on=bool(interval))
+    types, problems = _each_type(connection, settings, length, interval, now, time.steady, failures)
+    activity = _activity(database, connection, types, time.steady, failures)
+    webhook, aws = (
+        webhook_status(connection, settings, failures),
+        aws_status(connection, settings, failures),
+    )
+    cleaning = cleaning_status(connection, settings, error_of(failures, ["cleaning"]))
 
+    problems += other_problems(failures)
     problems += _activity_problems(activity, types, clock_certain=time.certain)
     problems += outlet_problems(webhook, aws)
     if cleaning:
@@ -82,41 +99,63 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
         healthy, said.summary, now, types, problems, _quarantined(connection), audit, webhook,
         said.condition, 2 * length.total_seconds(), said.complete, cleaning, freshness(connection),
         HistoryStatus(kept.earliest, kept.seconds) if (kept := past.kept(connection)) else None,
-        aws=aws,
+        aws, failures,
     )  # fmt: skip
 
 
 def _each_type(
-    connection: Connection, settings: Settings, length: timedelta, now: datetime, steady: float
+    connection: Connection,
+    settings: Settings,
+    length: timedelta,
+    interval: timedelta | None,
+    now: datetime,
+    steady: float,
+    failures: list[Failing],
 ) -> tuple[dict[str, TypeStatus], list[Problem]]:
-    interval = _as_last_run(connection, settings, "audit_interval")
-    plans = {plan.name: plan for plan in connection.execute(select(record_types))}
     unfinished = connection.execute(_UNFINISHED).all()
-    filling = backfills(connection, walks.unfinished(connection))
-    reported = doubts.counts(connection, doubts.NOT_QUARANTINED, ~doubts.BEING_READ)
-    rereading = doubts.counts(connection, doubts.BEING_READ)
+    filling = backfills(connection, walks.backfills(walks.unfinished(connection)))
+    doubted, report = doubts.counts(connection), results.last_report(connection)
+    quarantined = _count_quarantined(connection)
+    leased = {name for name, until in leases.expiries(connection).items() if until > steady}
 
     types, problems = {}, list[Problem]()
-    for name in settings.record_types:
-        plan, census = plans[name], results.load(connection, name)
-        its = [window for window in unfinished if window.record_type == name]
-        covered, last = covered_time(connection, name), census.result
-        repairing = bool(rereading[name] or reported[name][doubts.GONE])
+    for plan in plans(connection, settings.record_types):
+        name, known = plan.name, results.load(connection, plan.name)
+        windows = [window for window in unfinished if window.record_type == name]
+        covered, last, differences = (
+            covered_time(connection, name),
+            known.result,
+            _differences(doubted[name]),
+        )
+        progress = results.progress(connection, name) if interval else None
+        moving = (
+            bool(progress and steady - progress.moved_at < 2 * length.total_seconds())
+            or f"repair {name}" in leased
+        )
+        error = error_of(failures, VERIFICATION, name)
         types[name] = found = TypeStatus(
             records=plan.records,
             deleted=plan.deleted,
-            quarantined=_count_quarantined(connection, name),
+            quarantined=quarantined[name],
             lag_seconds=max(0, int((now - covered[-1].end).total_seconds())) if covered else None,
             covered=covered,
-            gaps=missing_time(plan, covered, its),
+            gaps=missing_time(plan, covered, windows),
             wanted_from=plan.wanted_from,
             backfill=filling.get(name),
-            verified=Verified(last.ended, last.records, reported[name].total()) if last else None,
-            census=census_status(census, plan, interval, length, now, repairing),
-            differences=dict(reported[name]),
-            rereading=rereading[name].total(),
+            verified=Verified(last.ended, last.records, sum(differences.values()))
+            if last
+            else None,
+            census=census_status(
+                known, progress, plan, interval, length, now, error, moving=moving
+            ),
+            differences=differences,
+            rereading=doubted[name][doubts.REREADING],
+            too_many_gone=too_many_gone(doubted[name][doubts.GONE], plan.records),
+            missed_edits=report.types[name].missed if report and name in report.types else 0,
         )
-        trouble = window_problems(plan, found, its, now, steady, 2 * length.total_seconds())
+        trouble = window_problems(
+            plan, found, windows, now, steady, 2 * length.total_seconds(), failures
+        )
         found.healthy = not any(problem.unhealthy for problem in trouble)
         problems += trouble + census_problems(name, found)
         if held := found.quarantined:
@@ -126,19 +165,27 @@ def _each_type(
 
 
 def _activity(
-    database: Database, connection: Connection, types: dict[str, TypeStatus], steady: float
+    database: Database,
+    connection: Connection,
+    types: dict[str, TypeStatus],
+    steady: float,
+    failures: list[Failing],
 ) -> Activity:
-    plans = connection.execute(select(record_types)).all()
     unfinished = connection.execute(_UNFINISHED).all()
-    failing = {plan.name for plan in plans if plan.error}
-    failing |= {window.record_type for window in unfinished if window.state == "failed"}
+    failed = {failure.type for failure in failures if failure.part in HARVEST}
+    failed |= {window.record_type for window in unfinished if window.state == "failed"}
     leased = [walk.leased_until for walk in walks.unfinished(connection)]
     leased += leases.expiries(connection).values()
     return Activity(
         begun=bool(unfinished) or any(kind.covered for kind in types.values()),
         reading=max(leased, default=0) > steady and database.may_have_service(),
-        failing=bool(failing & types.keys()),
-        frozen={p.name: p.records for p in plans if p.records and p.name not in types},
+        failing=bool(failed & types.keys()),
+        blocked=bool(first_of(failures, ["archive"])),
+        frozen={
+            p.name: p.records
+            for p in plans(connection, RECORD_TYPES)
+            if p.records and p.name not in types
+        },
     )
 
 
@@ -151,7 +198,9 @@ def _activity_problems(
     elif not clock_certain:
         cause = "The database's clock has gone back since the last harvest"
         yield Problem(f"{cause}, so the lag is unknown.", run, True)
-    elif not (activity.reading or activity.failing) and any(map(_has_work, types.values())):
+    elif not (activity.reading or activity.failing or activity.blocked) and any(
+        map(_has_work, types.values())
+    ):
         yield Problem("Work is unfinished, and nothing is running.", run)
     for name, records in activity.frozen.items():
         message = (
@@ -171,23 +220,28 @@ def _as_last_run(connection: Connection, settings: Settings, name: str) -> timed
 
 
 def _has_work(found: TypeStatus) -> bool:
-    return bool(
-        (found.gaps and found.backfill) or found.census.state == "running" or found.rereading
-    )
+    """Other than work that waits after a failure."""
+    verifying = found.census.state == "running" or (found.rereading and not found.census.error)
+    return bool((found.gaps and found.backfill) or verifying)
 
 
-def _count_quarantined(connection: Connection, name: str) -> int:
-    held = select(quarantine.c.first_id, quarantine.c.last_id).distinct()
-    held = held.where(quarantine.c.record_type == name)
-    return connection.scalar(select(func.count()).select_from(held.subquery())) or 0
+def _differences(states: Counter[str]) -> dict[str, int]:
+    """Those that are known, and are not being read again."""
+    found = {reason: states[reason] for reason in doubts.SERVED}
+    found[doubts.GONE] = sum(states[reason] for reason in doubts.ABSENT)
+    return {reason: count for reason, count in found.items() if count}
+
+
+def _count_quarantined(connection: Connection) -> Counter[str]:
+    """By type. A range counts once, under however many date filters it was met."""
+    held = select(_doubts.record_type, _doubts.id, _doubts.last_id).where(doubts.IN_QUARANTINE)
+    return Counter(name for name, _, _ in set(connection.execute(held)))
 
 
 def _quarantined(connection: Connection) -> list[Quarantined]:
-    oldest = select(quarantine).order_by(quarantine.c.since, quarantine.c.first_id)
+    oldest = select(schema.doubts).where(doubts.IN_QUARANTINE).order_by(_doubts.since, _doubts.id)
     return [
-        Quarantined(
-            row.record_type, _ids(row.first_id, row.last_id), row.reason, row.attempts, row.since
-        )
+        Quarantined(row.record_type, _ids(row.id, row.last_id), row.error, row.attempts, row.since)
         for row in connection.execute(oldest.limit(_QUARANTINE_SHOWN))
     ]
 

@@ -19,6 +19,15 @@ class Problem(msgspec.Struct):
     unhealthy: bool = False
 
 
+class Failing(msgspec.Struct):
+    part: str
+    type: str | None
+    cause: str  # in one word
+    error: str
+    attempts: int
+    since: datetime
+
+
 class Backfill(msgspec.Struct):
     records: int
     estimated_records: int | None  # None until the first pages have been surveyed
@@ -52,6 +61,8 @@ class TypeStatus(msgspec.Struct):
     differences: dict[str, int]  # known and unrepaired, by kind
     rereading: int  # records that Sierra is about to be asked for by id
     healthy: bool = True
+    too_many_gone: bool = False  # to be removed without --force
+    missed_edits: int = 0  # that the last census found, and polls should have
 
 
 class Quarantined(msgspec.Struct):
@@ -99,3 +110,4 @@ class Status(msgspec.Struct):
     derived: dict[str, Freshness] = {}  # "search" and "reporting"
     history: HistoryStatus | None = None
     aws: AwsStatus | None = None
+    failures: list[Failing] = []

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from adapter.status.shapes import Condition, TypeStatus
+from adapter.status.verification import STRAY_EDITS
 from adapter.times import BEGINNING, iso
 
 
@@ -16,16 +17,19 @@ class Activity(NamedTuple):
     begun: bool  # there are windows
     reading: bool  # some process is at work now
     failing: bool  # Sierra is giving errors
+    blocked: bool  # pages cannot be stored
     frozen: dict[str, int]  # types that are no longer harvested, with their counts of records
 
 
 def verdict(types: dict[str, TypeStatus], activity: Activity, *, healthy: bool) -> Verdict:
-    begun, reading, failing, frozen = activity
+    begun, reading, failing, blocked, frozen = activity
     kinds = types.values()
     if not begun:
         return Verdict("empty", "Nothing has been harvested yet.")
     if not healthy:
         return Verdict("stalled", "The copy is not up to date: harvesting has stalled.")
+    if blocked:
+        return Verdict("attention", "The copy is falling behind: its archive cannot be written.")
     if any(kind.gaps and kind.backfill for kind in kinds):
         if reading:
             return Verdict("filling", "The copy is not complete yet: a backfill is under way.")
@@ -37,6 +41,8 @@ def verdict(types: dict[str, TypeStatus], activity: Activity, *, healthy: bool) 
         return Verdict("attention", "The copy is falling behind: requests to Sierra are failing.")
     if any(kind.quarantined or kind.differences for kind in kinds):
         return Verdict("attention", "The copy is current, but some records need attention.")
+    if any(kind.missed_edits > STRAY_EDITS for kind in kinds):
+        return Verdict("attention", "The copy may be behind: polls are missing edits.")
     if absent := [*(name for name, kind in types.items() if not kind.covered), *frozen]:
         return Verdict(
             "attention", f"The copy is current, but {', '.join(absent)} are not harvested."

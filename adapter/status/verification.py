@@ -5,39 +5,40 @@ from typing import Any
 
 from sqlalchemy import Row
 
-from adapter.audit.findings import too_many_gone
-from adapter.audit.results import Census
-from adapter.harvest.doubts import CONTENT, GONE
+from adapter.audit.results import Progress, Results
+from adapter.harvest.doubts import CONTENT
 from adapter.status.shapes import CensusState, CensusStatus, Problem, TypeStatus
 from adapter.times import iso
 from adapter.words import counted
 
+STRAY_EDITS = 10  # so few can be anything; more show that the overlap is too short
+
 
 def census_status(
-    census: Census,
+    known: Results,
+    progress: Progress | None,
     plan: Row[Any],
     interval: timedelta | None,
     length: timedelta,
     now: datetime,
-    repairing: bool,
+    error: str | None,
+    *,
+    moving: bool,
 ) -> CensusStatus:
-    last, error = census.result, census.error if interval else None
-    progress = census.progress if interval else None
+    last = known.result
     # With the census off, an audit vouches for as long as a census would by default.
     lifetime = interval or timedelta(days=7)
     state: CensusState
-    if error := error or (census.repair_error if repairing else None):
+    if error:
         state = "failing"
     elif not last or not last.still_counts(plan, now):
         state = "running" if progress else "waiting" if interval else "off"
     else:
-        # The next one needs time to start, and about as long as the last one took.
-        took = timedelta(seconds=last.ended_at - last.began_at if progress and last.began_at else 0)
-        late = now - last.ended > lifetime + min(2 * length, lifetime / 2) + took
+        # The next one needs time to start. Begun in that time, it is not late while it moves.
+        deadline = last.ended + lifetime + min(2 * length, lifetime / 2)
+        late = (progress.began if progress and moving else now) > deadline
         state = "done" if not late else "overdue" if interval else "off"
-    due = (
-        (census.due(plan, interval, length, now) or now) if interval and plan.wanted_from else None
-    )
+    due = (known.due(plan, interval, length, now) or now) if interval and plan.wanted_from else None
     return CensusStatus(state, progress.findings.checked if progress else None, due, error)
 
 
@@ -63,6 +64,12 @@ def census_problems(name: str, status: TypeStatus) -> list[Problem]:
     elif status.census.state == "overdue" and status.verified:
         message = f"{name}: the census is overdue. The last was at {iso(status.verified.at)}."
         problems.append(Problem(message, "sierra-adapter run"))
+    if status.missed_edits > STRAY_EDITS:
+        message = (
+            f"{name}: the last census found {status.missed_edits:,} edits that polls had missed. "
+            "Sierra shows edits late, or dates them early. Raise ADAPTER_WINDOW_LENGTH."
+        )
+        problems.append(Problem(message, "sierra-adapter audit --repair"))
     return problems
 
 
@@ -78,7 +85,7 @@ def difference_problems(name: str, status: TypeStatus) -> list[Problem]:
             f"{counted(sum(found.values()), 'difference')} ({kinds})."
         )
         command = "sierra-adapter audit --repair"
-        if too_many_gone(found.get(GONE, 0), status.records):
+        if status.too_many_gone:
             message += " That is too many to remove unattended: check that Sierra is well."
             command += " --force"
         problems.append(Problem(message, command))

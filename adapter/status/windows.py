@@ -5,7 +5,8 @@ from typing import Any
 
 from sqlalchemy import Row
 
-from adapter.status.shapes import Problem, TypeStatus
+from adapter.status.failing import HARVEST, first_of
+from adapter.status.shapes import Failing, Problem, TypeStatus
 from adapter.times import Span, describe, gaps, iso
 
 
@@ -23,10 +24,12 @@ def window_problems(
     now: datetime,
     steady: float,
     limit: float,
+    failures: list[Failing],
 ) -> list[Problem]:
     """`limit` is the most lag that is healthy, and the longest that a gap may stand still."""
     failed = [window.error for window in unfinished if window.state == "failed"]
-    error = plan.error or (failed[-1] if failed else None)
+    failure = first_of(failures, HARVEST, plan.name)
+    error = failure.error if failure else failed[-1] if failed else None
     live = [window for window in unfinished if window.kind == "live"]
     stalls = []
     lag: float | None = status.lag_seconds
@@ -43,9 +46,11 @@ def window_problems(
         if steady - max((w.progress_at for w in its), default=plan.scheduled_at or 0) > limit:
             stalls.append(f"the gap from {iso(gap.start)} to {iso(gap.end)} is not closing.")
     if not error:
-        return [Problem(f"{plan.name}: {s}", "sierra-adapter run", True) for s in stalls]
+        command = "check" if first_of(failures, ["archive"]) else "run"
+        return [Problem(f"{plan.name}: {s}", f"sierra-adapter {command}", True) for s in stalls]
+    refused = failure and failure.cause == "refused"
     cause = f"{'a window failed' if failed else 'harvesting is failing'}. {error}"
     return [
-        Problem(f"{plan.name}: {said}", "sierra-adapter check", bool(stalls or plan.refused))
+        Problem(f"{plan.name}: {said}", "sierra-adapter check", bool(stalls or refused))
         for said in (cause, *stalls)
     ]

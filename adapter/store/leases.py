@@ -27,9 +27,6 @@ class Lease:
     name: str
     owner: str
 
-    def take(self, connection: Connection, now: float) -> None:
-        bulk.upsert(connection, leases, [(self.name, self.owner, now + LEASE_SECONDS)])
-
     def held(self, connection: Connection) -> bool:
         """Ask in the transaction that records the work: a frozen holder may have been replaced."""
         owner = connection.scalar(select(leases.c.owner).where(leases.c.name == self.name))
@@ -41,9 +38,7 @@ def hold(database: Database, name: str) -> Iterator[Lease | None]:
     """The lease, renewed until the block ends; None if another process has it."""
     lease = Lease(name, uuid.uuid4().hex)
     with database.write() as connection:
-        now = database.now(connection)
-        if free := expiries(connection).get(name, 0) <= now:
-            lease.take(connection, now)
+        free = take(connection, name, lease.owner, database.now(connection))
     if not free:
         yield None
         return
@@ -55,6 +50,13 @@ def hold(database: Database, name: str) -> Iterator[Lease | None]:
     finally:
         with suppress(StoreError), database.write() as connection:
             release(connection, [lease.owner])
+
+
+def take(connection: Connection, name: str, owner: str, now: float) -> bool:
+    """False if someone holds it."""
+    if free := expiries(connection).get(name, 0) <= now:
+        bulk.upsert(connection, leases, [(name, owner, now + LEASE_SECONDS)])
+    return free
 
 
 def expiries(connection: Connection) -> dict[str, float]:

@@ -25,7 +25,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.types import TypeEngine
 
-REVISION = "0006"  # the newest migration, so that opening a current copy needs no Alembic
+REVISION = "0007"  # the newest migration, so that opening a current copy needs no Alembic
 
 
 def times_as_text(moments: list[Any]) -> list[str | None]:
@@ -156,9 +156,7 @@ record_types = Table(
     Column("wanted_from", UtcTime),
     Column("scheduled_end", UtcTime),  # the end of the newest live window
     Column("scheduled_at", Double),
-    Column("census_asked_at", Double),  # when its latest backfill was planned
-    Column("error", Text),  # why Sierra last failed, until a window moves again
-    Column("refused", Boolean),  # whether only a person can mend that
+    Column("census_asked_at", Double),  # when its latest backfill was planned, or ended
 )
 
 windows = Table(
@@ -175,19 +173,22 @@ windows = Table(
     _required("seconds", Double),  # spent reading it
     Column("error", Text),
     Column("completed", UtcTime),
-    _required("failures", Integer),  # since it last moved
     _required("progress_at", Double),
-    _required("retry_at", Double),
+    # Unused. PostgreSQL cannot drop a column that someone's view names, as `SELECT *` does.
+    Column("failures", Integer, nullable=False, default=0),
+    Column("retry_at", Double, nullable=False, default=0),
     Column("request", BigInteger),  # shared by the windows of one `harvest` command
     sqlite_autoincrement=True,
 )
 
-# What is left to read of each unfinished window: an id range of its updates or its deletions.
+# What is left to read of each window or census: id ranges. See harvest/walks.py.
 walks = Table(
     "walks",
     metadata,
     Column("id", Serial, primary_key=True),
-    _required("window_id", BigInteger),
+    _required("record_type", Text),
+    _required("kind", Text),  # its window's, if it has one
+    Column("window_id", BigInteger),
     _required("deletions", Boolean),
     _required("next_id", BigInteger),
     _required("last_id", BigInteger),
@@ -202,31 +203,45 @@ walks = Table(
     sqlite_autoincrement=True,
 )
 
-# Records that may differ from Sierra's; see harvest/doubts.py.
+# Ids to ask Sierra for again; see harvest/doubts.py. The view `quarantine` shows the unreadable.
 doubts = Table(
     "doubts",
     metadata,
     Column("record_type", Text, primary_key=True),
     Column("id", BigInteger, primary_key=True),
-    _required("reason", Text),
-    _required("seen_at", Double),  # only a later fetch can settle it
-    Column("due_at", Double),  # when to ask Sierra; null for one that is only reported
-    _required("absences", Integer),  # how often Sierra has not served it since
-    Index("doubts_by_due_at", "record_type", "due_at"),
-    sqlite_with_rowid=False,
-)
-
-quarantine = Table(
-    "quarantine",
-    metadata,
-    Column("record_type", Text, primary_key=True),
-    Column("first_id", BigInteger, primary_key=True),
     Column("last_id", BigInteger, primary_key=True),
     Column("filter", Text, primary_key=True),
     _required("reason", Text),
+    _required("seen_at", Double),
+    Column("due_at", Double),
+    _required("attempts", BigInteger),
+    Column("error", Text),
+    Column("since", UtcTime),
+    Index("doubts_by_reason", "record_type", "reason", "due_at"),
+    Index("doubts_by_since", "since"),
+    sqlite_with_rowid=False,
+)
+
+# Kept with each change to the doubts, which can be millions, so that status counts nothing.
+doubt_counts = Table(
+    "doubt_counts",
+    metadata,
+    Column("record_type", Text, primary_key=True),
+    Column("state", Text, primary_key=True),
+    _required("count", BigInteger),
+)
+
+# See store/failures.py.
+current_failures = Table(
+    "current_failures",
+    metadata,
+    Column("part", Text, primary_key=True),
+    Column("record_type", Text, primary_key=True),
+    _required("cause", Text),
+    _required("error", Text),
     _required("attempts", BigInteger),
     _required("since", UtcTime),
-    _required("tried_at", Double),
+    _required("retry_at", Double),
 )
 
 leases = Table(

@@ -40,6 +40,10 @@ _BY_TYPE: dict[str, tuple[str, Callable[[TypeStatus], float | None]]] = {
         lambda t: t.verified.records if t.verified else None,
     ),
     "differences": ("Known differences from Sierra.", lambda t: sum(t.differences.values())),
+    "missed_edits": (
+        "Edits that the last census found, and polls should have.",
+        lambda t: t.missed_edits,
+    ),
     "census_late": (
         "1 while the census is failing or overdue.",
         lambda t: t.census.state in ("failing", "overdue"),
@@ -98,6 +102,13 @@ class _Gauges(Collector):
         family = _gauge("windows", "Unfinished windows.", labels=["type", "state"])
         for key in ((name, state) for name in status.types for state in UNFINISHED):
             family.add_metric(key, counts[key])
+        yield family
+
+        family = _gauge(
+            "failing", "1 for each part that is failing.", labels=["part", "type", "cause"]
+        )
+        for failure in status.failures:
+            family.add_metric([failure.part, failure.type or "", failure.cause], 1)
         yield family
 
         for name, outlet in (("webhook", status.webhook), ("aws", status.aws)):

@@ -8,10 +8,11 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from adapter import open_copy
-from adapter.audit import comparison, read_ahead
+from adapter.audit import comparison
 from adapter.errors import AdapterError
-from adapter.service import patience
+from adapter.harvest import workers
 from adapter.sierra.client import ATTEMPTS
+from adapter.times import BEGINNING
 from tests.pages import A, B, live, merge
 from tests.rig import wait_for
 
@@ -335,9 +336,9 @@ def test_a_jump_of_our_clock_does_not_shorten_the_wait_before_a_removal(lite, mo
     with lite.adapter() as adapter:
         adapter.connect()
         monkeypatch.setattr(adapter.database, "_wall", lambda _: time.time() + 3600)
-        workers = adapter.workers([adapter.repairer])
-        job = workers.commit_and_claim("me", workers.queues, None)
-        assert workers.commit_and_claim("me", workers.queues, job()) is None
+        working = workers.Workers(adapter, [adapter.repairer])
+        working.fetch(job := working.commit_and_claim("me", working.queues, None))
+        assert working.commit_and_claim("me", working.queues, job) is None
     assert str(ids[0]) in lite.copy()
 
 
@@ -359,7 +360,7 @@ def test_audits_that_only_report_do_not_put_off_the_census_that_repairs(lite):
 
 
 def test_a_failed_repair_is_no_longer_shown_once_its_record_is_mended(lite, monkeypatch):
-    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.3)
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.3)
     ids = bibs(lite, 3)
     lite.backfill()
     lite.catalogue.edit("bibs", ids[0], silently=True, suppressed=True)
@@ -423,26 +424,24 @@ def test_a_write_while_the_census_waits_for_its_turn_is_compared_too(lite, monke
 
 
 @pytest.mark.parametrize("hidden", [None, 3, 25, 44])
-def test_a_census_that_reads_ahead_checks_each_record_once(lite, monkeypatch, hidden):
-    for module in (comparison, read_ahead):
-        monkeypatch.setattr(module, "LARGEST_PAGE", 10)
+def test_a_census_that_divides_checks_each_record_once(lite, monkeypatch, hidden):
+    monkeypatch.setattr(comparison, "LARGEST_PAGE", 10)
     ids = bibs(lite, 95)
     if hidden:
         lite.catalogue.vanish("bibs", ids[hidden])
     lite.backfill(audit_interval="off")
-    if hidden:  # it shifts every later page
+    if hidden:
         lite.catalogue.add("bibs", ids[hidden], at=THEN)
     lite.sierra.requests.clear()
     lite.backfill()
     assert (lite.in_step(), lite.status().types["bibs"].verified.records) == (True, 95)
     pages = [r for r in lite.sierra.requests if r.params.get("limit") == "10" and r.entries]
-    assert len(pages) == 10 if hidden is None else 10 < len(pages) <= 13
+    assert 10 <= len(pages) <= (10 if hidden is None else 13)
 
 
 def test_a_census_that_has_failed_asks_for_one_page_at_a_time(lite, monkeypatch):
-    for module in (comparison, read_ahead):
-        monkeypatch.setattr(module, "LARGEST_PAGE", 10)
-    monkeypatch.setattr(patience, "LEAST_PATIENCE", 1)
+    monkeypatch.setattr(comparison, "LARGEST_PAGE", 10)
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 1)
     bibs(lite, 45)
     lite.backfill(audit_interval="off")
 
@@ -454,5 +453,134 @@ def test_a_census_that_has_failed_asks_for_one_page_at_a_time(lite, monkeypatch)
     with pytest.raises(AdapterError, match="busy"):
         lite.backfill()
     asked = Counter(r.params.get("id") for r in lite.sierra.requests if r.fault)
-    first, *later = sorted(asked.values(), reverse=True)
-    assert first > ATTEMPTS >= max(later)
+    assert (len(asked), asked.total() > ATTEMPTS) == (1, True)
+
+
+@pytest.mark.parametrize("trouble", ["a failed page", "a gone record", "an audit"])
+def test_a_census_stays_parallel(lite, monkeypatch, trouble):
+    monkeypatch.setattr(comparison, "LARGEST_PAGE", 10)
+    ids = bibs(lite, 200)
+    lite.backfill(audit_interval="off")
+    if trouble == "a gone record":
+        lite.catalogue.vanish("bibs", ids[3])
+    failures = ["503"] * ATTEMPTS * (trouble == "a failed page")
+    lite.faults.retry_after, lite.faults.latency = 0, 0.03
+    lite.sierra.before_request = lambda request: (
+        failures and request.params.get("limit") == "10" and lite.faults.next.append(failures.pop())
+    )
+    lite.sierra.requests.clear()
+    lite.audit() if trouble == "an audit" else lite.once()
+    pages = [r.params.get("id", ",") for r in lite.sierra.requests if r.params.get("limit") == "10"]
+    assert len({bounds.split(",")[-1] for bounds in pages}) >= 4
+    assert lite.status().audit.types["bibs"].checked == len(lite.catalogue.ids("bibs"))
+
+
+def test_an_interrupted_audit_goes_on_where_it_stopped(rig, cli):
+    ids = bibs(rig, 60)
+    rig.backfill(audit_interval="off")
+    rig.catalogue.edit("bibs", ids[0], silently=True, suppressed=True)
+    rig.faults.max_limit = 5
+
+    def listed():
+        return sum(request.entries for request in rig.sierra.requests if is_census(request))
+
+    roles = rig.sierra.roles
+    rig.sierra.before_request = lambda _: listed() >= 30 and setattr(rig.sierra, "roles", set())
+    refused = cli("audit", env=rig.env())
+    assert (refused.returncode, "Bibs Read" in refused.err) == (2, True)
+    rig.sierra.before_request, rig.sierra.roles = None, roles
+    found = rig.audit().types["bibs"]
+    assert (listed(), found.checked, found.stale) == (60, 60, 1)
+
+
+def test_an_audit_during_a_backfill_does_not_stand_in_for_its_census(lite):
+    bibs(lite, 3)
+    with lite.adapter() as adapter:
+        adapter.connect()
+        adapter.scheduler.want(BEGINNING)
+        adapter.scheduler.tick()
+    lite.audit(repair=True)
+    lite.sierra.requests.clear()
+    lite.once()
+    assert any(map(is_census, lite.sierra.requests))
+
+
+@pytest.mark.parametrize(("still_for", "state"), [(10, "done"), (200, "overdue")])
+def test_a_census_that_began_on_time_is_not_late_while_it_moves(lite, still_for, state):
+    bibs(lite, 30)
+    lite.backfill()
+    lite.later(WEEK)
+    lite.faults.max_limit = 5
+    with lite.adapter() as adapter:
+        adapter.connect()
+        adapter.scheduler.tick()
+        adapter.work([adapter.queues()[0]])
+        working, job = workers.Workers(adapter, adapter.queues()[-1:]), None
+        for minutes in (0, 0, 50, 50, 50, still_for):
+            job = working.commit_and_claim("me", working.queues, job)
+            working.fetch(job)
+            lite.later(timedelta(minutes=minutes))
+    assert lite.status().types["bibs"].census.state == state
+
+
+@pytest.mark.parametrize("hidden_for", [1, 20])
+def test_records_that_sierra_hid_for_some_hours_come_back_without_a_census(rig, hidden_for):
+    ids = bibs(rig, 9)
+    rig.backfill()
+    whole = rig.catalogue.snapshot()
+    for id in ids[:5]:
+        rig.catalogue.vanish("bibs", id)
+    for wait in (WEEK, timedelta(minutes=31), timedelta(hours=hidden_for - 1)):
+        rig.later(wait)
+        rig.once()
+    assert (len(rig.copy()), rig.status().summary) == (4, COMPLETE)
+    rig.catalogue.restore(whole)
+    rig.later(timedelta(hours=1 if hidden_for == 1 else 24))
+    rig.once()
+    assert (len(rig.copy()), rig.in_step()) == (9, True)
+
+
+def test_a_tombstone_is_asked_for_twice_and_then_left_alone(lite):
+    ids = bibs(lite, 3)
+    lite.backfill()
+    lite.catalogue.vanish("bibs", ids[0])
+    lite.audit(repair=True)
+    asked = []
+    for hours in (0.5, 1, 12, 12, 48):
+        lite.sierra.requests.clear()
+        lite.later(timedelta(hours=hours))
+        lite.once()
+        asked.append(any(r.params.get("id") == str(ids[0]) for r in lite.sierra.requests))
+    assert asked == [False, True, False, True, False]
+
+
+def test_stubs_that_sierra_drops_do_not_count_towards_the_limit_on_removals(lite):
+    ids = bibs(lite, 140)
+    for id in ids[:128]:
+        lite.catalogue.delete("bibs", id, at=THEN)
+    lite.backfill()
+    for id in ids[:129]:
+        lite.catalogue.vanish("bibs", id)
+    for wait in (WEEK, timedelta(minutes=31)):
+        lite.later(wait)
+        lite.once()
+        assert not any("--force" in problem.command for problem in lite.status().problems)
+    assert (lite.in_step(), lite.status().summary) == (True, COMPLETE)
+
+
+def test_a_record_that_goes_during_a_forced_repair_cancels_none_of_its_removals(lite):
+    ids = bibs(lite, 400)
+    lite.backfill()
+    for id in ids[:300]:
+        lite.catalogue.vanish("bibs", id)
+    lite.catalogue.edit("bibs", ids[-1], silently=True, suppressed=True)
+
+    def vanish_when_asked(request):
+        if "varFields" in request.params.get("fields", "") and ids[-1] in lite.catalogue.ids(
+            "bibs"
+        ):
+            lite.catalogue.vanish("bibs", ids[-1])
+
+    lite.sierra.before_request = vanish_when_asked
+    assert lite.audit(repair=True, force=True).remaining == 0
+    assert lite.in_step()

@@ -5,7 +5,7 @@ import pytest
 from sqlalchemy import update
 
 from adapter.errors import AdapterError
-from adapter.service import patience
+from adapter.harvest import workers
 from adapter.store.schema import record_types, windows
 from adapter.times import iso
 
@@ -30,8 +30,8 @@ def test_status_and_windows_print_the_documented_json_without_credentials(cli, r
     assert 0 <= bibs["lag_seconds"] < 60
 
     lines = cli("windows", "--type", "bibs", "--state", "complete", "--json", env=env).out
-    backfill, live, *_, last = map(json.loads, lines.splitlines())
-    assert bibs["covered"] == [["1999-01-01T00:00:00Z", last["end"]]]
+    backfill, live = map(json.loads, lines.splitlines())
+    assert bibs["covered"] == [["1999-01-01T00:00:00Z", live["end"]]]
     expected = {"type": "bibs", "state": "complete", "attempts": 1, "error": None}
     assert backfill.items() >= (expected | {"end": live["start"]}).items()
 
@@ -54,7 +54,7 @@ def test_two_days_without_harvesting_are_unhealthy(cli, lite):
 
 
 def test_a_gap_is_listed_and_becomes_unhealthy_once_it_has_stopped_moving(cli, lite, monkeypatch):
-    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.3)
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.3)
     lite.once()
     lite.faults.down_types = {"items"}
     with pytest.raises(AdapterError):

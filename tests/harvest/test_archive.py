@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from adapter.errors import StoreError
+from adapter.harvest import workers
 from adapter.harvest.importer import import_files
 from adapter.harvest.merger import Merger
 from adapter.model import RECORD_TYPES
-from adapter.service import patience
 from adapter.store.opening import open_database
 from tests.pages import content
 
@@ -62,7 +62,7 @@ def test_the_archive_has_fetch_times_and_no_borrowers_even_when_the_copy_keeps_t
 
 
 def test_a_page_that_cannot_be_archived_is_not_merged_until_it_can(lite, monkeypatch):
-    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.3)
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.3)
     lite.catalogue.add("bibs")
     Path("archive").write_text("a file in the folder's place")
     with pytest.raises(StoreError, match="ADAPTER_ARCHIVE_DIR"):

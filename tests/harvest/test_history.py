@@ -252,3 +252,30 @@ def test_only_off_ends_history_and_a_run_prunes_it(lite):
     assert lite.status().history is None
     with lite.database.read() as connection:
         assert not connection.execute(select(history_records)).all()
+
+
+def test_a_write_under_a_slow_clock_is_not_shown_at_an_earlier_time(small):
+    small.choose("forever")
+    small.merge("bibs", live(A, **titled("Tides")))
+    good = small.merge("bibs", live(B), later=7200) - timedelta(minutes=10)
+    small.merge("bibs", live(A, **titled("Ruined")), later=-3000, repair=True)
+    assert (b"Tides" in small.export(good), b"Ruined" in small.export()) == (True, True)
+
+
+@pytest.mark.slow
+def test_runs_under_a_wrong_clock_lose_no_history_and_leave_its_times_in_order(
+    lite, cli, wall_clock
+):
+    lite.options |= {"history": "90d", "record_types": "bibs"}
+    bib, revisions = lite.catalogue.add("bibs"), []
+    for offset in (0, 100 * DAY, 0, -2 * DAY, 0):
+        lite.catalogue.edit("bibs", bib)
+        wall_clock.shift(offset)
+        assert cli("run", "--once", env=lite.env() | wall_clock.env).returncode == 0
+        with lite.database.read() as connection:
+            revisions.append(latest_revision(connection))
+    with lite.database.read() as connection:
+        writes = connection.execute(select(history_writes).order_by("revision")).all()
+    times = [write.seen for write in writes]
+    assert ([write.revision for write in writes], times) == (revisions, sorted(times))
+    assert abs(times[0] - datetime.now(UTC)) < timedelta(hours=1) > times[-1] - times[0]

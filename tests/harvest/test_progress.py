@@ -8,9 +8,8 @@ import pytest
 from sqlalchemy import select
 
 from adapter.errors import AdapterError, StoreError
-from adapter.harvest import walks
+from adapter.harvest import walks, workers
 from adapter.harvest.coverage import UNFINISHED, list_windows
-from adapter.service import patience
 from adapter.store.schema import records
 from tests.rig import wait_for
 
@@ -152,7 +151,7 @@ def test_a_page_that_the_database_cannot_take_leaves_no_file_in_the_archive(lite
 
 
 def test_windows_fail_while_sierra_lists_none_of_a_type_that_the_copy_holds(lite, monkeypatch):
-    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.5)
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.5)
     bibs(lite, 3)
     lite.backfill()
     lite.faults.empty_types = {"bibs"}
@@ -167,3 +166,22 @@ def test_a_harvest_that_is_unfinished_only_for_another_type_is_not_resumed(lite,
     assert cli("harvest", "--start", "2010-01-01", env=env).returncode == 1
     assert cli("harvest", "--start", "2010-01-01", "--type", "bibs", env=env).returncode == 0
     assert lite.records_served() == 6
+
+
+def stubs_listed(rig):
+    return sum(r.entries for r in rig.sierra.requests if "deletedDate" in r.params)
+
+
+@pytest.mark.parametrize("hour", [18, 12])
+def test_a_poll_skips_the_pages_of_stubs_that_it_knows_but_not_as_their_date_leaves(lite, hour):
+    now = lite.catalogue.now()
+    lite.catalogue.skew = now.replace(hour=hour, minute=1) - now
+    ids = bibs(lite, 102)
+    for id in set(ids) - {ids[55], ids[101]}:
+        lite.catalogue.delete("bibs", id)
+    lite.backfill(page_size=10)
+    lite.catalogue.delete("bibs", ids[55])
+    lite.sierra.requests.clear()
+    lite.once(page_size=10)
+    assert lite.in_step()
+    assert stubs_listed(lite) > 100 if hour == 12 else stubs_listed(lite) < 45

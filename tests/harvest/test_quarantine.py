@@ -1,10 +1,12 @@
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from adapter.errors import AdapterError
-from adapter.service import patience
+from adapter.harvest import workers
 from tests.pages import A, B, C, exported, live, merge
+
+HOUR = timedelta(hours=1)
 
 
 @pytest.fixture
@@ -27,6 +29,7 @@ def test_records_that_sierra_cannot_serve_are_quarantined_until_they_read(lite, 
     assert [int(id) for id in lite.copy()] == [id for id in ids if id not in damaged]
 
     lite.faults.damaged = set()
+    lite.later(HOUR)
     lite.once()
     assert lite.in_step()
     assert lite.status().quarantine == []
@@ -46,7 +49,7 @@ def test_an_entry_with_no_usable_id_or_date_is_quarantined_and_the_rest_merge(
     lite.faults.garbled = {}
     with lite.adapter() as adapter:
         adapter.connect()
-        adapter.refetcher.quarantined(["bibs"])
+        adapter.auditor.retry_quarantine()
     assert lite.in_step()
     assert lite.status().quarantine == []
 
@@ -55,7 +58,7 @@ def test_an_entry_with_no_usable_id_or_date_is_quarantined_and_the_rest_merge(
 def test_nothing_is_quarantined_when_every_record_fails_but_empty_answers_work(
     lite, ids, monkeypatch
 ):
-    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.5)
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.5)
     lite.faults.damaged = {("bibs", id) for id in ids}
     with pytest.raises(AdapterError):
         lite.once()
@@ -63,7 +66,7 @@ def test_nothing_is_quarantined_when_every_record_fails_but_empty_answers_work(
 
 
 def test_nothing_is_quarantined_when_only_date_filters_fail(lite, ids, monkeypatch):
-    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.5)
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.5)
 
     def fail_on_dates(request):
         lite.faults.down_types = {"bibs"} if "deletedDate" in request.params else set()
@@ -98,6 +101,7 @@ def test_a_quarantined_record_that_leaves_sierra_leaves_the_quarantine(lite, ids
     lite.faults.garbled = {("bibs", ids[2]): "date"}
     lite.once()
     lite.catalogue.vanish("bibs", ids[2])
+    lite.later(HOUR)
     lite.once()
     assert lite.status().quarantine == []
 
@@ -135,3 +139,26 @@ def test_status_shows_the_quarantine_and_the_command_that_retries_it(lite, ids, 
     assert cli("fetch", "--quarantined", env=lite.env()).returncode == 1
     lite.faults.garbled = {}
     assert cli("fetch", "--quarantined", env=lite.env()).returncode == 0
+
+
+@pytest.mark.parametrize("way", ["left-out", "not-found"])
+@pytest.mark.parametrize("position", [0, 5, 11])
+def test_a_record_that_sierra_lists_but_will_not_serve_is_quarantined_by_its_id(
+    lite, ids, position, way
+):
+    lite.faults.withheld = {("bibs", ids[position]): way}
+    lite.backfill(retry_wait="0.001s")
+    assert [held.ids for held in lite.status().quarantine] == [str(ids[position])]
+    assert (len(lite.copy()), lite.status().types["bibs"].gaps) == (11, [])
+    lite.faults.withheld = {}
+    lite.later(HOUR)
+    lite.once()
+    assert (lite.in_step(), lite.status().complete) == (True, True)
+
+
+def test_nothing_is_quarantined_when_sierra_withholds_every_record(lite, ids, monkeypatch):
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.3)
+    lite.faults.withheld = {("bibs", id): "left-out" for id in ids}
+    with pytest.raises(AdapterError, match="though it lists them"):
+        lite.once(page_size=1)
+    assert lite.status().quarantine == []

@@ -5,9 +5,9 @@ from itertools import pairwise
 import pytest
 
 from adapter.errors import AdapterError
+from adapter.harvest import workers
 from adapter.process.tasks import Tasks
-from adapter.service import patience
-from adapter.service.forever import run_service
+from adapter.service.loop import run_service
 from adapter.service.once import harvest_range
 from adapter.times import BEGINNING
 from tests.rig import wait_for
@@ -17,7 +17,7 @@ THEN = datetime(2010, 5, 5, tzinfo=UTC)
 
 @pytest.fixture(autouse=True)
 def _little_patience(monkeypatch):
-    monkeypatch.setattr(patience, "LEAST_PATIENCE", 1)
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 1)
 
 
 def bibs(rig, count, at=None):

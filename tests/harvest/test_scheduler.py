@@ -7,7 +7,7 @@ from adapter.errors import AdapterError, InputError
 from adapter.harvest import coverage
 from adapter.harvest.coverage import list_windows
 from adapter.service.once import harvest_range, run_once
-from adapter.store.schema import windows
+from adapter.store.schema import walks, windows
 from adapter.times import Span, gaps, union
 
 MINUTE = timedelta(minutes=1)
@@ -103,6 +103,7 @@ def test_a_late_edit_arrives_though_its_neighbours_hide_the_failed_window(lite):
     failing_once(lite)  # [15, 45]
     with lite.database.write() as connection:  # as if it had got far, so that it is kept as it is
         connection.execute(update(windows).where(windows.c.state == "failed").values(records=5000))
+        connection.execute(update(walks).values(next_id=1))
     assert lite.copy() == {}
     catalogue.skew += 15 * MINUTE
     lite.once()  # [30, 60]
@@ -174,7 +175,7 @@ def test_a_backfill_is_one_window_and_is_remembered_without_the_flag(rig):
     rig.faults.down, rig.faults.retry_after = False, 0
     rig.once()
     assert rig.in_step()
-    assert [window.kind for window in listed(rig)] == ["backfill", "live", "live"]
+    assert [window.kind for window in listed(rig)] == ["backfill", "live"]
 
 
 def test_records_older_than_the_backfill_bring_a_warning_with_the_flag(lite, cli):

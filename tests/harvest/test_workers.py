@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from adapter.errors import StoreError
-from adapter.harvest.archive import Archive
+from adapter.harvest.archive import Archive, ArchiveError
+from adapter.harvest.jobs import Job
 from adapter.harvest.merger import Merger
 from adapter.harvest.workers import Workers
 from tests.pages import A, B, C, exported, live, page
@@ -28,9 +28,11 @@ def test_pages_that_fail_together_leave_nothing_and_are_each_archived_once_later
     pages = [page("bibs", live(A)), page("bibs", live(B)), page("items", live(A, bibIds=[C]))]
     with rig.adapter() as adapter:
         merger = Merger(adapter.database, Archive(archive, None))
-        workers = Workers(adapter.database, adapter.outages, adapter.settings, adapter.backoff, [])
-        commits = [partial(merger.merge, page=one) for one in pages]
-        assert list(map(type, commit_together(workers, commits))) == [StoreError] * 3
+        workers = Workers(adapter, [])
+        commits = [Job(adapter.repairer, one.type.name) for one in pages]
+        for job, one in zip(commits, pages, strict=True):
+            job.commit = partial(merger.merge, page=one)
+        assert list(map(type, commit_together(workers, commits))) == [ArchiveError] * 3
         assert (exported(adapter.database), list(archive.rglob("*.gz"))) == ({}, [])
         (archive / "items").unlink()
         assert commit_together(workers, commits) == [None] * 3

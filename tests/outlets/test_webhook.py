@@ -1,6 +1,5 @@
 import itertools
 import ssl
-import threading
 from pathlib import Path
 
 import pytest
@@ -16,18 +15,17 @@ from adapter.settings import Settings
 from adapter.store import leases, schema
 from tests.consumers import SECRET, Mirror, receiver
 from tests.pages import A, B, C, live, merge
-from tests.rig import wait_for
+from tests.rig import catch_up_downstream, start_downstream, wait_for
 
 LATER = "2024-03-02T09:00:00Z"
 
 
 def catch_up(rig, hook, **options):
-    downstream.catch_up(rig.database, rig.settings(**hook.options | options), threading.Event())
+    catch_up_downstream(rig.database, rig.settings(**hook.options | options))
 
 
 def start(tasks, rig, hook):
-    for task in downstream.background_tasks(rig.database, rig.settings(**hook.options), tasks.stop):
-        tasks.start(task)
+    start_downstream(tasks, rig.database, rig.settings(**hook.options))
 
 
 def ids(changes):
@@ -64,7 +62,7 @@ def test_a_batch_is_retried_unchanged_through_every_kind_of_failure(lite):
 
 def test_waits_double_from_the_setting_unless_the_receiver_asks_for_longer(lite, monkeypatch):
     waits = []
-    monkeypatch.setattr(follower, "pause", lambda stop, seconds: waits.append(seconds))
+    monkeypatch.setattr(follower, "pause", lambda stop, seconds, until=None: waits.append(seconds))
     merge(lite.database, "bibs", live(A))
     with receiver([500, 500, 429]) as hook, Tasks() as tasks:
         start(tasks, lite, hook)
@@ -195,5 +193,5 @@ def test_a_consumer_of_a_flaky_webhook_alone_ends_equal_to_sierra_through_edits_
 )
 def test_bad_settings_are_refused_at_once_without_being_quoted(url, secret, message):
     with pytest.raises(InputError, match=message) as raised:
-        downstream.background_tasks(None, Settings(webhook_url=url, webhook_secret=secret), None)
+        downstream.chores(None, Settings(webhook_url=url, webhook_secret=secret), None)
     assert "hush" not in str(raised.value)

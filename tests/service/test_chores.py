@@ -41,6 +41,7 @@ def test_the_service_audits_on_a_schedule_and_retries_the_quarantine(lite):
     lite.faults.garbled = {("bibs", damaged): "date"}
     lite.backfill()
     lite.faults.garbled = {}
+    lite.later(timedelta(hours=1))
     quick = {"window_length": "1s", "window_interval": "0.5s"}
     service = lite.start("run", **quick)
     wait_for(lite.in_step)

@@ -10,7 +10,7 @@ import pytest
 from sqlalchemy import event, text
 
 from adapter.errors import AdapterError, StoreError
-from adapter.service import patience
+from adapter.harvest import workers
 from adapter.service.once import run_once
 from adapter.store import leases, postgres, sqlite, state
 from adapter.store.opening import open_database
@@ -47,7 +47,7 @@ def test_a_locked_sqlite_file_is_explained_and_can_still_be_read(lite, monkeypat
 
 
 def test_a_full_disk_stops_a_run_with_a_message_and_the_next_run_finishes(lite, monkeypatch):
-    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.3)
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.3)
     lite.seed(600)
     with lite.adapter(page_size=50) as adapter:
         # SQLite reports this limit with the same error as a full disk.

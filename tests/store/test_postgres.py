@@ -14,7 +14,7 @@ from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import make_url
 
 from adapter.errors import InputError, StoreError
-from adapter.service import patience
+from adapter.harvest import workers
 from adapter.store import postgres, state
 from adapter.store.opening import open_database
 from tests.pages import A, exported, live, merge
@@ -176,7 +176,7 @@ def test_plain_text_to_another_host_is_reported_unless_it_was_asked_for(stack, p
 def test_a_full_disk_stops_a_run_with_a_message_and_the_next_run_finishes(
     stack, postgres_url, name, created, monkeypatch
 ):
-    monkeypatch.setattr(patience, "LEAST_PATIENCE", 0.3)
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.3)
     disk = stack.enter_context(tempfile.TemporaryDirectory())
     if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=32m", "tmpfs", disk]).returncode:
         assert not os.environ.get("CI")

@@ -6,18 +6,22 @@ import os
 import subprocess
 import tarfile
 from contextlib import closing
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
+from sqlalchemy import text
 
+from adapter.errors import AdapterError
 from adapter.store.opening import open_database
 from tests.pages import content
 from tests.rig import wait_for
+from tests.store.test_opening import plainly
 
 pytestmark = pytest.mark.slow
 
 RELEASES = ["cac4915f135815b13ad52d33ff6fb355144eb43c"]
+SECOND = "e7d54f0298887fda053d79b1b0f64a4752ebf88e"
 THEN = datetime(2010, 5, 5, tzinfo=UTC)
 COMPLETE = "The copy is complete and current."
 
@@ -107,3 +111,60 @@ def test_a_repair_that_a_fast_clock_stamped_no_longer_blocks_edits(lite, cli, re
     lite.catalogue.edit("bibs", bib)
     lite.once()
     assert lite.in_step()
+
+
+@pytest.mark.parametrize("release", [SECOND], indirect=True, ids=[SECOND[:7]])
+def test_a_census_half_done_with_doubts_and_a_quarantine_carries_on(rig, cli, release):
+    old = rig.env(record_types="bibs", audit_repair=False) | release
+    ids = [rig.catalogue.add("bibs", at=THEN) for _ in range(60)]
+    rig.catalogue.delete("bibs", ids[3], at=THEN)
+    rig.faults.garbled = {("bibs", ids[5]): "date", ("bibs", ids[7]): "id"}
+    assert cli("run", "--once", "--backfill", env=old).returncode == 0
+    rig.catalogue.edit("bibs", ids[0], silently=True, suppressed=True)
+    for id in ids[2:4]:
+        rig.catalogue.vanish("bibs", id)
+
+    def listed():
+        return sum(r.entries for r in rig.sierra.requests if r.params.get("limit") == "2000")
+
+    roles, rig.faults.max_limit = rig.sierra.roles, 5
+    rig.catalogue.skew += timedelta(days=8)
+    rig.sierra.requests.clear()
+    rig.sierra.before_request = lambda _: listed() >= 30 and setattr(rig.sierra, "roles", set())
+    assert cli("run", "--once", env=old).returncode == 1
+    rig.sierra.before_request, rig.sierra.roles = None, roles
+    before = json.loads(cli("status", "--json", env=old).out)
+    held = text("SELECT * FROM my_quarantine ORDER BY first_id, attempts, since")
+    with plainly(rig.database_url) as connection:
+        columns = "record_type, first_id, last_id, reason, attempts, since"
+        connection.execute(text(f"CREATE VIEW my_quarantine AS SELECT {columns} FROM quarantine"))
+        connection.execute(text("CREATE VIEW my_windows AS SELECT * FROM windows"))
+        quarantined = connection.execute(held).all()
+
+    rig.options["record_types"] = "bibs"
+    after = json.loads(cli("status", "--json", env=rig.env()).out)
+    for key in ("differences", "quarantined", "census", "verified"):
+        assert after["types"]["bibs"][key] == before["types"]["bibs"][key]
+    assert (after["quarantine"], len(quarantined)) == (before["quarantine"], 3)
+    assert after["types"]["bibs"]["differences"] == {"stale": 1, "gone": 2}
+    with plainly(rig.database_url) as connection:
+        assert connection.execute(held).all() == quarantined
+
+    rig.faults.garbled = {}
+    rig.sierra.requests.clear()
+    with pytest.raises(AdapterError, match="2 gone"):
+        rig.backfill()
+    assert 0 < listed() <= 30
+    rig.later(timedelta(minutes=31))
+    rig.backfill()
+    assert (rig.in_step(), rig.status().summary) == (True, COMPLETE)
+
+
+def test_a_quarantine_of_the_first_release_is_kept_and_retried(rig, cli, release):
+    ids = [rig.catalogue.add("bibs", at=THEN) for _ in range(3)]
+    rig.faults.garbled = {("bibs", ids[1]): "date"}
+    assert cli("run", "--once", "--backfill", env=rig.env() | release).returncode == 0
+    assert [held.ids for held in rig.status().quarantine] == [str(ids[1])]
+    rig.faults.garbled = {}
+    rig.once()
+    assert (rig.in_step(), rig.status().summary) == (True, COMPLETE)

@@ -8,7 +8,7 @@ import pytest
 from adapter.harvest.merger import Merger
 from adapter.model import BIBS, ITEMS, Page, Record
 from adapter.process.tasks import Tasks
-from adapter.service.forever import run_service
+from adapter.service.loop import run_service
 from adapter.store import state
 from adapter.times import BEGINNING
 from adapter.web import record

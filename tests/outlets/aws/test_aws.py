@@ -30,7 +30,7 @@ from adapter.web.server import serving
 from tests.consumers import receiver
 from tests.outlets.aws.pipeline import CHILDREN, REGION, Pipeline, refusal, sns_refusal
 from tests.pages import A, B, C, exported, live, merge, page, stub
-from tests.rig import wait_for
+from tests.rig import catch_up_downstream, start_downstream, wait_for
 
 EARLIER, LATER = "2020-01-01T09:00:00Z", "2024-03-02T09:00:00Z"
 ITEM = "2000001"
@@ -40,14 +40,13 @@ QUICK = {"window_length": "2s", "window_interval": "0.5s"}
 
 def send(database, aws, **options):
     settings = Settings(retry_wait="0.001s", **aws.options | options)
-    downstream.catch_up(database, settings, threading.Event())
+    catch_up_downstream(database, settings)
 
 
 @contextmanager
 def following(rig, **options):
     with Tasks() as tasks:
-        for task in downstream.background_tasks(rig.database, rig.settings(**options), tasks.stop):
-            tasks.start(task)
+        start_downstream(tasks, rig.database, rig.settings(**options))
         yield
 
 
@@ -358,7 +357,7 @@ def test_wrong_settings_and_a_missing_extra_are_refused_before_any_harvest(lite,
         with pytest.raises(InputError, match=message):
             lite.once(**options)
         with pytest.raises(InputError, match=message):
-            downstream.background_tasks(None, Settings(**options), None)
+            downstream.chores(None, Settings(**options), None)
     assert not lite.sierra.requests
 
 

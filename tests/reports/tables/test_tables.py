@@ -12,7 +12,6 @@ from sqlalchemy import select, text
 from adapter import derived
 from adapter.process.tasks import Tasks
 from adapter.reports.tables.build import REPORTING
-from adapter.service import downstream
 from adapter.store import state
 from adapter.store.migrate import MIGRATIONS
 from adapter.store.opening import database_at, open_database
@@ -20,7 +19,7 @@ from adapter.store.report_schema import collection, fixedfields, type_tables, va
 from adapter.store.schema import walks
 from adapter.times import BEGINNING, Span
 from tests.pages import A, B, C, live, merge, stub
-from tests.rig import wait_for
+from tests.rig import start_downstream, wait_for
 
 LATER = "2024-03-02T09:00:00Z"
 PAGE = (Path(__file__).parents[3] / "docs/reporting.md").read_text()
@@ -123,15 +122,11 @@ def test_the_service_keeps_the_tables_only_when_asked_and_report_works_beside_it
     catalogue = rig.seed(150)
     rig.backfill()
     with Tasks() as tasks:
-        for task in downstream.background_tasks(rig.database, rig.settings(), tasks.stop):
-            tasks.start(task)
+        start_downstream(tasks, rig.database, rig.settings())
         wait_for(lambda: rig.status().derived["search"].current)
     assert ask(rig.database, "SELECT count(*) FROM sierra_bibs") == [(0,)]
     with Tasks() as tasks:
-        for task in downstream.background_tasks(
-            rig.database, rig.settings(reporting=True), tasks.stop
-        ):
-            tasks.start(task)
+        start_downstream(tasks, rig.database, rig.settings(reporting=True))
         result = cli("report", "varfields", "--tag", "t", "--format", "jsonl", env=rig.env())
         listed = [int(json.loads(line)["record_id"]) for line in result.out.splitlines()]
         assert listed == catalogue.ids("bibs", deleted=False)

@@ -18,7 +18,6 @@ class Cleaning(msgspec.Struct):
     after: tuple[str, int] = ("", 0)  # the last record done, by type and id
     after_pack: tuple[int, int] = (0, 0)  # the last one done in history
     checked: int = 0
-    error: str | None = None
 
     def at(self, stage: Stage) -> "Cleaning":
         return Cleaning(self.removes, stage, checked=self.checked)

@@ -1,0 +1,205 @@
+"""One list of ids to ask for again, one record of failures, and censuses that are walks."""
+
+import json
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import op
+
+from adapter.errors import InputError
+
+revision = "0007"
+down_revision = "0006"
+
+TIME = sa.DateTime(timezone=True).with_variant(sa.Text, "sqlite")
+TYPES = ("bibs", "items", "holdings", "orders")
+_SAME_GRANTS = """
+    DO $$ DECLARE given record; BEGIN
+        FOR given IN SELECT privilege_type, nullif(grantee, 0)::regrole::text AS role
+            FROM pg_class, aclexplode(relacl) WHERE oid = '{source}'::regclass
+        LOOP
+            EXECUTE 'GRANT ' || given.privilege_type || ' ON {target} TO '
+                || coalesce(given.role, 'PUBLIC');
+        END LOOP;
+    END $$"""
+_VIEWS_OF_THE_QUARANTINE = """
+    SELECT DISTINCT ev_class::regclass::text, pg_get_viewdef(ev_class)
+    FROM pg_depend JOIN pg_rewrite ON pg_rewrite.oid = objid
+    WHERE classid = 'pg_rewrite'::regclass AND refobjid = 'quarantine'::regclass"""
+_QUARANTINE = """
+    CREATE VIEW quarantine AS
+    SELECT record_type, id AS first_id, last_id, filter, error AS reason, attempts, since,
+        seen_at AS tried_at
+    FROM doubts WHERE since IS NOT NULL"""
+
+
+def upgrade() -> None:
+    _walks()
+    _failures()
+    _doubts()
+
+
+def _walks() -> None:
+    op.add_column("walks", sa.Column("record_type", sa.Text))
+    op.add_column("walks", sa.Column("kind", sa.Text))
+    op.execute("DELETE FROM walks WHERE window_id NOT IN (SELECT id FROM windows)")
+    op.execute(
+        "UPDATE walks SET (record_type, kind) = "
+        "(SELECT record_type, kind FROM windows WHERE windows.id = window_id)"
+    )
+    with op.batch_alter_table("walks", table_kwargs={"sqlite_autoincrement": True}) as walks:
+        walks.alter_column("window_id", nullable=True)
+        walks.alter_column("record_type", nullable=False)
+        walks.alter_column("kind", nullable=False)
+    for name in TYPES:
+        if progress := _state(f"census {name}").get("progress"):
+            kept = json.dumps(progress | {"moved_at": progress["began_at"]})
+            _run("INSERT INTO state VALUES (:key, :kept)", key=f"census of {name}", kept=kept)
+            if progress["next_id"] is not None:
+                _run(
+                    "INSERT INTO walks (record_type, kind, deletions, next_id, last_id, pages, "
+                    "read_at, leased_until) VALUES (:name, 'census', false, :id, 999999999999, "
+                    "0, 0, 0)",
+                    name=name,
+                    id=progress["next_id"],
+                )
+
+
+def _failures() -> None:
+    failures = op.create_table(
+        "current_failures",
+        sa.Column("part", sa.Text, primary_key=True),
+        sa.Column("record_type", sa.Text, primary_key=True),
+        sa.Column("cause", sa.Text, nullable=False),
+        sa.Column("error", sa.Text, nullable=False),
+        sa.Column("attempts", sa.BigInteger, nullable=False),
+        sa.Column("since", TIME, nullable=False),
+        sa.Column("retry_at", sa.Double, nullable=False),
+    )
+    found = [(part, "", "undelivered", _state(part).get("error")) for part in ("webhook", "aws")]
+    cleaning = _state("patron rule").get("cleaning") or {}
+    found.append(("cleaning", "", "storage", cleaning.get("error")))
+    for name, error, refused in _run("SELECT name, error, refused FROM record_types").all():
+        census = _state(f"census {name}")
+        found.append(("connection", name, "refused" if refused else "reply", error))
+        found.append(("census", name, "reply", census.get("error")))
+        found.append(("repair", name, "reply", census.get("repair_error")))
+    now = datetime.now(UTC).replace(microsecond=0)
+    since = now if _is_postgres() else f"{now:%Y-%m-%d %H:%M:%S}"
+    for row in found:
+        if row[-1]:
+            op.execute(failures.insert().values((*row, 1, since, 0)))
+    op.drop_column("record_types", "error")
+    op.drop_column("record_types", "refused")
+    _copy_grants("doubts", "current_failures")
+
+
+def _doubts() -> None:
+    op.create_table(
+        "all_doubts",
+        sa.Column("record_type", sa.Text, primary_key=True),
+        sa.Column("id", sa.BigInteger, primary_key=True),
+        sa.Column("last_id", sa.BigInteger, primary_key=True),
+        sa.Column("filter", sa.Text, primary_key=True),
+        sa.Column("reason", sa.Text, nullable=False),
+        sa.Column("seen_at", sa.Double, nullable=False),
+        sa.Column("due_at", sa.Double),
+        sa.Column("attempts", sa.BigInteger, nullable=False),
+        sa.Column("error", sa.Text),
+        sa.Column("since", TIME),
+        sqlite_with_rowid=False,
+    )
+    op.execute(
+        """INSERT INTO all_doubts
+        SELECT record_type, first_id, last_id, dates, 'unreadable', max(tried_at), max(tried_at),
+            max(attempts), max(reason), min(since)
+        FROM (SELECT *, CASE WHEN first_id = last_id THEN '' ELSE filter END AS dates
+              FROM quarantine) AS held
+        GROUP BY record_type, first_id, last_id, dates"""
+    )
+    op.execute(
+        """INSERT INTO all_doubts
+        SELECT record_type, id, id, '',
+            CASE WHEN reason = 'absent' THEN 'dates'
+                 WHEN reason = 'gone' AND NOT EXISTS (
+                     SELECT 1 FROM records
+                     WHERE (records.record_type, records.id) = (doubts.record_type, doubts.id)
+                         AND NOT deleted AND NOT vanished) THEN 'gone stub'
+                 ELSE reason END,
+            seen_at,
+            coalesce(due_at, CASE WHEN reason IN ('absent', 'dates', 'awaited') THEN seen_at END),
+            0, NULL, NULL
+        FROM doubts WHERE true ON CONFLICT DO NOTHING"""
+    )
+    _copy_grants("doubts", "all_doubts")
+    op.drop_table("doubts")
+    _rename("all_doubts", "doubts")
+    op.create_index("doubts_by_reason", "doubts", ["record_type", "reason", "due_at"])
+    op.create_index("doubts_by_since", "doubts", ["since"])
+    op.create_table(
+        "doubt_counts",
+        sa.Column("record_type", sa.Text, primary_key=True),
+        sa.Column("state", sa.Text, primary_key=True),
+        sa.Column("count", sa.BigInteger, nullable=False),
+    )
+    op.execute(
+        """INSERT INTO doubt_counts
+        SELECT record_type,
+            CASE WHEN since IS NOT NULL THEN 'quarantined'
+                 WHEN due_at IS NULL OR reason LIKE 'gone%' THEN reason
+                 ELSE 'rereading' END,
+            count(*)
+        FROM doubts GROUP BY 1, 2"""
+    )
+    _copy_grants("doubts", "doubt_counts")
+    _replace_the_quarantine()
+
+
+def _replace_the_quarantine() -> None:
+    """With a view. People's own views of it, and their grants, must go on working."""
+    if not _is_postgres():
+        op.drop_table("quarantine")
+        op.execute(_QUARANTINE)
+        return
+    views = _run(_VIEWS_OF_THE_QUARANTINE).all()
+    _rename("quarantine", "old_quarantine")
+    op.execute(_QUARANTINE)
+    _copy_grants("old_quarantine", "quarantine")
+    for name, query in views:
+        try:
+            replacing = f"CREATE OR REPLACE VIEW {name} AS {query}".replace("%", "%%")
+            op.get_bind().exec_driver_sql(replacing)
+        except sa.exc.ProgrammingError:
+            raise InputError(
+                f"The upgrade replaces the table `quarantine` with a view, but {name} depends on "
+                "it and cannot be changed by this user. Drop that, upgrade, and create it again."
+            ) from None
+    op.drop_table("old_quarantine")
+
+
+def _rename(old: str, new: str) -> None:
+    if _is_postgres():
+        op.rename_table(old, new)
+        return
+    op.execute("PRAGMA legacy_alter_table = ON")  # or any broken view of someone's would stop it
+    op.rename_table(old, new)
+    op.execute("PRAGMA legacy_alter_table = OFF")
+
+
+def _copy_grants(source: str, target: str) -> None:
+    if _is_postgres():
+        op.execute(_SAME_GRANTS.format(source=source, target=target))
+
+
+def _is_postgres() -> bool:
+    return op.get_bind().dialect.name == "postgresql"
+
+
+def _state(name: str) -> dict[str, Any]:
+    value = _run("SELECT value FROM state WHERE name = :name", name=name).scalar()
+    return json.loads(value or "null") or {}
+
+
+def _run(query: str, **parameters: object) -> Any:
+    return op.get_bind().execute(sa.text(query), parameters)
