@@ -13,7 +13,7 @@ from adapter.harvest import reader
 from adapter.harvest.coverage import plan_of
 from adapter.process.tasks import Tasks
 from adapter.service import timer
-from adapter.service.loop import Loop
+from adapter.service.loop import Service
 from adapter.service.once import run_once
 from adapter.service.wiring import Adapter
 from adapter.settings import Settings
@@ -129,7 +129,7 @@ def as_a_service(days: int, records: int) -> Counter[str]:
         (week := Week(stack, records)).cron()
         stack.enter_context(mock.patch.object(timer, "_WATCH_SECONDS", 0.01))
         adapter = stack.enter_context(week.adapter())
-        loop = Loop(adapter, BEGINNING, moved=False, once=False)
+        loop = Service(adapter, BEGINNING, moved=False)
         loop.downstream = []  # they ask nothing of Sierra
         for chore in loop.upkeep:
             chore.every = 0.2  # they sleep in real time

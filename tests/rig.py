@@ -10,6 +10,7 @@ from contextlib import closing, contextmanager
 from functools import cached_property, partial
 from pathlib import Path
 
+from adapter.process.backoff import Backoff
 from adapter.settings import Settings
 from adapter.settings.values import variable
 from adapter.status.read import read_status
@@ -33,7 +34,7 @@ def start_downstream(tasks, database, settings):
     from adapter.service import downstream
 
     for chore in downstream.chores(database, settings, tasks.stop):
-        tasks.start(partial(chore.repeat, database, 1, tasks.stop))
+        tasks.start(partial(chore.repeat, database, Backoff(1, 1), tasks.stop))
 
 
 def catch_up_downstream(database, settings):
@@ -42,7 +43,7 @@ def catch_up_downstream(database, settings):
 
     for chore in downstream.chores(database, settings, stop := threading.Event(), once=True):
         chore.last_round.set()
-        chore.repeat(database, 1, stop)
+        chore.repeat(database, Backoff(1, 1), stop)
         assert not chore.error
 
 

@@ -22,7 +22,8 @@ from adapter.errors import AdapterError
 from adapter.harvest import doubts, walks
 from adapter.harvest.workers import Workers
 from adapter.service.demo import copy_state
-from adapter.service.loop import Loop
+from adapter.service.loop import Service
+from adapter.service.once import OneOffRun
 from adapter.service.wiring import Adapter
 from adapter.settings import Settings
 from adapter.sierra.connection import Reply
@@ -55,7 +56,7 @@ class Process:
     def __init__(self, game):
         clocks = Clocks(lambda: game.time + game.host_skew, lambda: game.time, game.boot)
         self.adapter = Adapter(game.settings, open_database(game.url, clocks), threading.Event())
-        self.loop = Loop(self.adapter, BEGINNING, moved=False, once=game.once)
+        self.loop = (OneOffRun if game.once else Service)(self.adapter, BEGINNING, moved=False)
         self.jobs, self.fetched = [None] * 3, [False] * 3
         self.began, self.has_read_latest = game.time, False
         self.adapter.scheduler.want(BEGINNING)
@@ -219,7 +220,7 @@ class Game:
         if not self.once:
             return self.processes[0].adapter.scheduler.tick()
         for process in self.processes:
-            process.loop._tick()
+            process.loop.tick()
         return len(self.processes) < 2 and self.processes.append(Process(self))
 
     def work(self, worker=None):
@@ -241,7 +242,7 @@ class Game:
                 self.end(process)
             else:
                 process.has_read_latest = True
-                process.loop.request_latest(set(), self.time - process.began)
+                process.loop.request_latest(self.time - process.began)
         return bool(job or process.jobs[worker] or self.once)
 
     def work_through(self, adapter, queues):

@@ -45,12 +45,8 @@ class _Turn:
 class Workers:
     def __init__(self, harvester: Harvester, queues: Sequence[Queue]) -> None:
         """`queues` are in order of urgency."""
-        self.settings, self.database, self.backoff = (
-            harvester.settings,
-            harvester.database,
-            harvester.backoff,
-        )
-        self.queues, self._probes = queues, Probes(harvester)
+        self.settings, self.database = harvester.settings, harvester.database
+        self.queues, self.backoff, self._probes = queues, harvester.backoff, Probes(harvester)
         self.moves = Counter[str]()  # by part
         self.left: set[tuple[str, str]] = set()  # the parts and types that still have work
         self._stuck: tuple[int, float] | None = None  # after how many moves, and since when
@@ -96,22 +92,16 @@ class Workers:
             with self.database.read() as connection:
                 at = self._moment(connection)
                 self.left = {(q.part, name) for q in self.queues for name in q.unfinished(at)}
-            refused = {
-                it.type
-                for it in at.failures.values()
-                if it.cause == "refused" and it.retry_at > at.now
-            }
             if self._store_error:
                 raise self._store_error
-            if all(name in refused for _, name in self.left):
-                return True
-            return (
-                not any(name in _ready(at, part) for part, name in self.left) and self._has_waited()
-            )
         except StoreError:
             if self._has_waited():
                 raise
             return False
+        waiting = [it for it in at.failures.values() if it.retry_at > at.now]
+        if {name for _, name in self.left} <= {it.type for it in waiting if it.cause == "refused"}:
+            return True
+        return not any(name in _ready(at, part) for part, name in self.left) and self._has_waited()
 
     def _has_waited(self) -> bool:
         now = self.database.clocks.monotonic()
@@ -156,11 +146,9 @@ class Workers:
                 moved = [t.done.part for t in turns if t.done and self._commit(connection, t.done)]
                 leases.release(connection, [turn.owner for turn in turns])
                 at = self._moment(connection)
+                ready = {q.part: at._replace(names=_ready(at, q.part)) for q in self.queues}
                 for turn in turns:
-                    jobs = (
-                        q.claim(at._replace(names=_ready(at, q.part)), turn.owner)
-                        for q in turn.queues
-                    )
+                    jobs = (q.claim(ready[q.part], turn.owner) for q in turn.queues)
                     turn.job = self._probes.claim(at, turn.owner) or next(filter(None, jobs), None)
                     if turn.job:
                         self._busy.add(turn.owner)

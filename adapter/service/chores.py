@@ -26,8 +26,8 @@ class Chore:
     ended: threading.Event = field(default_factory=threading.Event)
     error: AdapterError | None = None  # of the latest round
 
-    def repeat(self, database: Database, longest_wait: float, stop: threading.Event) -> None:
-        attempts, backoff = 0, Backoff(self.every, longest_wait)
+    def repeat(self, database: Database, waits: Backoff, stop: threading.Event) -> None:
+        attempts, backoff = 0, Backoff(self.every, waits.longest)
         while True:
             last = self.last_round.is_set()
             try:

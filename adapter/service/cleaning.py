@@ -30,14 +30,14 @@ class Cleaner:
         self._stop = stop
 
     def run(self) -> bool:
-        """Until the copy is clean. Returns False at once if another replica is cleaning it."""
+        """Until the copy is clean. Another replica that is cleaning it is waited for."""
         with self._database.read() as connection:
             if not self._place(cleaning_state.load(connection)):
                 return True
-        with leases.hold(self._database, "cleaning") as lease:
-            while lease and self._step():
+        with leases.wait_for(self._database, "cleaning", self._stop):
+            while self._step():
                 pause(self._stop, 0)
-        return bool(lease)
+        return True
 
     def _place(self, written: Written | None) -> Cleaning | None:
         """How far the cleaning has come; None if none is needed."""

@@ -5,7 +5,6 @@ from functools import partial
 from adapter.audit.refetch import refetch_embargoed
 from adapter.harvest import history
 from adapter.model import HOLDINGS
-from adapter.process.tasks import pause
 from adapter.service.chores import Chore
 from adapter.service.wiring import Adapter
 from adapter.store import leases, state
@@ -21,7 +20,7 @@ def chores(adapter: Adapter) -> list[Chore]:
     return [
         Chore("embargo", partial(_read_embargoed, adapter), every),
         Chore("history", partial(_prune_history, adapter), every),
-        Chore("cleaning", partial(_clean, adapter), _CLEANING_SECONDS),
+        *([Chore("cleaning", adapter.cleaner.run, _CLEANING_SECONDS)] if adapter.cleaner else []),
     ]
 
 
@@ -47,9 +46,3 @@ def _prune_history(adapter: Adapter) -> bool:
     if known := adapter.sierra.clock.known:
         history.prune(adapter.database, adapter.stop, adapter.sierra.clock.seconds())
     return known
-
-
-def _clean(adapter: Adapter) -> bool:
-    while adapter.cleaner and not adapter.cleaner.run():
-        pause(adapter.stop, 1)  # another replica is at it
-    return True

@@ -68,7 +68,7 @@ class Adapter(Harvester):
             make_merger(database, settings),
         )
         super().__init__(settings, database, sierra, scheduler, merger, backoff)
-        self.stop = stop
+        self.stop, self.has_met = stop, False  # whether the copy knew this Sierra at the start
         removes = settings.record_types if settings.audit_repair else ()
         self.repairer = Repairer(self, removes, settings.window_length.total_seconds())
         self.auditor = Auditor(self.repairer, partial(self.work, refusal_exits_2=True))
@@ -118,7 +118,7 @@ class Adapter(Harvester):
         settings = self.settings
         with self.database.sole_service() as sole:
             with self.database.write() as connection:
-                self.known_host(connection, moved=moved)
+                self.has_met = self.known_host(connection, moved=moved)
                 # `status` judges by these, and may be run without them.
                 state.put(connection, "has_webhook", settings.webhook_url is not None)
                 state.put(connection, "has_aws", settings.s3_bucket is not None)

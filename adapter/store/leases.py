@@ -5,17 +5,20 @@ import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import count
 
+import structlog
 from sqlalchemy import Connection, bindparam, delete, select, update
 
 from adapter.errors import StoreError
-from adapter.process.tasks import Tasks
+from adapter.process.tasks import Tasks, pause
 from adapter.store import bulk
 from adapter.store.database import Database
 from adapter.store.schema import leases, walks
 
 LEASE_SECONDS = 10
 HEARTBEAT_SECONDS = 2
+_POLL_SECONDS = 0.5
 _RELEASE = (
     delete(leases).where(leases.c.owner == bindparam("holder")),
     update(walks).where(walks.c.owner == bindparam("holder")).values(owner=None, leased_until=0),
@@ -50,6 +53,19 @@ def hold(database: Database, name: str) -> Iterator[Lease | None]:
     finally:
         with suppress(StoreError), database.write() as connection:
             release(connection, [lease.owner])
+
+
+@contextmanager
+def wait_for(database: Database, name: str, stop: threading.Event) -> Iterator[None]:
+    """As `hold`, once no other process has it."""
+    for waited in count():
+        with hold(database, name) as lease:
+            if lease:
+                yield
+                return
+        if not waited:
+            structlog.get_logger().info("waiting for another process", job=name)
+        pause(stop, _POLL_SECONDS)
 
 
 def take(connection: Connection, name: str, owner: str, now: float) -> bool:

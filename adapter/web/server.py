@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import structlog
 import uvicorn
 from starlette.types import ASGIApp
 
@@ -27,14 +28,28 @@ class PortInUse(InputError):
 
 
 @contextmanager
-def serving(database: Database, settings: Settings) -> Iterator[str | None]:
-    """Yields the status page's address, or None when `listen` is off."""
+def serving(
+    database: Database, settings: Settings, *, or_any_port: bool = False
+) -> Iterator[str | None]:
+    """Yields the status page's address, or None when `listen` is off.
+
+    `or_any_port` lets a second replica on this host start, unless someone has asked for that port.
+    """
     if not (address := listen_address(settings)):
         yield None
         return
     host, port = address
+    try:
+        listener = _bind(host, port)
+    except PortInUse:
+        if not or_any_port or "listen" in settings.model_fields_set:
+            raise
+        structlog.get_logger().warning(
+            f"{settings.listen} is in use; choose an address with ADAPTER_LISTEN"
+        )
+        listener = _bind(host, 0)
     with (
-        _bind(host, port) as listener,
+        listener,
         Tasks() as tasks,
         _answering(listener, make_app(database, settings, tasks)),
     ):
