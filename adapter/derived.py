@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import msgspec
+import structlog
 from sqlalchemy import ColumnElement, Connection, and_, func, select, tuple_
 
 from adapter.catalogue.transformables import SierraRecord
@@ -15,6 +16,8 @@ from adapter.store.database import Database
 from adapter.store.positions import START, Position
 from adapter.store.schema import documents, records, walks
 from adapter.words import counted
+
+log = structlog.get_logger()
 
 BATCH = 500  # records a commit: on SQLite, harvesting waits for the same lock
 FAR = 10_000  # records: a few seconds' work, and as many as a page or `status` will count
@@ -109,6 +112,22 @@ class Derived:
                 pause(stop, min(left, 1))
             pause(stop, 0)
             began = time.monotonic()
+
+    def keep_current(self, database: Database, stop: threading.Event, *, begin: bool) -> bool:
+        """False if it is far behind and another process is at it, which spares doing that twice."""
+        with database.read() as connection:
+            found = self.freshness(connection)
+        if found.current or not (found.begun or begin):
+            return True
+        if not found.far_behind:
+            self.refresh_beside_harvest(database, stop)
+            return True
+        with leases.hold(database, self.name) as lease:
+            if lease:
+                log.info(f"updating the {self.title}")
+                self.refresh_beside_harvest(database, stop)
+                log.info(f"updated the {self.title}")
+        return bool(lease)
 
     def _position(self, connection: Connection) -> Position:
         return positions.get(connection, self.name) or START

@@ -107,3 +107,22 @@ groups:
         annotations:
           summary: "The census of {{ $labels.type }} is failing or overdue."
           remedy: sierra-adapter status
+
+      - alert: SierraAdapterMissedEdits
+        expr: max without (instance) (sierra_adapter_missed_edits) > 10
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "Polls missed {{ $value }} edits of {{ $labels.type }}, which a census found."
+          remedy: Raise ADAPTER_WINDOW_LENGTH.
+
+      # The other parts have alerts of their own.
+      - alert: SierraAdapterChoreFailing
+        expr: >
+          max without (instance)
+          (sierra_adapter_failing{part=~"archive|embargo|history|cleaning|search|reporting"})
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.part }} is failing: {{ $labels.cause }}."
+          remedy: sierra-adapter status

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import structlog
 
 from adapter.catalogue.feed import POLL_SECONDS
-from adapter.derived import Derived
 from adapter.errors import InputError
 from adapter.outlets.aws.destination import checked_destination
 from adapter.outlets.follower import Follower
@@ -19,7 +18,6 @@ from adapter.search.index import SEARCH
 from adapter.service.chores import Chore
 from adapter.settings import Settings
 from adapter.sierra.privacy import stored_rule
-from adapter.store import leases
 from adapter.store.database import Database
 
 if TYPE_CHECKING:
@@ -35,18 +33,11 @@ def chores(
     database: Database, settings: Settings, stop: threading.Event, *, once: bool = False
 ) -> list[Chore]:
     """Wrong settings are refused now, before any starts."""
-    # A one-off run leaves the first build of the index to whoever first searches.
-    found = [
-        Chore(SEARCH.name, partial(_keep_current, SEARCH, database, stop, not once), POLL_SECONDS)
-    ]
-    if settings.reporting:
-        found.append(
-            Chore(
-                REPORTING.name,
-                partial(_keep_current, REPORTING, database, stop, True),
-                POLL_SECONDS,
-            )
-        )
+    found = []
+    for derived in [SEARCH, REPORTING] if settings.reporting else [SEARCH]:
+        # A one-off run leaves the first build of the index to whoever first searches.
+        keep = partial(derived.keep_current, database, stop, begin=not once or derived is REPORTING)
+        found.append(Chore(derived.name, keep, POLL_SECONDS))
     webhook, aws = webhook_outlet(settings), aws_outlet(settings)
     if webhook and webhook.warning:
         log.warning(webhook.warning)
@@ -80,22 +71,3 @@ def aws_outlet(settings: Settings) -> "Aws | None":
 
 def _deadline(settings: Settings) -> float:
     return min(settings.request_timeout.total_seconds(), LONGEST_DEADLINE)
-
-
-def _keep_current(
-    derived: Derived, database: Database, stop: threading.Event, may_begin: bool
-) -> bool:
-    """The lease only spares other processes from doing the same long work."""
-    with database.read() as connection:
-        found = derived.freshness(connection)
-    if found.current or not (found.begun or may_begin):
-        return True
-    if not found.far_behind:
-        derived.refresh_beside_harvest(database, stop)
-        return True
-    with leases.hold(database, derived.name) as lease:
-        if lease:
-            log.info(f"updating the {derived.title}")
-            derived.refresh_beside_harvest(database, stop)
-            log.info(f"updated the {derived.title}")
-    return bool(lease)

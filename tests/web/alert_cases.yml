@@ -64,6 +64,8 @@ tests:
       - {series: sierra_adapter_aws_failing, values: 1x90}
       - {series: sierra_adapter_audit_differences, values: 3x90}
       - {series: 'sierra_adapter_census_late{type="items"}', values: 1x90}
+      - {series: 'sierra_adapter_missed_edits{type="items"}', values: 120x90}
+      - {series: 'sierra_adapter_failing{part="archive", cause="storage"}', values: 1x90}
       - {series: 'sierra_adapter_sierra_errors_total{endpoint="bibs", kind="busy"}', values: 0+5x90}
       - {series: 'sierra_adapter_sierra_request_seconds_count{endpoint="bibs"}', values: 0+10x90}
       - {series: 'sierra_adapter_sierra_request_seconds_bucket{le="30.0"}', values: 0+5x90}
@@ -79,6 +81,8 @@ tests:
           - {labels: '{alertname="SierraAdapterAuditDiffers"}', value: 1}
           - {labels: '{alertname="SierraAdapterAwsFailing"}', value: 1}
           - {labels: '{alertname="SierraAdapterCensusLate"}', value: 1}
+          - {labels: '{alertname="SierraAdapterChoreFailing"}', value: 1}
+          - {labels: '{alertname="SierraAdapterMissedEdits"}', value: 1}
           - {labels: '{alertname="SierraAdapterDown"}', value: 1}
           - {labels: '{alertname="SierraAdapterQuarantine"}', value: 1}
           - {labels: '{alertname="SierraAdapterSierraErrors"}', value: 1}
