@@ -2,11 +2,15 @@
 
 import ipaddress
 import logging
+import math
 import re
-from datetime import timedelta
+from contextlib import suppress
+from datetime import UTC, timedelta, tzinfo
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -21,6 +25,7 @@ from pydantic import (
 
 from adapter.errors import InputError
 from adapter.files.textfile import read_small_file
+from adapter.hours import HeavyHours, parse_hours
 from adapter.ids import IdError, type_name
 from adapter.times import describe, parse_duration
 
@@ -29,6 +34,7 @@ log = logging.getLogger(__name__)  # settings are read before structlog is confi
 TYPE_NAMES = ("bibs", "items", "holdings", "orders")
 PATRON_GROUPS = ("4", "5", "8")  # routing lists, bookings and holds
 History = timedelta | Literal["forever"] | None
+_REQUESTS_A_POLL = 6  # of one type, when little has changed
 EXAMPLE_URL = "https://sierra.example.edu/iii/sierra-api/v6"
 
 
@@ -71,6 +77,25 @@ def _history(value: object) -> History:
             "like 180d. If you do mean minutes, write them as seconds or hours."
         )
     return length
+
+
+def _zone_name(name: str) -> str:
+    """In any case, and with spaces for underscores."""
+    if (spelt := name.strip().replace(" ", "_")).upper() == "UTC":
+        return "UTC"
+    with suppress(KeyError, ValueError, OSError):
+        return ZoneInfo(spelt).key
+    known = {zone.lower(): zone for zone in available_timezones()}
+    if spelt.lower() in known:
+        return known[spelt.lower()]
+    by_city = {zone.rpartition("/")[2]: whole for zone, whole in known.items()}
+    close = get_close_matches(spelt.lower().rpartition("/")[2], by_city, n=1)
+    example = by_city[close[0]] if close else "America/New_York"
+    raise ValueError(f"{name!r} is not a time zone. Give an IANA name, like {example}.")
+
+
+def _hours(text: str) -> str:
+    return "{:%H:%M}-{:%H:%M}".format(*parse_hours(text))
 
 
 def _off_is(instead: object) -> BeforeValidator:
@@ -155,11 +180,15 @@ class Settings(BaseModel):
     concurrency: int = Field(default=4, ge=1, le=32)
     request_timeout: Duration = timedelta(seconds=120)
     retry_wait: Duration = timedelta(seconds=1)
+    requests_per_minute: Annotated[Annotated[int, Field(ge=1)] | None, Off] = None
+    heavy_hours: Annotated[Annotated[str, AfterValidator(_hours)] | None, Off] = None
+    time_zone: Annotated[str, AfterValidator(_zone_name)] = "UTC"
 
     archive_dir: Annotated[UserPath | None, Off] = None
     history: Annotated[History, BeforeValidator(_history)] = None
     audit_interval: Annotated[Duration | None, Off] = timedelta(days=7)
     audit_repair: bool = True
+    deep_audit_interval: Annotated[Duration | None, Off] = timedelta(days=90)
     reporting: bool = False
     marc_profile: Annotated[str | None, Off] = None
     oai_admin_email: Annotated[Email | None, Off] = None
@@ -236,6 +265,38 @@ class Settings(BaseModel):
                 "and late edits are read. Make the length twice the interval."
             )
         return self
+
+    @model_validator(mode="after")
+    def _polls_fit_the_cap(self) -> Self:
+        requests = _REQUESTS_A_POLL * len(self.record_types) + 1  # and a token
+        needed = math.ceil(requests * timedelta(minutes=1) / self.window_interval)
+        if self.requests_per_minute and self.requests_per_minute < needed:
+            raise ValueError(
+                f"ADAPTER_REQUESTS_PER_MINUTE ({self.requests_per_minute}) is too low for the polls "
+                f"alone, which make {requests} requests every "
+                f"{describe(self.window_interval.total_seconds())}. Raise it to at least {needed}, "
+                "or lengthen ADAPTER_WINDOW_INTERVAL."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _censuses_keep_up(self) -> Self:
+        deep = self.deep_audit_interval
+        too_seldom = deep and deep < (self.audit_interval or timedelta.max)
+        if too_seldom and "deep_audit_interval" in self.model_fields_set:
+            log.warning(
+                "ADAPTER_DEEP_AUDIT_INTERVAL cannot be kept, since content is compared only in a "
+                "census. Set ADAPTER_AUDIT_INTERVAL to that time or a shorter one."
+            )
+        return self
+
+    @property
+    def zone(self) -> tzinfo:
+        return UTC if self.time_zone == "UTC" else ZoneInfo(self.time_zone)
+
+    @property
+    def hours(self) -> HeavyHours:
+        return HeavyHours(parse_hours(self.heavy_hours) if self.heavy_hours else None, self.zone)
 
     @property
     def overlap(self) -> timedelta:
