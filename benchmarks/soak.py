@@ -17,11 +17,11 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from adapter.model import CHILD_TYPES
 from adapter.service.demo import joined_records
 from adapter.settings import Settings
 from adapter.simulator import FAULT_KINDS, Catalogue, Faults, PracticeSierra
@@ -35,6 +35,7 @@ SETTINGS = {
     "ADAPTER_WINDOW_LENGTH": "6s",
     "ADAPTER_WINDOW_INTERVAL": "3s",
     "ADAPTER_AUDIT_INTERVAL": "20s",
+    "ADAPTER_DEEP_AUDIT_INTERVAL": "50s",
     "ADAPTER_PAGE_SIZE": "200",
     "ADAPTER_RETRY_WAIT": "0.02s",
     "ADAPTER_REQUEST_TIMEOUT": "1s",
@@ -55,15 +56,14 @@ class Result:
     bibs_removed_wrongly: int
     trouble: dict[str, int]
     verified: bool  # by censuses that began after the last edit
-    wrong_when_verified: int  # bibs with a record whose date, flags or bibs then differed
-    consumer_equal: bool  # after a deep audit, since some edits changed content alone
+    consumer_equal: bool
     export_equal: bool
     seconds_to_verify: float
     seconds: float
 
     @property
     def passed(self) -> bool:
-        faults = self.versions_gone_back, self.bibs_removed_wrongly, self.wrong_when_verified
+        faults = self.versions_gone_back, self.bibs_removed_wrongly
         return self.verified and self.export_equal and self.consumer_equal and not any(faults)
 
 
@@ -178,12 +178,8 @@ def soak(
         # A census cannot vouch for a record that its own listing leaves out.
         faults.kinds = [kind for kind in FAULT_KINDS if kind != "left-out"]
         source, quiet_since = catalogue.state(), time.monotonic()
-        verified = _wait_until_verified(url, runs, quiet_since + 400)
+        verified = _wait_until_verified(url, runs, catalogue.now(), quiet_since + 400)
         verifying = time.monotonic() - quiet_since
-        consumer.catch_up()
-        ours, theirs = _without_content(consumer.state()), _without_content(source)
-        audit = [*ADAPTER, "audit", "--deep", "--repair"]
-        subprocess.run(audit, env=env | host_clock.env, stdout=log, stderr=log)
         consumer.catch_up()
         (whole := Consumer(env, folder)).catch_up()
         stats = sierra.stats()
@@ -199,7 +195,6 @@ def soak(
         bibs_removed_wrongly=len(consumer.bibs_removed - trouble.bibs_ever_absent),
         trouble=dict(trouble.made),
         verified=verified,
-        wrong_when_verified=sum(ours.get(id) != theirs.get(id) for id in ours.keys() | theirs),
         consumer_equal=consumer.state() == source,
         export_equal=whole.state() == source,
         seconds_to_verify=round(verifying),
@@ -207,13 +202,13 @@ def soak(
     )
 
 
-def _wait_until_verified(url: str, runs: Runs, deadline: float) -> bool:
-    """Until each type has ended two more censuses, and is known to have no difference."""
+def _wait_until_verified(url: str, runs: Runs, since: datetime, deadline: float) -> bool:
+    """Until each type has no known difference, after three more censuses and all its slices."""
 
     def agrees(name: str, found: TypeStatus) -> bool:
         ended[name].add(found.verified and found.verified.at)
         clear = not (found.differences or found.rereading or found.quarantined)
-        return len(ended[name]) > 2 and clear
+        return len(ended[name]) > 3 and clear and (found.content_compared_since or since) > since
 
     with closing(open_database(url)) as database:
         ended: dict[str, set[object]] = {name: set() for name in Settings().record_types}
@@ -224,17 +219,6 @@ def _wait_until_verified(url: str, runs: Runs, deadline: float) -> bool:
                 return True
             time.sleep(0.5)
     return False
-
-
-def _without_content(state: dict[str, Any]) -> dict[str, Any]:
-    def facts(data: dict[str, Any] | None) -> object:
-        return data and (data.get("deletedDate") or data["updatedDate"], data.get("suppressed"))
-
-    return {
-        id: [facts(parts["bib"])]
-        + [{n: facts(data) for n, data in parts[kind.name].items()} for kind in CHILD_TYPES]
-        for id, parts in state.items()
-    }
 
 
 def main() -> None:

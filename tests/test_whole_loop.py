@@ -1,10 +1,11 @@
 """Seeded games against the whole loop, and proof that they notice when a safeguard is missing."""
 
+from dataclasses import replace
 from itertools import count
 
 import pytest
 
-from adapter.audit import census, differences
+from adapter.audit import census, differences, slices
 from adapter.harvest import doubts, merger, scheduler, walks, workers
 from adapter.sierra import pager
 from adapter.store import sqlite, steady_clock
@@ -34,6 +35,10 @@ def without_a_wait(connection, name, wait, plan=doubts.plan_removals):
     return plan(connection, name, 0)
 
 
+def believing_an_empty_type(*arguments, confirm=pager.confirm_end):
+    return replace(confirm(*arguments), unconfirmed=False)
+
+
 def by_the_wall_clock(self, connection, wall):
     return steady_clock.Time(wall, wall, True)
 
@@ -58,8 +63,10 @@ def only_the_windows_dates(connection, name, kind, add=walks.add, **options):
 # Each with a seed that notices its absence.
 SAFEGUARDS = {
     "the census": (1, census.Census, "claim", lambda *_: None),
+    "comparing a slice in full": (1, slices, "next_slice", lambda *_: []),
     "comparing flags": (1, differences, "_difference", ignoring_flags),
     "confirming an empty reply": (2, pager, "confirm_end", lambda *arguments: arguments[-1]),
+    "doubting that a whole type is empty": (0, pager, "confirm_end", believing_an_empty_type),
     "waiting before a removal": (3, doubts, "plan_removals", without_a_wait),
     "dates outside the backfill": (0, walks, "add", only_the_windows_dates),
     "Sierra's last word": (0, merger, "in_doubt", lambda *_: False),

@@ -82,7 +82,7 @@ class Game:
             self.catalogue.add("bibs", id, at=at)
             self.catalogue.add("items", id, bibs=[id], at=at)
         self.backup, self.absent_since = self.catalogue.snapshot(), {}
-        self.unnoticed_jump = self.content_changed = self.in_census = False
+        self.unnoticed_jump = self.in_census = False
         self.censuses, self.removed, self.processes = {}, set(), []
         self.settings = Settings(
             sierra_api_url="http://127.0.0.1:9/api",
@@ -92,6 +92,7 @@ class Game:
             page_size=3,
             retry_wait="0.000001s",
             audit_interval="7d" if self.hidden else "off",
+            deep_audit_interval="14d" if self.hidden else "off",
         )
         clocks = Clocks(lambda: self.time + self.host_skew, lambda: self.time, self.boot)
         self.database = open_database(url, clocks)
@@ -144,7 +145,6 @@ class Game:
         flipped = not self.catalogue.record(name, id).get("suppressed")
         changes = [{"suppressed": flipped}, {"bibs": self.some_bibs() * (name == "items")}, {}]
         self.catalogue.edit(name, id, silently=True, **self.dice.choice(changes))
-        self.content_changed = True
 
     def backdate(self):
         self.catalogue.edit(*self.pick(), at=self.catalogue.now() - timedelta(days=400))
@@ -157,7 +157,6 @@ class Game:
     def restore(self):
         backup, self.backup = self.backup, self.catalogue.snapshot()
         self.catalogue.restore(backup)
-        self.content_changed = True
 
     # What goes wrong
 
@@ -170,7 +169,6 @@ class Game:
             self.api.faults.next.extend([*spared, *["false-empty"] * length, *[None] * 4])
 
     def leave_out(self):
-        self.content_changed = True  # it may be an edit from the same second that is left out
         self.api.faults.next.extend(["left-out", *[None] * 4])
 
     def jump_host(self):
@@ -313,7 +311,7 @@ class Game:
                 break
         else:
             raise AssertionError("the backfill starved")
-        for seconds in (0, WEEK, LENGTH, LENGTH) if self.hidden else (0,):
+        for seconds in (0, WEEK, WEEK, LENGTH, LENGTH) if self.hidden else (0,):
             self.finish_work()
             self.time += seconds + 1
             self.do(self.tick)
@@ -321,8 +319,6 @@ class Game:
         ours = {key: facts for key, facts in self.ours().items() if facts}
         assert ours == self.theirs(), "dates, flags or links differ"
         assert self.status().complete == self.hidden, self.status().summary
-        if self.content_changed or self.hidden:
-            self.command().auditor.run(deep=True, repair=True)
         assert copy_state(self.database) == self.catalogue.state(), "content differs"
 
     def finish_work(self):

@@ -14,6 +14,7 @@ from adapter.audit.repair import Repairer
 from adapter.harvest import doubts
 from adapter.harvest.jobs import Queue
 from adapter.harvest.merger import Outcomes
+from adapter.model import LARGEST_ID
 
 log = structlog.get_logger()
 
@@ -40,7 +41,7 @@ class Auditor:
                 if begun and database.now(connection) - begun.moved_at < _RESUMABLE:
                     log.info("going on with an interrupted audit", type=name)
                 else:
-                    census.begin(connection, name)
+                    census.begin(connection, name, [(0, LARGEST_ID)] if deep else [])
         repairs: list[Queue] = [replace(self.repairer, removes=())] if repair else []
         self.work([*repairs, census.reader()])
 

@@ -10,7 +10,8 @@ from sqlalchemy import Connection, select
 from adapter.audit import results
 from adapter.audit.differences import agreeing, compare, expected
 from adapter.audit.findings import AuditReport, Findings, too_many_gone
-from adapter.audit.results import SCHEDULED, Progress, Result
+from adapter.audit.results import SCHEDULED, IdRange, Progress, Result
+from adapter.audit.slices import SLICE
 from adapter.harvest import doubts, walks
 from adapter.harvest.coverage import list_windows, plan_of
 from adapter.harvest.doubts import ABSENT, CONTENT, GONE, SERVED, UNREADABLE, Doubt
@@ -44,18 +45,21 @@ class Comparison:
         ours = partial(walks.of_kind, self.kind)
         return Reader(self.harvester, self.kind, ours, size, partial(CensusPage, self))
 
-    def begin(self, connection: Connection, name: str) -> None:
+    def begin(self, connection: Connection, name: str, in_full: list[IdRange]) -> None:
         now, steady = self.harvester.sierra.clock.now(), self.harvester.database.now(connection)
         last, polls = results.load(connection, name).result, list_windows(connection, [name])
         since = min((window.start for window in polls if window.kind == "live"), default=None)
         if last and last.still_counts(plan_of(connection, name), now):
             since = last.ended - _LONGEST_DELAY
         self.abandon(connection, name)
-        results.save_progress(connection, name, self.kind, Progress(now, steady, steady, since))
+        results.save_progress(
+            connection, name, self.kind, Progress(now, steady, steady, since, in_full)
+        )
         walks.add(connection, name, self.kind)
 
     def abandon(self, connection: Connection, name: str) -> None:
-        walks.drop(connection, name, self.kind)
+        for kind in (SCHEDULED, SLICE) if self.kind == SCHEDULED else [self.kind]:
+            walks.drop(connection, name, kind)
         results.save_progress(connection, name, self.kind, None)
 
     def finish(self, connection: Connection, name: str, progress: Progress) -> Findings:
@@ -79,7 +83,9 @@ class Comparison:
             # An audit that only reports must not put off the census that would repair.
             if self.repair or self.kind == SCHEDULED or not found.differences:
                 known.scheduled_from = known.result
-            results.save(connection, name, known)
+        for first, last in progress.in_full:
+            known.note_compared(first, last, progress.began)
+        results.save(connection, name, known)
         return found
 
 

@@ -64,7 +64,7 @@ class Repairer:
 class Repair(Job):
     """Some ids, or one range."""
 
-    event = "repair failed"
+    event, is_heavy = "repair failed", True
 
     def __init__(self, repairer: Repairer, name: str, asked: list[Doubt], revision: int) -> None:
         super().__init__(repairer, name)

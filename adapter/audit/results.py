@@ -7,9 +7,11 @@ import msgspec
 from sqlalchemy import Connection, Row
 
 from adapter.audit.findings import AuditReport, Findings
+from adapter.model import LARGEST_ID
 from adapter.store import state
 from adapter.times import CLOCK_LEEWAY
 
+IdRange = tuple[int, int]
 SCHEDULED = "census"  # the kind that nobody asked for; an audit's kind is its command
 
 
@@ -20,6 +22,7 @@ class Progress(msgspec.Struct):
     began_at: float
     moved_at: float
     polled_from: datetime | None = None  # polls should have brought any edit dated since
+    in_full: list[IdRange] = []  # whose content it compares too
     records: int = 0  # of those checked, how many belong in the copy
     findings: Findings = msgspec.field(default_factory=Findings)
 
@@ -44,6 +47,26 @@ class Result(msgspec.Struct):
 class Results(msgspec.Struct):
     result: Result | None = None
     scheduled_from: Result | None = None  # the last census, or audit that left no repair undone
+    # When content was last compared, from each id up to the next that is here. None is unknown.
+    compared: dict[int, datetime | None] = {}
+    next_slice: int = 0
+
+    @property
+    def compared_since(self) -> datetime | None:
+        times = [time for time in self.compared.values() if time]
+        return min(times) if times and len(times) == len(self.compared) else None
+
+    def note_compared(self, first: int, last: int, time: datetime) -> None:
+        known = self.compared or {0: None}
+        after = (
+            {last + 1: known[max(id for id in known if id <= last + 1)]}
+            if last < LARGEST_ID
+            else {}
+        )
+        self.compared = (
+            {id: at for id, at in known.items() if not first <= id <= last} | after | {first: time}
+        )
+        self.next_slice = last + 1 if after else 0
 
     def due(
         self, plan: Row[Any], interval: timedelta, length: timedelta, now: datetime
@@ -59,7 +82,7 @@ class Results(msgspec.Struct):
 
 
 def load(connection: Connection, name: str) -> Results:
-    return msgspec.convert(state.get(connection, f"census {name}", {}), Results)
+    return msgspec.convert(state.get(connection, f"census {name}", {}), Results, str_keys=True)
 
 
 def save(connection: Connection, name: str, results: Results) -> None:

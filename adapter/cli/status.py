@@ -188,6 +188,13 @@ def _other_notes(status: Status) -> Iterator[str]:
         yield f"Quarantined {held.type} {held.ids}: {held.reason}"
     if status.audit:
         yield f"Last census or audit, {iso(status.audit.time)}: {status.audit.summary}"
+    if status.heavy_work_waits_until:
+        yield f"Heavy work waits for its hours, and goes on at {iso(status.heavy_work_waits_until)}"
+    asked, megabytes = status.last_day, status.last_day.bytes / 1e6
+    yield (
+        f"Asked of Sierra in the last day: {counted(asked.requests, 'request')}, "
+        f"{counted(asked.records, 'record')}, {megabytes:,.1f} MB, {describe(asked.seconds)}"
+    )
     if status.webhook:
         yield f"Webhook backlog: {status.webhook.backlog:,} changes"
     if kept := status.history:

@@ -27,6 +27,10 @@ class Harvester:
     merger: Merger
     backoff: Backoff
 
+    def may_do_heavy_work(self) -> bool:
+        settings = self.settings
+        return not (settings.heavy_hours and settings.hours.waits_until(self.sierra.clock.now()))
+
 
 class Moment(NamedTuple):
     connection: Connection
@@ -37,6 +41,7 @@ class Moment(NamedTuple):
 
 class Job:
     event = ""  # logged if it fails
+    is_heavy = False  # under a cap, its requests let all others go first
     error: SierraError | None = None
 
     def __init__(self, queue: "Queue", name: str) -> None:

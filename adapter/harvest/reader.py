@@ -48,7 +48,7 @@ class WalkPage(Job):
 
     def __init__(self, reader: Reader, walk: Walk) -> None:
         super().__init__(reader, walk.record_type)
-        self.walk, self.full_size = walk, reader.page_size
+        self.walk, self.full_size, self.is_heavy = walk, reader.page_size, not walk.is_poll
         self.size = min(walk.page_size or self.full_size, self.full_size)
 
     def read(self, query: Query) -> Step:

@@ -66,13 +66,13 @@ class Scheduler:
             connection.execute(update(windows).where(windows.c.id.in_(ids)), {"request": request})
             return ids
 
-    def request_latest(self) -> None:
+    def request_latest(self, names: Collection[str]) -> None:
         """Read what has been edited since the last tick, which takes it out of that tick's window.
 
         This covers no time, so it needs no overlap and no deletions: the next window has those.
         """
         with self._database.write() as connection:
-            for plan in coverage.plans(connection, self._settings.record_types):
+            for plan in coverage.plans(connection, names):
                 since = Span(plan.scheduled_end + timedelta(seconds=1), self._clock.now())
                 if since.start <= since.end:
                     walks.add(connection, plan.name, walks.LATEST, filter=updated_in(since))

@@ -4,7 +4,7 @@ import threading
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -115,7 +115,8 @@ class Workers:
 
     def fetch(self, job: Job) -> None:
         try:
-            job.fetch()
+            with job.sierra.session.turns.for_heavy_work() if job.is_heavy else nullcontext():
+                job.fetch()
         except SierraError as error:
             say = log.warning if job.part == CONNECTION else log.error
             say(job.event, type=job.name, error=str(error))

@@ -81,7 +81,7 @@ class Service:
     def wait_out(self, error: AdapterError, wait: float) -> None:
         """An outage at the start. A wrong secret is none, nor an address that has never worked."""
         if isinstance(error, Refused) or (
-            isinstance(error, WrongAddress) and not self.adapter.has_met
+            isinstance(error, WrongAddress) and not self.adapter.sierra.session.has_worked
         ):
             raise error
         log.error("cannot start harvesting yet", error=str(error), wait=round(wait, 1))

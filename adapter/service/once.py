@@ -58,10 +58,12 @@ class OneOffRun(Service):
     def request_latest(self, seconds: float) -> None:
         """After a pass that was long enough for a record to be edited out of its window."""
         with self.database.read() as connection:
-            newest = list_windows(connection)[-len(self.settings.record_types) :]
-        many = any(window.records > self.settings.page_size for window in newest)
-        if seconds >= _QUICK_SECONDS or self.workers.moves[BACKFILL] or many:
-            self.adapter.scheduler.request_latest()
+            read = {w.type: w.records for w in list_windows(connection, self.settings.record_types)}
+        long = seconds >= _QUICK_SECONDS or max(read.values()) > self.settings.page_size
+        if self.workers.moves[BACKFILL]:
+            self.adapter.scheduler.request_latest(read)
+        elif long:
+            self.adapter.scheduler.request_latest([name for name in read if read[name]])
 
     def wait_out(self, error: AdapterError, wait: float) -> None:
         raise error

@@ -35,7 +35,8 @@ def _read_embargoed(adapter: Adapter) -> bool:
             now, done_at = clock.seconds(), state.get(connection, "embargo_done_at")
         if lease and not (done_at and abs(now - done_at) < _DAY - _EARLY):
             if done_at:  # a new copy has only just read them
-                refetch_embargoed(adapter)
+                with adapter.sierra.session.turns.for_heavy_work():
+                    refetch_embargoed(adapter)
             early = done_at and 0 < now - done_at < _DAY
             with database.write() as connection:
                 state.put(connection, "embargo_done_at", done_at + _DAY if early else now)

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import partial
 from urllib.parse import urlsplit
 
@@ -34,8 +34,10 @@ from adapter.sierra.failures import Refused, SierraError
 from adapter.sierra.privacy import PatronRule, stored_rule
 from adapter.sierra.query import Query, updated_before
 from adapter.sierra.session import Session
+from adapter.status import last_run
 from adapter.store import failures, leases, state
 from adapter.store.database import Database
+from adapter.store.load import Meter
 from adapter.store.opening import open_database
 from adapter.times import BEGINNING, iso
 
@@ -59,7 +61,8 @@ class Adapter(Harvester):
         backoff = Backoff(
             settings.retry_wait.total_seconds(), settings.window_interval.total_seconds()
         )
-        session = Session(settings, database.now, database.clocks.monotonic, stop)
+        self.meter = Meter()
+        session = Session(settings, database.now, database.clocks.monotonic, stop, self.meter.add)
         sierra = Sierra(
             session, settings, backoff, stop, partial(failures.report, database, "fields")
         )
@@ -68,7 +71,7 @@ class Adapter(Harvester):
             make_merger(database, settings),
         )
         super().__init__(settings, database, sierra, scheduler, merger, backoff)
-        self.stop, self.has_met = stop, False  # whether the copy knew this Sierra at the start
+        self.stop = stop
         removes = settings.record_types if settings.audit_repair else ()
         self.repairer = Repairer(self, removes, settings.window_length.total_seconds())
         self.auditor = Auditor(self.repairer, partial(self.work, refusal_exits_2=True))
@@ -80,9 +83,17 @@ class Adapter(Harvester):
 
     def queues(self, *, once: bool = False) -> list[Queue]:
         """All that a service works on, the most urgent first."""
-        polls, backfills = self.reader(POLL, walks.polls), self.reader(BACKFILL, walks.backfills)
+        polls, backfills = self.reader(POLL, walks.polls), self.reader(BACKFILL, self._backfills)
         census = [Census(self, once=once)] if self.settings.audit_interval else []
         return [polls, self.repairer, backfills, *census]
+
+    def _backfills(self, unfinished: list[Walk]) -> list[Walk]:
+        """A `harvest` that someone typed does not wait for the heavy hours."""
+        return (
+            walks.backfills(unfinished)
+            if self.may_do_heavy_work()
+            else walks.of_kind("harvest", unfinished)
+        )
 
     def work(self, queues: Sequence[Queue], *, refusal_exits_2: bool = False) -> None:
         """Until they are empty. Raises if they are stuck."""
@@ -118,15 +129,13 @@ class Adapter(Harvester):
         settings = self.settings
         with self.database.sole_service() as sole:
             with self.database.write() as connection:
-                self.has_met = self.known_host(connection, moved=moved)
+                self.known_host(connection, moved=moved)
                 # `status` judges by these, and may be run without them.
                 state.put(connection, "has_webhook", settings.webhook_url is not None)
                 state.put(connection, "has_aws", settings.s3_bucket is not None)
                 rule = self.merger.rule
                 state.put(connection, "service's patron rule", sorted(rule.removes if rule else ()))
-                for name in ("window_length", "audit_interval"):
-                    duration = getattr(settings, name) or timedelta(0)
-                    state.put(connection, name, duration.total_seconds())
+                last_run.remember(connection, settings)
                 # Only `off` ends history: a forgotten variable must not throw it away.
                 if "history" in settings.model_fields_set:
                     now = self.database.time(connection).wall
@@ -157,6 +166,7 @@ class Adapter(Harvester):
         with self.database.read() as connection:
             known = self.known_host(connection, moved=moved)
             expected = self.database.now(connection) + state.get(connection, "clock_offset", 0)
+        self.sierra.session.has_worked |= known
         monotonic, clock = self.database.clocks.monotonic, self.sierra.clock
         began = monotonic()
         self.sierra.sign_in(attempts)
@@ -198,4 +208,5 @@ def open_adapter(
 
         with closing(adapter.sierra.session), Tasks(adapter.stop) as tasks:
             tasks.start(cut_requests)
+            tasks.start(partial(adapter.meter.keep_saving, database, adapter.stop))
             yield adapter

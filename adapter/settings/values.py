@@ -272,8 +272,8 @@ class Settings(BaseModel):
         needed = math.ceil(requests * timedelta(minutes=1) / self.window_interval)
         if self.requests_per_minute and self.requests_per_minute < needed:
             raise ValueError(
-                f"ADAPTER_REQUESTS_PER_MINUTE ({self.requests_per_minute}) is too low for the polls "
-                f"alone, which make {requests} requests every "
+                f"ADAPTER_REQUESTS_PER_MINUTE ({self.requests_per_minute}) is too low for the "
+                f"polls alone, which make {requests} requests every "
                 f"{describe(self.window_interval.total_seconds())}. Raise it to at least {needed}, "
                 "or lengthen ADAPTER_WINDOW_INTERVAL."
             )

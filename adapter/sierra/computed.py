@@ -18,7 +18,7 @@ def differs(kind: RecordType, ours: str, theirs: str, rule: PatronRule) -> bool:
     if ours == theirs:
         return False
     held, served = load_data(rule.apply(ours)), load_data(rule.apply(theirs))
-    if "volumes" in served and "volumes" not in held:  # it was left out while Sierra refused it
+    if served.keys() - held.keys():  # Sierra refused that field then, or it was not asked for
         return True
     return _own_content(kind, held) != _own_content(kind, served)
 

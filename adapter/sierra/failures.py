@@ -27,6 +27,12 @@ class Busy(SierraError):
     kind = "busy"
 
 
+class Blocked(Busy):
+    """Something on the way refuses this machine, most likely for a while."""
+
+    kind = "firewall"
+
+
 class Refused(SierraError):
     """The settings are wrong. Only a person can mend that."""
 

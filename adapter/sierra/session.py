@@ -1,6 +1,5 @@
 """Single requests to Sierra: the connection limit, the token, and what each reply means."""
 
-import queue
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,8 +14,17 @@ from adapter.settings.values import EXAMPLE_URL
 from adapter.sierra.clock import SierraClock
 from adapter.sierra.connection import Connection, Reply, tls_context
 from adapter.sierra.entries import NOT_FOUND, Document, read_document
-from adapter.sierra.failures import BadReply, BadRequest, Busy, Refused, SierraError, WrongAddress
+from adapter.sierra.failures import (
+    BadReply,
+    BadRequest,
+    Blocked,
+    Busy,
+    Refused,
+    SierraError,
+    WrongAddress,
+)
 from adapter.sierra.privacy import without_patron_keys
+from adapter.sierra.turns import Turns
 
 QUICK_SECONDS = 20  # the deadline for a request that returns no records
 LONGEST_RETRY_AFTER = 3600
@@ -50,8 +58,9 @@ class Session:
         now: Callable[[], float],
         monotonic: Callable[[], float],
         stop: threading.Event,
+        count: Callable[..., None] = lambda **_: None,
     ) -> None:
-        """`now` is the clock that orders fetches, which all replicas share."""
+        """`now` orders fetches, and all replicas share it. `count` adds up the load."""
         self.url, key, secret = settings.sierra_access()
         self.clock = SierraClock(monotonic)
         self._credentials = (key, secret)
@@ -63,12 +72,11 @@ class Session:
         self._connections = [
             Connection(self.url, tls, monotonic) for _ in range(settings.concurrency)
         ]
-        self._idle: queue.LifoQueue[Connection] = queue.LifoQueue()
-        for connection in self._connections:
-            self._idle.put(connection)
+        self.turns = Turns(self._connections, settings.requests_per_minute, monotonic, stop)
+        self.has_worked = False  # whether this address is known to be Sierra's
+        self._count = count
         self._token: _Token | None = None
         self._token_lock = threading.Lock()
-        self._not_before = 0.0
 
     def get(self, path: str, parameters: dict[str, str], *, quick: bool = False) -> Answer:
         token = self.token()
@@ -114,18 +122,17 @@ class Session:
             connection.close()
 
     def _send(self, method: str, path: str, quick: bool, **options: Any) -> Answer:
-        connection = self._idle.get()
         try:
-            try:
-                pause(self._stop, 0)
-                while (wait := self._not_before - self.monotonic()) > 0:
-                    pause(self._stop, wait)
+            with self.turns.take() as connection:
                 deadline = min(self._timeout, QUICK_SECONDS) if quick else self._timeout
-                started = self._now()
-                with metrics.REQUEST_SECONDS.labels(path).time():
+                started, sent = self._now(), self.monotonic()
+                self._count(requests=1)
+                try:
                     reply = connection.request(method, path, deadline, **options)
-            finally:
-                self._idle.put(connection)
+                    self._count(bytes=len(reply.body))
+                finally:
+                    self._count(seconds=(seconds := self.monotonic() - sent))
+                    metrics.REQUEST_SECONDS.labels(path).observe(seconds)
             return Answer(*self._read_reply(path, reply), started)
         except SierraError as error:
             if self._stop.is_set():
@@ -147,8 +154,10 @@ class Session:
         date = _http_date(reply.headers.get("Date", ""))
         if not good:
             if wait := _retry_after(reply.headers.get("Retry-After", ""), date):
-                self._not_before = max(self._not_before, reply.received + wait)
+                self.turns.pause_until(reply.received + wait)
             raise self._failure(path, reply, document)
+        self.has_worked = True
+        self._count(records=len(document.entries or ()))
         if date:
             self.clock.observe(date, reply.sent, reply.received)
         return document, hidden
@@ -177,6 +186,12 @@ class Session:
                     f"Sierra refused the request for {path}: {what}. "
                     f"Check that it knows every field in ADAPTER_{path.upper()}_FIELDS."
                 )
+            case 403 | 429 if self.has_worked and _is_html(reply):
+                return Blocked(
+                    f"{self.url} has worked before, but now answers {what} with a web page. A "
+                    "firewall may be blocking this machine for making too many requests. Ask "
+                    "Sierra's administrator for its limit, and set ADAPTER_REQUESTS_PER_MINUTE."
+                )
             case 503 if error.code == NOT_IN_ACCESS_TIER:
                 return Refused(
                     f"This Sierra's licence does not cover {path}: {what}. Ask its administrator "
@@ -194,6 +209,10 @@ class Session:
             case 200:
                 return BadReply(f"Sierra's reply for {path} was blank or not a whole JSON page.")
         return BadReply(f"Sierra answered {what} for {path}.")
+
+
+def _is_html(reply: Reply) -> bool:
+    return "html" in reply.headers.get("Content-Type", "") or reply.body.lstrip().startswith(b"<")
 
 
 def _printable(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from sqlalchemy import Connection, select
 
@@ -13,21 +13,21 @@ from adapter.harvest import doubts, walks
 from adapter.harvest.coverage import covered_time, plans
 from adapter.model import LARGEST_ID, RECORD_TYPES
 from adapter.settings import Settings
+from adapter.status import last_run
 from adapter.status.backfill import backfills
 from adapter.status.derived import NOTHING_TO_DERIVE, freshness
 from adapter.status.failing import (
     HARVEST,
-    VERIFICATION,
     error_of,
     failing,
     first_of,
     other_problems,
 )
+from adapter.status.last_run import Viewpoint
 from adapter.status.outlets import aws_status, outlet_problems, webhook_status
 from adapter.status.patron_data import cleaning_problem, cleaning_status
 from adapter.status.shapes import (
     CensusStatus,
-    Failing,
     HistoryStatus,
     Problem,
     Quarantined,
@@ -38,7 +38,7 @@ from adapter.status.shapes import (
 from adapter.status.verdict import Activity, verdict
 from adapter.status.verification import census_problems, census_status
 from adapter.status.windows import missing_time, window_problems
-from adapter.store import leases, schema, state
+from adapter.store import leases, load, schema, state
 from adapter.store.database import Database
 from adapter.times import whole_second
 
@@ -59,7 +59,7 @@ def status_of_no_copy(settings: Settings, reason: str) -> Status:
     census = CensusStatus("waiting" if settings.audit_interval else "off", None, None, None)
     nothing = TypeStatus(0, 0, 0, None, [], [], None, None, None, census, {}, 0)
     types = dict.fromkeys(settings.record_types, nothing)
-    said = verdict(types, Activity(False, False, False, False, {}), healthy=False)
+    said = verdict(types, Activity(False, False, False, False, None, {}), healthy=False)
     problems = [Problem(reason, _NOT_BEGUN.command, True), _NOT_BEGUN]
     now, limit = datetime.now(UTC).replace(microsecond=0), 2 * settings.window_length
     return Status(
@@ -71,15 +71,16 @@ def status_of_no_copy(settings: Settings, reason: str) -> Status:
 def status_in(database: Database, connection: Connection, settings: Settings) -> Status:
     time = database.time(connection)
     now = whole_second(time.steady + state.get(connection, "clock_offset", 0))
-    length = _as_last_run(connection, settings, "window_length") or settings.window_length
-    interval = _as_last_run(connection, settings, "audit_interval")
+    length = last_run.duration(connection, settings, "window_length") or settings.window_length
+    interval = last_run.duration(connection, settings, "audit_interval")
     failures = failing(connection, settings.record_types, census_is_on=bool(interval))
-    types, problems = _each_type(connection, settings, length, interval, now, time.steady, failures)
-    activity = _activity(database, connection, types, time.steady, failures)
-    webhook, aws = (
-        webhook_status(connection, settings, failures),
-        aws_status(connection, settings, failures),
+    view = Viewpoint(
+        length, interval, last_run.hours(connection, settings), now, time.steady, failures
     )
+    types, problems = _each_type(connection, settings, view)
+    activity = _activity(database, connection, types, view)
+    webhook = webhook_status(connection, settings, failures)
+    aws = aws_status(connection, settings, failures)
     cleaning = cleaning_status(connection, settings, error_of(failures, ["cleaning"]))
 
     problems += other_problems(failures)
@@ -99,40 +100,28 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
         healthy, said.summary, now, types, problems, _quarantined(connection), audit, webhook,
         said.condition, 2 * length.total_seconds(), said.complete, cleaning, freshness(connection),
         HistoryStatus(kept.earliest, kept.seconds) if (kept := past.kept(connection)) else None,
-        aws, failures,
+        aws, failures, activity.waits_until, load.last_day(connection, time.steady),
     )  # fmt: skip
 
 
 def _each_type(
-    connection: Connection,
-    settings: Settings,
-    length: timedelta,
-    interval: timedelta | None,
-    now: datetime,
-    steady: float,
-    failures: list[Failing],
+    connection: Connection, settings: Settings, view: Viewpoint
 ) -> tuple[dict[str, TypeStatus], list[Problem]]:
+    now = view.now
     unfinished = connection.execute(_UNFINISHED).all()
     filling = backfills(connection, walks.backfills(walks.unfinished(connection)))
     doubted, report = doubts.counts(connection), results.last_report(connection)
     quarantined = _count_quarantined(connection)
-    leased = {name for name, until in leases.expiries(connection).items() if until > steady}
+    leased = {name for name, until in leases.expiries(connection).items() if until > view.steady}
 
     types, problems = {}, list[Problem]()
     for plan in plans(connection, settings.record_types):
         name, known = plan.name, results.load(connection, plan.name)
         windows = [window for window in unfinished if window.record_type == name]
-        covered, last, differences = (
-            covered_time(connection, name),
-            known.result,
-            _differences(doubted[name]),
-        )
-        progress = results.progress(connection, name) if interval else None
-        moving = (
-            bool(progress and steady - progress.moved_at < 2 * length.total_seconds())
-            or f"repair {name}" in leased
-        )
-        error = error_of(failures, VERIFICATION, name)
+        covered, last = covered_time(connection, name), known.result
+        differences = _differences(doubted[name])
+        verified = Verified(last.ended, last.records, sum(differences.values())) if last else None
+        progress = results.progress(connection, name) if view.interval else None
         types[name] = found = TypeStatus(
             records=plan.records,
             deleted=plan.deleted,
@@ -142,20 +131,15 @@ def _each_type(
             gaps=missing_time(plan, covered, windows),
             wanted_from=plan.wanted_from,
             backfill=filling.get(name),
-            verified=Verified(last.ended, last.records, sum(differences.values()))
-            if last
-            else None,
-            census=census_status(
-                known, progress, plan, interval, length, now, error, moving=moving
-            ),
+            verified=verified,
+            census=census_status(known, progress, plan, view, repairing=f"repair {name}" in leased),
             differences=differences,
             rereading=doubted[name][doubts.REREADING],
             too_many_gone=too_many_gone(doubted[name][doubts.GONE], plan.records),
             missed_edits=report.types[name].missed if report and name in report.types else 0,
+            content_compared_since=known.compared_since,
         )
-        trouble = window_problems(
-            plan, found, windows, now, steady, 2 * length.total_seconds(), failures
-        )
+        trouble = window_problems(plan, found, windows, view)
         found.healthy = not any(problem.unhealthy for problem in trouble)
         problems += trouble + census_problems(name, found)
         if held := found.quarantined:
@@ -165,12 +149,10 @@ def _each_type(
 
 
 def _activity(
-    database: Database,
-    connection: Connection,
-    types: dict[str, TypeStatus],
-    steady: float,
-    failures: list[Failing],
+    database: Database, connection: Connection, types: dict[str, TypeStatus], view: Viewpoint
 ) -> Activity:
+    failures, steady = view.failures, view.steady
+    has_heavy_work = any(_has_heavy_work(found, view.now) for found in types.values())
     unfinished = connection.execute(_UNFINISHED).all()
     failed = {failure.type for failure in failures if failure.part in HARVEST}
     failed |= {window.record_type for window in unfinished if window.state == "failed"}
@@ -181,6 +163,7 @@ def _activity(
         reading=max(leased, default=0) > steady and database.may_have_service(),
         failing=bool(failed & types.keys()),
         blocked=bool(first_of(failures, ["archive"])),
+        waits_until=view.hours.waits_until(view.now) if has_heavy_work else None,
         frozen={
             p.name: p.records
             for p in plans(connection, RECORD_TYPES)
@@ -192,15 +175,16 @@ def _activity(
 def _activity_problems(
     activity: Activity, types: dict[str, TypeStatus], *, clock_certain: bool
 ) -> Iterator[Problem]:
-    run = "sierra-adapter run"
+    run, is_idle = (
+        "sierra-adapter run",
+        not (activity.reading or activity.failing or activity.blocked),
+    )
     if not activity.begun:
         yield _NOT_BEGUN
     elif not clock_certain:
         cause = "The database's clock has gone back since the last harvest"
         yield Problem(f"{cause}, so the lag is unknown.", run, True)
-    elif not (activity.reading or activity.failing or activity.blocked) and any(
-        map(_has_work, types.values())
-    ):
+    elif is_idle and any(_has_work(found, activity) for found in types.values()):
         yield Problem("Work is unfinished, and nothing is running.", run)
     for name, records in activity.frozen.items():
         message = (
@@ -210,19 +194,21 @@ def _activity_problems(
         yield Problem(message, run)
 
 
-def _as_last_run(connection: Connection, settings: Settings, name: str) -> timedelta | None:
-    """A duration as the service last had it, unless this command has its own."""
-    own: timedelta | None = getattr(settings, name)
-    seconds = state.get(connection, name)
-    if name in settings.model_fields_set or seconds is None:
-        return own
-    return timedelta(seconds=seconds) or None
+def _has_heavy_work(found: TypeStatus, now: datetime) -> bool:
+    census = found.census
+    return bool(
+        (found.gaps and found.backfill)
+        or census.checked is not None
+        or (census.due and census.due <= now)
+    )
 
 
-def _has_work(found: TypeStatus) -> bool:
-    """Other than work that waits after a failure."""
-    verifying = found.census.state == "running" or (found.rereading and not found.census.error)
-    return bool((found.gaps and found.backfill) or verifying)
+def _has_work(found: TypeStatus, activity: Activity) -> bool:
+    """Other than work that waits for the heavy hours, or after a failure."""
+    heavy = (found.gaps and found.backfill) or found.census.state == "running"
+    return bool(
+        (heavy and not activity.waits_until) or (found.rereading and not found.census.error)
+    )
 
 
 def _differences(states: Counter[str]) -> dict[str, int]:

@@ -7,6 +7,7 @@ import msgspec
 
 from adapter.audit.findings import AuditReport
 from adapter.derived import Freshness
+from adapter.store.load import Load
 from adapter.times import Span
 
 Condition = Literal["empty", "filling", "current", "attention", "stalled"]
@@ -63,6 +64,7 @@ class TypeStatus(msgspec.Struct):
     healthy: bool = True
     too_many_gone: bool = False  # to be removed without --force
     missed_edits: int = 0  # that the last census found, and polls should have
+    content_compared_since: datetime | None = None  # every record's, in full
 
 
 class Quarantined(msgspec.Struct):
@@ -111,3 +113,5 @@ class Status(msgspec.Struct):
     history: HistoryStatus | None = None
     aws: AwsStatus | None = None
     failures: list[Failing] = []
+    heavy_work_waits_until: datetime | None = None
+    last_day: Load = msgspec.field(default_factory=Load)  # what was asked of Sierra

@@ -1,5 +1,6 @@
 """Is the copy complete and current? The first answer that applies is the most pressing."""
 
+from datetime import datetime
 from typing import NamedTuple
 
 from adapter.status.shapes import Condition, TypeStatus
@@ -18,11 +19,12 @@ class Activity(NamedTuple):
     reading: bool  # some process is at work now
     failing: bool  # Sierra is giving errors
     blocked: bool  # pages cannot be stored
+    waits_until: datetime | None  # a backfill or a census, for the heavy hours
     frozen: dict[str, int]  # types that are no longer harvested, with their counts of records
 
 
 def verdict(types: dict[str, TypeStatus], activity: Activity, *, healthy: bool) -> Verdict:
-    begun, reading, failing, blocked, frozen = activity
+    begun, reading, failing, blocked, waits_until, frozen = activity
     kinds = types.values()
     if not begun:
         return Verdict("empty", "Nothing has been harvested yet.")
@@ -31,6 +33,10 @@ def verdict(types: dict[str, TypeStatus], activity: Activity, *, healthy: bool) 
     if blocked:
         return Verdict("attention", "The copy is falling behind: its archive cannot be written.")
     if any(kind.gaps and kind.backfill for kind in kinds):
+        if waits_until:
+            return Verdict(
+                "filling", "The copy is not complete yet: its backfill waits for the heavy hours."
+            )
         if reading:
             return Verdict("filling", "The copy is not complete yet: a backfill is under way.")
         return Verdict("attention", "The copy is not complete yet: a backfill is unfinished.")
@@ -47,10 +53,10 @@ def verdict(types: dict[str, TypeStatus], activity: Activity, *, healthy: bool) 
         return Verdict(
             "attention", f"The copy is current, but {', '.join(absent)} are not harvested."
         )
-    return _by_census(types, reading)
+    return _by_census(types, activity)
 
 
-def _by_census(types: dict[str, TypeStatus], reading: bool) -> Verdict:
+def _by_census(types: dict[str, TypeStatus], activity: Activity) -> Verdict:
     """All wanted time is covered. Only a comparison can say more."""
     states = {kind.census.state for kind in types.values()}
     since = max(kind.wanted_from or kind.covered[-1].start for kind in types.values())
@@ -59,8 +65,10 @@ def _by_census(types: dict[str, TypeStatus], reading: bool) -> Verdict:
     if states & {"failing", "overdue"}:
         state = "failing" if "failing" in states else "overdue"
         return Verdict("attention", f"{unverified}: its census is {state}.")
+    if states & {"running", "waiting"} and activity.waits_until:
+        return Verdict("filling", f"{unverified} yet: its census waits for the heavy hours.")
     if "running" in states or any(kind.rereading for kind in types.values()):
-        if reading:
+        if activity.reading:
             return Verdict("filling", f"{unverified} yet: it is being compared with Sierra.")
         return Verdict("attention", f"{unverified}: a comparison with Sierra is unfinished.")
     if "off" in states:

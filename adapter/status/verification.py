@@ -1,12 +1,14 @@
 """What comparisons with Sierra have shown about a type."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 from sqlalchemy import Row
 
 from adapter.audit.results import Progress, Results
 from adapter.harvest.doubts import CONTENT
+from adapter.status.failing import VERIFICATION, error_of
+from adapter.status.last_run import Viewpoint
 from adapter.status.shapes import CensusState, CensusStatus, Problem, TypeStatus
 from adapter.times import iso
 from adapter.words import counted
@@ -18,14 +20,12 @@ def census_status(
     known: Results,
     progress: Progress | None,
     plan: Row[Any],
-    interval: timedelta | None,
-    length: timedelta,
-    now: datetime,
-    error: str | None,
+    view: Viewpoint,
     *,
-    moving: bool,
+    repairing: bool,
 ) -> CensusStatus:
-    last = known.result
+    last, interval, length, now = known.result, view.interval, view.length, view.now
+    error = error_of(view.failures, VERIFICATION, plan.name)
     # With the census off, an audit vouches for as long as a census would by default.
     lifetime = interval or timedelta(days=7)
     state: CensusState
@@ -35,8 +35,15 @@ def census_status(
         state = "running" if progress else "waiting" if interval else "off"
     else:
         # The next one needs time to start. Begun in that time, it is not late while it moves.
-        deadline = last.ended + lifetime + min(2 * length, lifetime / 2)
-        late = (progress.began if progress and moving else now) > deadline
+        began = (
+            progress.began if progress and (repairing or view.has_moved(progress.moved_at)) else now
+        )
+        waited = (
+            view.hours.between(last.ended + lifetime, began)
+            if interval
+            else began - last.ended - lifetime
+        )
+        late = waited > min(2 * length, lifetime / 2)
         state = "done" if not late else "overdue" if interval else "off"
     due = (known.due(plan, interval, length, now) or now) if interval and plan.wanted_from else None
     return CensusStatus(state, progress.findings.checked if progress else None, due, error)
@@ -49,6 +56,8 @@ def census_note(status: TypeStatus) -> str:
         left = counted(last.differences, "difference") if last.differences else "no differences"
         records = counted(last.records, "record")
         note = f"verified at {iso(last.at)}, {records}, {left}"
+    if since := status.content_compared_since:
+        note += f"; all content compared since {iso(since)}"
     if census.checked is not None:
         return f"{note}; a census has checked {census.checked:,} so far"
     if census.state == "waiting" and census.due and not status.gaps:
@@ -76,7 +85,9 @@ def census_problems(name: str, status: TypeStatus) -> list[Problem]:
 def difference_problems(name: str, status: TypeStatus) -> list[Problem]:
     found, problems = dict(status.differences), []
     if content := found.pop(CONTENT, 0):
-        message = f"{name}: a deep audit left {counted(content, 'difference')} in content."
+        message = (
+            f"{name}: a census or a deep audit left {counted(content, 'difference')} in content."
+        )
         problems.append(Problem(message, "sierra-adapter audit --deep --repair"))
     if found:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in found.items())

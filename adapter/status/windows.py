@@ -1,12 +1,12 @@
 """What a type's windows show: its gaps, and whether they are moving."""
 
-from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Row
 
 from adapter.status.failing import HARVEST, first_of
-from adapter.status.shapes import Failing, Problem, TypeStatus
+from adapter.status.last_run import Viewpoint
+from adapter.status.shapes import Problem, TypeStatus
 from adapter.times import Span, describe, gaps, iso
 
 
@@ -21,12 +21,10 @@ def window_problems(
     plan: Row[Any],
     status: TypeStatus,
     unfinished: list[Row[Any]],
-    now: datetime,
-    steady: float,
-    limit: float,
-    failures: list[Failing],
+    view: Viewpoint,
 ) -> list[Problem]:
-    """`limit` is the most lag that is healthy, and the longest that a gap may stand still."""
+    now, steady, failures = view.now, view.steady, view.failures
+    limit = 2 * view.length.total_seconds()  # the most lag, and the longest that a gap may stand
     failed = [window.error for window in unfinished if window.state == "failed"]
     failure = first_of(failures, HARVEST, plan.name)
     error = failure.error if failure else failed[-1] if failed else None
@@ -42,8 +40,10 @@ def window_problems(
         )
         stalls.append(f"{behind} {describe(lag)}.")
     for gap in status.gaps:
-        its = [w for w in unfinished if gap.overlaps(Span(w.window_start, w.window_end))]
-        if steady - max((w.progress_at for w in its), default=plan.scheduled_at or 0) > limit:
+        windows = [w for w in unfinished if gap.overlaps(Span(w.window_start, w.window_end))]
+        moved_at = max((w.progress_at for w in windows), default=plan.scheduled_at or 0)
+        is_heavy = any(window.kind == "backfill" for window in windows)
+        if not view.has_moved(moved_at) if is_heavy else steady - moved_at > limit:
             stalls.append(f"the gap from {iso(gap.start)} to {iso(gap.end)} is not closing.")
     if not error:
         command = "check" if first_of(failures, ["archive"]) else "run"

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
+from msgspec.structs import asdict
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
@@ -43,6 +44,10 @@ _BY_TYPE: dict[str, tuple[str, Callable[[TypeStatus], float | None]]] = {
     "missed_edits": (
         "Edits that the last census found, and polls should have.",
         lambda t: t.missed_edits,
+    ),
+    "content_compared_timestamp_seconds": (
+        "Since when the whole content of every record has been compared.",
+        lambda t: t.content_compared_since.timestamp() if t.content_compared_since else None,
     ),
     "census_late": (
         "1 while the census is failing or overdue.",
@@ -91,6 +96,13 @@ class _Gauges(Collector):
         yield _gauge("healthy", "1 when /healthz gives 200.", status.healthy)
         yield _gauge("complete", "1 when all is covered, verified and equal.", status.complete)
         yield _gauge("lag_limit_seconds", "The most lag that is healthy.", status.lag_limit_seconds)
+        yield _gauge(
+            "heavy_work_waiting",
+            "1 while it waits for its hours.",
+            bool(status.heavy_work_waits_until),
+        )
+        for name, amount in asdict(status.last_day).items():
+            yield _gauge(f"last_day_{name}", f"The {name} asked of Sierra in the last day.", amount)
         for name, (meaning, read) in _BY_TYPE.items():
             family = _gauge(name, meaning, labels=["type"])
             for type_name, found in status.types.items():

@@ -237,6 +237,7 @@ def test_a_census_never_removes_many_records(lite):
 
 
 def test_a_shallow_comparison_keeps_a_deep_ones_findings_until_they_are_mended(lite, cli):
+    lite.options["deep_audit_interval"] = "off"
     ids = bibs(lite, 3)
     lite.backfill()
     lite.catalogue.edit("bibs", ids[0], silently=True, title="Changed by Global Update")
