@@ -76,6 +76,11 @@ def check_digit(number: int) -> str:
     return "0123456789x"[total % 11]
 
 
+def system_number(type: str, number: int) -> str:
+    """A local record's strong key, without the cost of making a RecordId."""
+    return f"{LETTERS[type]}{number}{check_digit(number)}"
+
+
 @dataclass(frozen=True, slots=True)
 class RecordId:
     """One record. A form that needs something unknown, such as the type, raises IdError."""

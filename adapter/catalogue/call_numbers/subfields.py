@@ -36,6 +36,9 @@ class CallNumber(msgspec.Struct, frozen=True, gc=False):
 
 def call_number(fields: Fields) -> CallNumber | None:
     """The one on the shelf."""
+    for field in fields.variable:  # nearly always this one, and a generator is slow to start
+        if field.field_tag == "c" and (number := _read(field)):
+            return number
     return next(call_numbers(fields), None)
 
 

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from adapter.catalogue.call_numbers import call_number
 from adapter.catalogue.fields import API_TWINS, Fields, unpadded
 from adapter.catalogue.json_values import or_none, time
-from adapter.ids import RecordId
+from adapter.ids.record import system_number
 
 T = TypeVar("T")
 _AMOUNT = re.compile(r"-?[0-9]{1,15}(\.[0-9]{1,15})?")
@@ -72,7 +72,7 @@ class Reading:
     @property
     def system_number(self) -> str:
         record = self.fields.record
-        return RecordId(record.type, int(record.id)).strong_key
+        return system_number(record.type, int(record.id))
 
     @property
     def call_number(self) -> str | None:

@@ -1,7 +1,7 @@
 """A transformable as a MARC bib: its stored fields, and those that the profile adds."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 
 from sqlalchemy import Connection, select
 
@@ -50,15 +50,16 @@ def _record(
     bib: Fields, profile: Profile, warn: Warn, items: Sequence[Field] = (), *, deleted: bool = False
 ) -> MarcRecord:
     own = tagged_fields(bib, _LENGTH_OF_008)
-    own += _brief_fields(bib, {tag for tag, _ in own})
+    own += _brief_fields(bib, dict(own).keys())
     if not (deleted or bib.variable or own):
         bib.unread.append("a title or any variable field")
     added = [field for rule in profile.bib_fields if (field := rule.field(bib, bib))]
-    fields = added + [field for field in own if field[0] not in profile.dropped]
-    fields.sort(key=lambda field: _PLACES[field[0]])
+    if profile.dropped:
+        own = [field for field in own if field[0] not in profile.dropped]
+    fields = sorted(added + own, key=lambda field: _PLACES[field[0]])
     warn_of_unread(bib, warn)
     id = RecordId(BIBS.name, int(bib.record.id))
-    return MarcRecord(id, leader(bib, _spare_leader(bib), deleted=deleted), fields, items)
+    return MarcRecord(id, leader(bib, lambda: _spare_leader(bib), deleted=deleted), fields, items)
 
 
 def _spare_leader(bib: Fields) -> str:
@@ -71,7 +72,7 @@ def _spare_leader(bib: Fields) -> str:
     return _USUAL_LEADER
 
 
-def _brief_fields(bib: Fields, tags: set[str]) -> list[Field]:
+def _brief_fields(bib: Fields, tags: Set[str]) -> list[Field]:
     """Tags for the author, title, imprint and numbers that a brief record has by group alone."""
     fields = []
     has_author = not tags.isdisjoint(("100", "110", "111", "130"))

@@ -87,7 +87,7 @@ def _holdings_record(holdings: Fields, bibs: list[str], profile: Profile) -> Mar
 
 def _record(id: int, holdings: Fields | None, fields: list[Field]) -> MarcRecord:
     """With no `holdings`, word that the record is gone."""
-    stored = leader(holdings, _USUAL_LEADER, deleted=holdings is None)
+    stored = leader(holdings, lambda: _USUAL_LEADER, deleted=holdings is None)
     kind = stored[6] if stored[6] in "uvxy" else "y"
     return MarcRecord(RecordId(HOLDINGS.name, id), f"{stored[:6]}{kind}  {stored[9:]}", fields)
 

@@ -116,7 +116,7 @@ def _subfield(
 def _first_with_a_value(sources: Sequence[Source]) -> Source:
     def read(record: Fields, bib: Fields) -> Sequence[str]:
         for one in sources:
-            if any(map(str.strip, values := one(record, bib))):
+            if "".join(values := one(record, bib)).strip():
                 return values
         return ()
 

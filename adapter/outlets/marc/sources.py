@@ -27,9 +27,9 @@ _API_FIELDS = {
     ITEMS.name: "barcode callNumber copyNo holdCount itemType createdDate updatedDate "
     "location.code location.name status.code status.display status.duedate",
 }
-_call_number = lru_cache(maxsize=2)(call_number)  # an item's and its bib's are asked for repeatedly
+_call_number = lru_cache(maxsize=2)(call_number)  # each half of an item's or its bib's is asked for
 _PLAIN: dict[str, Source] = {
-    "call_number": lambda record, _: [n.display] if (n := _call_number(record)) else (),
+    "call_number": lambda record, _: [n.display] if (n := call_number(record)) else (),
     "call_number_class": lambda record, _: [n.class_part] if (n := _call_number(record)) else (),
     "call_number_cutter": lambda record, _: [n.cutter] if (n := _call_number(record)) else (),
     "group:v": lambda record, _: Item(record).volumes,

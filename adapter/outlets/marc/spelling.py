@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 
 from adapter.catalogue.readings.reading import whole_units
-from adapter.ids import RecordId
+from adapter.ids.record import system_number
 
 PRICE_FORMAT = re.compile("([^0-9]*)0([.,])00([^0-9]*)")
 _DATE = re.compile("[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -19,7 +19,7 @@ class Spelling:
     price_format: str
 
     def id(self, type_name: str, number: int) -> str:
-        return self.id_prefix + RecordId(type_name, number).strong_key
+        return self.id_prefix + system_number(type_name, number)
 
     def date(self, text: str) -> str:
         """Text that is not a date stays as it is."""

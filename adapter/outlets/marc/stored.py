@@ -16,6 +16,7 @@ _SIGNS = frozenset(map(chr, range(0x21, 0x7F)))  # an indicator or a code is one
 _INDICATORS = _SIGNS - set("#|\\")  # these three are how people write a blank
 _UNPRINTABLE = re.compile("[^ -~]")
 _MARKED_GROUPS = ("c", "h", "v")  # call numbers, holdings statements and volumes
+_LEADER_KEPT = 20  # characters; the rest is always the same
 _content = attrgetter("content")
 
 
@@ -52,11 +53,13 @@ def subfields(field: VarField) -> list[Subfield]:
     return field.subfields or [Subfield("a", field.text)]
 
 
-def leader(record: Fields | None, usual: str, *, deleted: bool) -> str:
+def leader(record: Fields | None, usual: Callable[[], str], *, deleted: bool) -> str:
     """The stored one, completed from `usual`. Its lengths are left for the writer."""
     stored = record.group(LEADER_GROUP) if record else ()
     given = stored[0].text if stored and stored[0].text.strip() else ""
-    whole = _UNPRINTABLE.sub(" ", given) + usual[len(given) :]
+    whole = _UNPRINTABLE.sub(" ", given)
+    if len(whole) < _LEADER_KEPT:
+        whole += usual()[len(whole) :]
     # A live record can carry a "d" from its supplier, which would make an index drop it.
     status = "d" if deleted else whole[5].replace("d", "c")
     return f"00000{status}{whole[6:9]}a2200000{whole[17:20]}4500"
