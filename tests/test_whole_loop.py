@@ -64,7 +64,7 @@ def only_the_windows_dates(connection, name, kind, add=walks.add, **options):
 SAFEGUARDS = {
     "the census": (1, census.Census, "claim", lambda *_: None),
     "comparing a slice in full": (1, slices, "next_slice", lambda *_: []),
-    "comparing flags": (1, differences, "_difference", ignoring_flags),
+    "comparing flags": (3, differences, "_difference", ignoring_flags),
     "confirming an empty reply": (2, pager, "confirm_end", lambda *arguments: arguments[-1]),
     "doubting that a whole type is empty": (0, pager, "confirm_end", believing_an_empty_type),
     "waiting before a removal": (3, doubts, "plan_removals", without_a_wait),

@@ -11,14 +11,15 @@ from adapter.audit import results
 from adapter.audit.comparison import Comparison
 from adapter.audit.findings import AuditReport, Findings
 from adapter.audit.repair import Repairer
-from adapter.harvest import doubts
+from adapter.harvest import doubts, walks
 from adapter.harvest.jobs import Queue
 from adapter.harvest.merger import Outcomes
 from adapter.model import LARGEST_ID
 
 log = structlog.get_logger()
 
-_RESUMABLE = 86400  # seconds after it last moved
+_RESUMABLE = 86400  # seconds of a pause, for a type that is half listed
+_STILL_TRUE = 3600  # and for one that had been listed to its end
 
 
 def kind_of_audit(*, deep: bool, repair: bool) -> str:
@@ -36,10 +37,17 @@ class Auditor:
         census, began = Comparison(harvester, kind, repair, deep), harvester.sierra.clock.now()
         database, names = harvester.database, harvester.settings.record_types
         with database.write() as connection:
+            begun = {name: it for name in names if (it := results.progress(connection, name, kind))}
+            paused = database.now(connection) - max(
+                (it.moved_at for it in begun.values()), default=0
+            )
+            listing = {
+                walk.record_type for walk in walks.of_kind(kind, walks.unfinished(connection))
+            }
             for name in names:
-                begun = results.progress(connection, name, kind)
-                if begun and database.now(connection) - begun.moved_at < _RESUMABLE:
+                if name in begun and paused < (_RESUMABLE if name in listing else _STILL_TRUE):
                     log.info("going on with an interrupted audit", type=name)
+                    began = min(began, begun[name].began)
                 else:
                     census.begin(connection, name, [(0, LARGEST_ID)] if deep else [])
         repairs: list[Queue] = [replace(self.repairer, removes=())] if repair else []

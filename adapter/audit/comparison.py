@@ -76,13 +76,14 @@ class Comparison:
         self.abandon(connection, name)
 
         known = results.load(connection, name)
-        if plan.wanted_from and (not known.result or known.result.began_at < progress.began_at):
-            empty = 0 if found.checked else 1 + (known.result.times_empty if known.result else 0)
-            ended_at = self.harvester.database.now(connection)
-            known.result = Result(now, progress.records, empty, progress.began_at, ended_at)
+        empty = 0 if found.checked else 1 + (known.result.times_empty if known.result else 0)
+        ended_at = self.harvester.database.now(connection)
+        result = Result(now, progress.records, empty, progress.began_at, ended_at)
+        if plan.wanted_from:  # otherwise there is nothing to call complete
+            known.result = result.or_later(known.result)
             # An audit that only reports must not put off the census that would repair.
             if self.repair or self.kind == SCHEDULED or not found.differences:
-                known.scheduled_from = known.result
+                known.scheduled_from = result.or_later(known.scheduled_from)
         for first, last in progress.in_full:
             known.note_compared(first, last, progress.began)
         results.save(connection, name, known)

@@ -49,14 +49,16 @@ class Repairer:
     def unfinished(self, at: Moment) -> set[str]:
         return {name for name, _ in self._due(at, 1)}
 
+    def refuses(self, connection: Connection, name: str) -> bool:
+        """Whether too many are gone. They are then asked for ever more seldom, but not removed."""
+        gone, held = doubts.counts(connection)[name][GONE], plan_of(connection, name).records
+        return too_many_gone(gone, held) and not self.force
+
     def _due(self, at: Moment, most: int) -> Iterator[tuple[str, list[Doubt]]]:
         counts, columns = doubts.counts(at.connection), schema.doubts.c
         for name in (name for name in at.names if counts[name]):
-            too_many = too_many_gone(counts[name][GONE], plan_of(at.connection, name).records)
-            removable = [STUB_GONE] if too_many and not self.force else ABSENT
-            asked = columns.reason.in_(
-                [*_ALWAYS_ASKED, *(removable if name in self.removes else ())]
-            )
+            absent = ABSENT if self.wait or not self.refuses(at.connection, name) else [STUB_GONE]
+            asked = columns.reason.in_([*_ALWAYS_ASKED, *(absent if name in self.removes else ())])
             if due := doubts.find(at.connection, name, asked, columns.due_at <= at.now, limit=most):
                 yield name, due
 
@@ -97,6 +99,7 @@ class Repair(Job):
         served = {record.id for step in self._steps for record in step.page.records}
         left = [doubt for doubt in unchanged if doubt.id not in served or doubt.id < doubt.last_id]
         reasons, now = doubts.absences(connection, self.name, ids), self.database.now(connection)
+        self._refuses = self._repairer.refuses(connection, self.name)
         following = [new for old in left if (new := self._after_absence(old, reasons[old.id], now))]
         removed = [doubt.id for doubt in following if doubt.reason == REMOVED]
         merger.repair(
@@ -113,6 +116,9 @@ class Repair(Job):
             return replace(doubt, due_at=now + self.harvester.merger.quarantine_wait)
         if doubt.reason == REMOVED:
             return None if doubt.attempts else replace(doubt, due_at=now + LONGEST_WAIT, attempts=1)
+        if doubt.reason == GONE and self._refuses:
+            attempts = min(doubt.attempts + 1, 4)
+            return replace(doubt, due_at=now + wait * 4**attempts, attempts=attempts)
         if doubt.reason in ABSENT and not (wait and self._steps[-1].unconfirmed):
             return doubts.about(id, REMOVED, now, now + _HOUR)
         return doubts.about(

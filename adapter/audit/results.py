@@ -36,6 +36,9 @@ class Result(msgspec.Struct):
     began_at: float
     ended_at: float
 
+    def or_later(self, other: "Result | None") -> "Result":
+        return other if other and other.began_at > self.began_at else self
+
     def still_counts(self, plan: Row[Any], now: datetime) -> bool:
         """Not if it began before a backfill ended, or Sierra's clock is now behind it.
 

@@ -12,6 +12,7 @@ import msgspec
 import structlog
 from sqlalchemy import ColumnElement, Connection, bindparam, case, delete, func, select, update
 
+from adapter.harvest import walks
 from adapter.harvest.stored import stored_versions
 from adapter.model import RECORD_TYPES, Page
 from adapter.store import bulk
@@ -125,14 +126,17 @@ def plan_repairs(connection: Connection, name: str, wait: float) -> None:
     reported = doubts.c.reason.in_(set(SERVED) - {CONTENT}), doubts.c.due_at.is_(None)
     while old := find(connection, name, *reported, limit=10_000):
         replace(connection, name, old, (about(it.id, it.reason, it.seen_at, 0) for it in old))
-    plan_removals(connection, name, wait)
+    if all(walk.window_id for walk in walks.unfinished(connection, [name])):
+        plan_removals(connection, name, wait)  # half a census does not show how many are gone
 
 
 def plan_removals(connection: Connection, name: str, wait: float) -> None:
     """Ask again for each absent record, `wait` after it was found so."""
     due_at = doubts.c.seen_at + wait
-    later = doubts.c.due_at.is_(None) | (doubts.c.due_at > due_at)
-    connection.execute(_ABSENT.where(doubts.c.record_type == name, later).values(due_at=due_at))
+    unplanned = [doubts.c.due_at.is_(None)] if wait else []
+    connection.execute(
+        _ABSENT.where(doubts.c.record_type == name, *unplanned).values(due_at=due_at)
+    )
 
 
 def postpone_removals(connection: Connection, since: float, now: float, wait: float) -> None:

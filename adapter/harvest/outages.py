@@ -1,6 +1,6 @@
 """A type that has failed is left alone until one cheap probe shows that Sierra serves it again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import structlog
 from sqlalchemy import Connection
@@ -20,16 +20,19 @@ class Probes:
 
     harvester: Harvester
     part: str = CONNECTION
-    failed_at: float = 0  # of the last probe
+    failed: list[str] = field(default_factory=list)  # types whose probe did, the next first
+    in_a_row: int = 0
+    next_at: float = 0
 
     def claim(self, at: Moment, owner: str) -> Job | None:
-        if down := [it for key in at.names if (it := at.failures.get((CONNECTION, key)))]:
-            first = min(down, key=lambda it: it.retry_at)
-            shared = self.failed_at + self.harvester.backoff.after(min(it.attempts for it in down))
-            if max(first.retry_at, shared) <= at.now and leases.take(
-                at.connection, "probe", owner, at.now
-            ):
-                return Probe(self, first.type)
+        down = {name: it for name in at.names if (it := at.failures.get((CONNECTION, name)))}
+        self.failed = [name for name in self.failed if name in down]
+        due = [
+            name for name, it in down.items() if name not in self.failed and it.retry_at <= at.now
+        ]
+        due += self.failed if self.next_at <= at.now else []
+        if due and leases.take(at.connection, "probe", owner, at.now):
+            return Probe(self, due[0])
         return None
 
     def unfinished(self, at: Moment) -> set[str]:
@@ -48,8 +51,14 @@ class Probe(Job):
 
     def commit(self, connection: Connection) -> bool:
         failures.clear(connection, CONNECTION, self.name)
+        self._probes.in_a_row = 0
         log.info("answering again", type=self.name)
         return False
 
     def fail(self, connection: Connection) -> None:
-        self._probes.failed_at = self.database.now(connection)
+        probes, name = self._probes, self.name
+        probes.in_a_row = probes.in_a_row + 1 if name in probes.failed else 1
+        probes.failed = [*(other for other in probes.failed if other != name), name]
+        probes.next_at = self.database.now(connection) + self.harvester.backoff.after(
+            probes.in_a_row
+        )

@@ -125,7 +125,7 @@ class WindowPage(WalkPage):
         it, unless another has left. So the last poll that has a date still reads all of it.
         """
         walk, span = self.walk, self.walk.span
-        if not (span and walk.is_poll and walk.deletions and walk.pages):
+        if not (span and walk.is_poll and walk.deletions and walk.records >= self.full_size):
             return None
         first, last = local_dates(span)
         if first < local_dates(Span(span.end, span.end))[0]:

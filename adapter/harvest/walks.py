@@ -42,6 +42,7 @@ class Walk:
     window_start: datetime
     window_end: datetime
     progress_at: float
+    records: int
 
     @property
     def span(self) -> Span | None:

@@ -97,7 +97,7 @@ class Api:
         if type in self.faults.unlicensed_types:
             raise Refusal(503, 118)
         if unknown := self.faults.unknown_fields & {*request.params.get("fields", "").split(",")}:
-            raise Refusal(400, 115, f"Invalid field name: {min(unknown)}")
+            raise Refusal(400, 108, f"Invalid field name: {min(unknown)}")
         if id:
             return self._one(type, id, request.params)
         return self._list(type, request.params, fault)

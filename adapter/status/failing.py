@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from adapter.audit import results
 from adapter.harvest import doubts, walks
 from adapter.status.shapes import Failing, Problem
-from adapter.store import failures
+from adapter.store import failures, schema
 
 HARVEST = ("connection", "poll", "backfill")  # the parts that stop a type's windows
 VERIFICATION = ("census", "repair")
@@ -21,24 +21,26 @@ _OTHERS = {
 }
 
 
-def failing(connection: Connection, names: Collection[str], *, census_is_on: bool) -> list[Failing]:
+def failing(
+    connection: Connection, names: Collection[str], now: float, *, census_is_on: bool
+) -> list[Failing]:
     """Not those whose work has gone since, or an audit's, which told whoever ran it."""
-    unfinished, doubted = walks.unfinished(connection), doubts.counts(connection)
+    unfinished, found = walks.unfinished(connection), failures.current(connection)
     has_work = {(part, name) for name in names for part in ("connection", "fields")}
     has_work |= {("poll", walk.record_type) for walk in walks.polls(unfinished)}
     has_work |= {("backfill", walk.record_type) for walk in walks.backfills(unfinished)}
-    has_work |= {("repair", name) for name in names if doubted[name]}
-    has_work |= {("census", n) for n in names if census_is_on and results.progress(connection, n)}
-    found = failures.current(connection)
-    # Any failure stops its type until a probe succeeds. That is no failure of its own.
-    said = {
-        (it.type, it.error)
-        for key, it in found.items()
-        if key in has_work and it.part != "connection"
+    has_work |= {
+        (part, name)
+        for part, name in found
+        if part == "repair"
+        and doubts.find(connection, name, schema.doubts.c.due_at <= now, limit=1)
     }
+    has_work |= {("census", n) for n in names if census_is_on and results.progress(connection, n)}
+    # Any failure stops its type until a probe succeeds. That is no failure of its own.
+    said = {(it.type, it.error) for it in found.values() if it.part != "connection"}
     has_work -= {
-        ("connection", it.type)
-        for it in found.values()
+        key
+        for key, it in found.items()
         if it.part == "connection" and it.attempts == 1 and (it.type, it.error) in said
     }
     return [

@@ -73,7 +73,7 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     now = whole_second(time.steady + state.get(connection, "clock_offset", 0))
     length = last_run.duration(connection, settings, "window_length") or settings.window_length
     interval = last_run.duration(connection, settings, "audit_interval")
-    failures = failing(connection, settings.record_types, census_is_on=bool(interval))
+    failures = failing(connection, settings.record_types, time.steady, census_is_on=bool(interval))
     view = Viewpoint(
         length, interval, last_run.hours(connection, settings), now, time.steady, failures
     )

@@ -157,6 +157,8 @@ record_types = Table(
     Column("scheduled_end", UtcTime),  # the end of the newest live window
     Column("scheduled_at", Double),
     Column("census_asked_at", Double),  # when its latest backfill was planned, or ended
+    Column("error", Text),  # these two are unused, and kept as those of `windows` are
+    Column("refused", Boolean),
 )
 
 windows = Table(

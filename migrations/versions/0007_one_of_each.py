@@ -24,8 +24,10 @@ _SAME_GRANTS = """
         END LOOP;
     END $$"""
 _VIEWS_OF_THE_QUARANTINE = """
-    SELECT DISTINCT ev_class::regclass::text, pg_get_viewdef(ev_class)
+    SELECT DISTINCT ev_class::regclass::text, pg_get_viewdef(ev_class),
+        coalesce('WITH (' || array_to_string(reloptions, ', ') || ')', '')
     FROM pg_depend JOIN pg_rewrite ON pg_rewrite.oid = objid
+        JOIN pg_class ON pg_class.oid = ev_class
     WHERE classid = 'pg_rewrite'::regclass AND refobjid = 'quarantine'::regclass"""
 _QUARANTINE = """
     CREATE VIEW quarantine AS
@@ -35,9 +37,13 @@ _QUARANTINE = """
 
 
 def upgrade() -> None:
+    if not _is_postgres():  # or any broken view of someone's would stop a table being renamed
+        op.execute("PRAGMA legacy_alter_table = ON")
     _walks()
     _failures()
     _doubts()
+    if not _is_postgres():
+        op.execute("PRAGMA legacy_alter_table = OFF")
 
 
 def _walks() -> None:
@@ -90,8 +96,7 @@ def _failures() -> None:
     for row in found:
         if row[-1]:
             op.execute(failures.insert().values((*row, 1, since, 0)))
-    op.drop_column("record_types", "error")
-    op.drop_column("record_types", "refused")
+    op.execute("UPDATE record_types SET error = NULL, refused = NULL")
     _copy_grants("doubts", "current_failures")
 
 
@@ -134,7 +139,7 @@ def _doubts() -> None:
     )
     _copy_grants("doubts", "all_doubts")
     op.drop_table("doubts")
-    _rename("all_doubts", "doubts")
+    op.rename_table("all_doubts", "doubts")
     op.create_index("doubts_by_reason", "doubts", ["record_type", "reason", "due_at"])
     op.create_index("doubts_by_since", "doubts", ["since"])
     op.create_table(
@@ -163,28 +168,20 @@ def _replace_the_quarantine() -> None:
         op.execute(_QUARANTINE)
         return
     views = _run(_VIEWS_OF_THE_QUARANTINE).all()
-    _rename("quarantine", "old_quarantine")
+    op.rename_table("quarantine", "old_quarantine")
     op.execute(_QUARANTINE)
     _copy_grants("old_quarantine", "quarantine")
-    for name, query in views:
-        try:
-            replacing = f"CREATE OR REPLACE VIEW {name} AS {query}".replace("%", "%%")
-            op.get_bind().exec_driver_sql(replacing)
-        except sa.exc.ProgrammingError:
-            raise InputError(
-                f"The upgrade replaces the table `quarantine` with a view, but {name} depends on "
-                "it and cannot be changed by this user. Drop that, upgrade, and create it again."
-            ) from None
-    op.drop_table("old_quarantine")
-
-
-def _rename(old: str, new: str) -> None:
-    if _is_postgres():
-        op.rename_table(old, new)
-        return
-    op.execute("PRAGMA legacy_alter_table = ON")  # or any broken view of someone's would stop it
-    op.rename_table(old, new)
-    op.execute("PRAGMA legacy_alter_table = OFF")
+    try:
+        for name, query, options in views:
+            replacing = f"CREATE OR REPLACE VIEW {name} {options} AS {query}"
+            op.get_bind().exec_driver_sql(replacing.replace("%", "%%"))
+        op.drop_table("old_quarantine")
+    except (sa.exc.ProgrammingError, sa.exc.InternalError) as error:
+        raise InputError(
+            "The upgrade replaces the table `quarantine` with a view, but cannot move something "
+            f"that depends on it ({' '.join(str(error.orig).partition('HINT')[0].split())}). "
+            "Drop that, upgrade, and create it again."
+        ) from None
 
 
 def _copy_grants(source: str, target: str) -> None:

@@ -585,3 +585,31 @@ def test_a_record_that_goes_during_a_forced_repair_cancels_none_of_its_removals(
     lite.sierra.before_request = vanish_when_asked
     assert lite.audit(repair=True, force=True).remaining == 0
     assert lite.in_step()
+
+
+def test_an_audit_that_is_resumed_much_later_lists_again_the_types_that_it_had_ended(lite):
+    ids = bibs(lite, 5)
+    lite.options["record_types"] = "bibs,orders"
+    lite.backfill()
+    lite.sierra.roles.discard("orders")
+    with pytest.raises(AdapterError):
+        lite.audit()
+    lite.sierra.roles.add("orders")
+    lite.catalogue.vanish("bibs", ids[0])
+    lite.later(timedelta(hours=2))
+    assert lite.audit().types["bibs"].gone == 1
+
+
+def test_an_audit_that_only_reports_during_a_census_brings_no_second_one(lite):
+    ids = bibs(lite, 20)
+    lite.backfill()
+    lite.catalogue.edit("bibs", ids[-1], silently=True, suppressed=True)
+    lite.later(WEEK)
+    with lite.adapter() as adapter, adapter.database.write() as connection:
+        adapter.sierra.sign_in()
+        adapter.queues()[-1]._begin(connection, "bibs")
+    assert lite.audit().remaining == 1
+    lite.sierra.requests.clear()
+    lite.once()
+    lite.once()
+    assert sum(r.entries for r in lite.sierra.requests if is_census(r)) == 20

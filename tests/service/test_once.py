@@ -8,7 +8,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from adapter.errors import AdapterError, StoreError
-from adapter.store import sqlite
+from adapter.harvest import workers
+from adapter.sierra.failures import Busy
+from adapter.store import failures, sqlite
 from tests.consumers import receiver
 from tests.rig import Rig
 
@@ -158,3 +160,55 @@ def test_a_type_outside_the_access_tier_is_refused_and_not_waited_for(lite):
     with pytest.raises(AdapterError, match="access tier"):
         lite.once(retry_wait="1h")
     assert [name for name, found in lite.status().types.items() if not found.healthy] == ["orders"]
+
+
+def test_after_a_long_outage_one_type_that_still_fails_holds_up_no_other(lite, monkeypatch):
+    monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.3)
+    lite.once()
+    with lite.database.write() as connection:
+        for name in [*lite.status().types] * 20:
+            failures.note(lite.database, connection, "connection", name, Busy("It is down."))
+    lite.faults.down_types = {"items"}
+    with pytest.raises(AdapterError, match=r"to be read for items\.\n.*HTTP 500"):
+        lite.once()
+    assert {failure.type for failure in lite.status().failures} == {"items"}
+
+
+def test_a_run_removes_nothing_by_the_count_of_a_census_that_is_half_done(lite):
+    ids = bibs(lite, 400)
+    lite.backfill()
+    for id in set(ids) - set(ids[::4]):
+        lite.catalogue.vanish("bibs", id)
+    roles, lite.faults.max_limit = lite.sierra.roles, 20
+
+    def refuse_the_second_page(request):
+        if request.params.get("limit") == "2000" and request.params.get("id", "").endswith(",]"):
+            lite.sierra.roles = set()
+
+    lite.later(WEEK)
+    lite.sierra.before_request = refuse_the_second_page
+    for _ in range(2):
+        with pytest.raises(AdapterError):
+            lite.backfill()
+        lite.sierra.before_request, lite.sierra.roles = None, roles
+        lite.later(timedelta(hours=1))
+    assert len(lite.copy()) == 400
+
+
+def test_records_too_many_to_remove_are_asked_for_ever_more_seldom_until_they_return(lite):
+    ids = bibs(lite, 120)
+    lite.backfill()
+    whole, asked = lite.catalogue.snapshot(), []
+    for id in ids[:110]:
+        lite.catalogue.vanish("bibs", id)
+    for hours in (169, 1, 1, 1.1, 1):
+        lite.later(timedelta(hours=hours))
+        lite.sierra.requests.clear()
+        with pytest.raises(AdapterError, match="--force"):
+            lite.backfill()
+        asked.append(any(str(ids[50]) in r.params.get("id", "") for r in lite.sierra.requests))
+    assert asked == [True, True, False, True, False]
+    lite.catalogue.restore(whole)
+    lite.later(timedelta(hours=8))
+    lite.backfill()
+    assert lite.status().complete

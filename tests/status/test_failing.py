@@ -65,7 +65,7 @@ def test_a_failing_chore_is_named_until_it_succeeds(lite):
     assert (lite.status().failures, lite.status().problems) == ([], [])
 
 
-def test_a_failing_repair_is_not_taken_for_nothing_running(lite):
+def test_a_failing_repair_is_not_taken_for_nothing_running_and_ends_with_its_work(lite, cli):
     lite.options["record_types"] = "bibs"
     bib, _ = (lite.catalogue.add("bibs", at=THEN) for _ in range(2))
     lite.backfill()
@@ -79,6 +79,12 @@ def test_a_failing_repair_is_not_taken_for_nothing_running(lite):
         lite.once()
     assert [failure.part for failure in lite.status().failures] == ["repair"]
     assert "nothing is running" not in shown(lite)[0]
+
+    lite.sierra.before_request = None
+    with lite.database.write() as connection:
+        doubts.replace(connection, "bibs", [], [doubts.about(7, doubts.REMOVED, 1, 1e12)])
+    assert cli("fetch", bib, env=lite.env()).returncode == 0
+    assert "repair" not in [failure.part for failure in lite.status().failures]
 
 
 @pytest.mark.parametrize(

@@ -139,6 +139,11 @@ def test_a_census_half_done_with_doubts_and_a_quarantine_carries_on(rig, cli, re
         columns = "record_type, first_id, last_id, reason, attempts, since"
         connection.execute(text(f"CREATE VIEW my_quarantine AS SELECT {columns} FROM quarantine"))
         connection.execute(text("CREATE VIEW my_windows AS SELECT * FROM windows"))
+        connection.execute(text("CREATE VIEW my_types AS SELECT * FROM record_types"))
+        if connection.dialect.name == "sqlite":
+            connection.execute(text("CREATE VIEW broken AS SELECT * FROM dropped_since"))
+        else:
+            connection.execute(text("ALTER VIEW my_quarantine SET (security_barrier = true)"))
         quarantined = connection.execute(held).all()
 
     rig.options["record_types"] = "bibs"
@@ -149,6 +154,8 @@ def test_a_census_half_done_with_doubts_and_a_quarantine_carries_on(rig, cli, re
     assert after["types"]["bibs"]["differences"] == {"stale": 1, "gone": 2}
     with plainly(rig.database_url) as connection:
         assert connection.execute(held).all() == quarantined
+        options = text("SELECT reloptions FROM pg_class WHERE relname = 'my_quarantine'")
+        assert connection.dialect.name == "sqlite" or connection.scalar(options)
 
     rig.faults.garbled = {}
     rig.sierra.requests.clear()
