@@ -3,8 +3,9 @@
 import re
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +13,12 @@ from adapter.errors import InputError
 
 BEGINNING = datetime(1999, 1, 1, tzinfo=UTC)  # a backfill from here or earlier means everything
 CLOCK_LEEWAY = timedelta(seconds=5)  # by which Sierra's clock can seem off without having jumped
+# Marks a date or a local time that is stored as if it were UTC. No zone shifts it.
+AS_WRITTEN = timezone(timedelta(0), "as written")
 
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?|\.\d+) ?([dhms])", re.IGNORECASE)
+_ISO_WORD = re.compile(r"(?<!\S)\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ")  # so not in a quote or a URL
 
 
 def _boot() -> str | None:
@@ -39,23 +43,45 @@ def parse_duration(text: str) -> timedelta:
     return timedelta(seconds=float(match[1]) * _UNITS[match[2].lower()])
 
 
-def parse_when(text: str, now: datetime) -> datetime:
-    """A date or date-time (UTC unless it has a zone), or a duration back from `now`."""
+def parse_when(text: str, now: datetime, zone: tzinfo = UTC) -> datetime:
+    """A date or date-time (in `zone` unless it has its own), or a duration back from `now`."""
     text = text.strip()
     try:
-        if _DURATION.fullmatch(text):
-            moment = now - parse_duration(text)
-        else:
-            moment = datetime.fromisoformat(text)
-        moment = moment.replace(tzinfo=moment.tzinfo or UTC, microsecond=0).astimezone(UTC)
+        written = now - parse_duration(text) if _DURATION.fullmatch(text) else _read_time(text)
+        moment = written.replace(tzinfo=written.tzinfo or zone, microsecond=0).astimezone(UTC)
     except (ValueError, OverflowError):
         raise InputError(
             f"{text!r} is not a time. Write a date (2024-03-01), a date and time "
             "(2024-03-01T09:00:00Z), or a duration back from now (2h, 90d)."
         ) from None
-    if moment.year < 1900:
+    if local(moment, zone).year < 1900:
         raise InputError(f"{text!r} is before 1900. Give a later time.")
+    # A date is its first second, even where summer time skips or repeats midnight.
+    if not (written.tzinfo or is_date(text)):
+        first, second = (written.replace(tzinfo=zone, fold=fold).isoformat() for fold in (0, 1))
+        if first != second:
+            skipped = local(moment, zone).time() != written.replace(microsecond=0).time()
+            raise InputError(
+                f"The clocks of {zone} {'skip' if skipped else 'repeat'} {text!r}. "
+                f"Say which time you mean: {first} or {second}."
+            )
     return moment
+
+
+def _read_time(text: str) -> datetime:
+    """In either of the spellings that people are shown."""
+    for spelling in ("%d %b %Y, %H:%M:%S %z", "%d %b %Y, %H:%M:%S"):
+        with suppress(ValueError):
+            return datetime.strptime(text, spelling)  # noqa: DTZ007
+    return datetime.fromisoformat(text)
+
+
+def is_date(text: str) -> bool:
+    try:
+        date.fromisoformat(text.strip())
+    except ValueError:
+        return False
+    return True
 
 
 def whole_second(seconds: float) -> datetime:
@@ -66,6 +92,40 @@ def whole_second(seconds: float) -> datetime:
 def iso(moment: datetime) -> str:
     """A UTC time in Sierra's spelling: 2021-03-02T09:00:00Z."""
     return moment.isoformat()[:19] + "Z"
+
+
+def local(moment: datetime, zone: tzinfo) -> datetime:
+    """As the zone's clocks and calendars have it."""
+    if moment.tzinfo is AS_WRITTEN:
+        return moment.replace(tzinfo=zone)
+    try:
+        return moment.astimezone(zone)
+    except OverflowError:  # the last hours of 9999
+        return moment
+
+
+def spell_time(moment: datetime, zone: tzinfo) -> str:
+    """For people, and to be given back as a WHEN: 2021-03-02T04:00:00-05:00."""
+    return iso(moment) if zone is UTC else local(moment, zone).isoformat(timespec="seconds")
+
+
+def spell_times_in(text: str, zone: tzinfo) -> str:
+    """For people, a sentence that JSON also carries, and so was written with `iso`."""
+
+    def respelt(found: re.Match[str]) -> str:
+        try:
+            return spell_time(datetime.fromisoformat(found[0]), zone)
+        except ValueError:
+            return found[0]
+
+    return _ISO_WORD.sub(respelt, text)
+
+
+def spell_for_page(moment: datetime, zone: tzinfo) -> str:
+    """2 Mar 2021, 04:00:00 -05:00. UTC is named once, at the foot of the page."""
+    moment = local(moment, zone)
+    offset = "" if zone is UTC else f" {spell_time(moment, zone)[19:]}"
+    return f"{moment.day} {moment:%b %Y, %H:%M:%S}{offset}"
 
 
 def describe(seconds: float) -> str:

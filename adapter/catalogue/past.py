@@ -7,7 +7,7 @@ or else is still what it was.
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from typing import Any
 
 import msgspec
@@ -26,7 +26,7 @@ from adapter.store.schema import (
     links,
     transformables,
 )
-from adapter.times import iso
+from adapter.times import spell_time
 
 STATE = "history"
 _PACK = select(history_packs.c.packed).where(
@@ -82,13 +82,13 @@ def unpack(packed: bytes) -> list[Replaced]:
     return msgspec.msgpack.decode(zstandard.decompress(packed), type=list[Replaced])
 
 
-def revision_at(connection: Connection, moment: datetime) -> int:
+def revision_at(connection: Connection, moment: datetime, zone: tzinfo = UTC) -> int:
     """The copy's revision at the end of that second."""
     history = require_kept(connection)
     if moment < history.earliest:
         raise InputError(
-            f"History goes back to {iso(history.earliest)}, not to {iso(moment)}. "
-            "Give that time or a later one."
+            f"History goes back to {spell_time(history.earliest, zone)}, "
+            f"not to {spell_time(moment, zone)}. Give that time or a later one."
         )
     writes = history_writes.c
     last = select(writes.revision).where(writes.seen <= moment).order_by(writes.revision.desc())

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 
 import structlog
 import typer
@@ -17,7 +17,7 @@ from adapter.status.patron_data import cleaning_status
 from adapter.store.database import Database
 from adapter.store.opening import open_database
 from adapter.store.schema import record_types
-from adapter.times import CLOCK_LEEWAY, iso, parse_when
+from adapter.times import CLOCK_LEEWAY, parse_when, spell_time
 
 _POLL_SECONDS = 0.5
 
@@ -43,14 +43,17 @@ def warn_of_patron_data(database: Database, settings: Settings) -> None:
             )
 
 
-def revision_for(database: Database, connection: Connection, at: str | None) -> int | None:
+def revision_for(
+    database: Database, connection: Connection, at: str | None, zone: tzinfo
+) -> int | None:
     """For --at. History's times are on the database's clock."""
     if at is None:
         return None
     now = datetime.fromtimestamp(database.time(connection).wall, UTC)
-    if (moment := parse_when(at, now)) > now + CLOCK_LEEWAY:
-        say(f"Warning: {iso(moment)} is still to come, so this is the copy as it is now.")
-    return revision_at(connection, moment)
+    if (moment := parse_when(at, now, zone)) > now + CLOCK_LEEWAY:
+        asked = spell_time(moment, zone)
+        say(f"Warning: {asked} is still to come, so this is the copy as it is now.")
+    return revision_at(connection, moment, zone)
 
 
 def database_to_fill(settings: Settings) -> closing[Database]:

@@ -1,5 +1,6 @@
 """`find`: the bibs that match a number or some words."""
 
+from datetime import tzinfo
 from typing import Annotated, get_args
 
 import typer
@@ -60,9 +61,9 @@ def find_(
         for result in found.results:
             print_json(result)
     elif found.results:
-        _print_results(found.results)
+        _print_results(found.results, settings.zone)
     for item in found.loose_items:
-        number, *facts = filter(None, _item_facts(item))
+        number, *facts = filter(None, _item_facts(item, settings.zone))
         say(one_line(f"Item {number} matches, but is on no bib. {', '.join(facts)}".rstrip()))
     if found.more:
         say(f"More than {counted(limit, 'bib')} match. Add a word, or raise --limit.")
@@ -85,12 +86,13 @@ def _catch_up(database: Database) -> None:
         say(f"The search index cannot be updated. {error}")
 
 
-def _print_results(results: list[Result]) -> None:
+def _print_results(results: list[Result], zone: tzinfo) -> None:
     header = ["bib", "matched", "title", "author", "year"]
     if any(result.item for result in results):
         header += ["item", "location", "call number", "status"]
     rows = (
-        [_number(r), r.matched, r.title, r.author, r.year, *_item_facts(r.item)] for r in results
+        [_number(r), r.matched, r.title, r.author, r.year, *_item_facts(r.item, zone)]
+        for r in results
     )
     cells = [[one_line(str(cell or ""), 50) for cell in row[: len(header)]] for row in rows]
     table = table_lines(header, cells)
@@ -103,11 +105,11 @@ def _print_results(results: list[Result]) -> None:
             print_wrapped(", ".join(filter(None, facts[3:])), first="  item ")
 
 
-def _item_facts(item: FoundItem | None) -> list[str | None]:
+def _item_facts(item: FoundItem | None, zone: tzinfo) -> list[str | None]:
     if not item:
         return [None] * 4
     call_number = " ".join(filter(None, (item.call_number, item.volume)))
-    status = with_due_date(item.status, item.due_date)
+    status = with_due_date(item.status, item.due_date, zone)
     return [_number(item), item.location_code, call_number, status]
 
 

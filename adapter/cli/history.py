@@ -1,5 +1,7 @@
 """`history`: prints a record's versions."""
 
+from datetime import tzinfo
+
 import typer
 
 from adapter.catalogue.lookup import resolve
@@ -11,7 +13,7 @@ from adapter.cli.output import print_json
 from adapter.errors import AdapterError
 from adapter.ids import RecordId
 from adapter.model import RECORD_TYPES
-from adapter.times import iso
+from adapter.times import spell_time
 
 commands = typer.Typer()
 
@@ -38,11 +40,14 @@ def history(
             if not (versions := Versions(connection, ref, require_kept(connection))):
                 raise AdapterError(f"The copy has no {ref}, and its history has none either.")
             for version in versions.read():
-                (print_json if as_json else _print_version)(version)
+                if as_json:
+                    print_json(version)
+                else:
+                    _print_version(version, settings.zone)
 
 
-def _print_version(version: Version) -> None:
-    print(f"Version {version.version}, {iso(version.seen)}")
+def _print_version(version: Version, zone: tzinfo) -> None:
+    print(f"Version {version.version}, {spell_time(version.seen, zone)}")
     if version.note:
         print(f"  {version.note}")
     for change in version.changes:

@@ -120,7 +120,7 @@ def export_(
             format,
             after=after,
             bibs=numbers,
-            at=partial(revision_for, database, at=at),
+            at=partial(revision_for, database, at=at, zone=settings.zone),
             changed=changed,
             data_as_string=data_as_string,
             public=public,

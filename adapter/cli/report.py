@@ -1,7 +1,6 @@
 """The commands that read the reporting tables."""
 
 import sys
-from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -23,7 +22,6 @@ from adapter.reports.lists.new_titles import NEW_TITLES
 from adapter.reports.lists.orders import ORDERS
 from adapter.reports.lists.report import Options
 from adapter.reports.tables.build import REPORTING
-from adapter.times import parse_when
 from adapter.words import counted
 
 commands = typer.Typer()
@@ -118,11 +116,11 @@ def weeding(
         _codes(statuses),
         _codes(materials),
         _codes(item_types),
-        added_before=_when(added_before),
-        idle_since=_when(idle_since),
         max_uses=max_uses,
     )
-    send(context, WEEDING, options, format, output)
+    send(
+        context, WEEDING, options, format, output, added_before=added_before, idle_since=idle_since
+    )
 
 
 @report.command()
@@ -144,11 +142,9 @@ def new_titles(
     options = Options(
         _codes(locations),
         materials=_codes(materials),
-        since=_when(since),
-        items_since=_when(items_since),
         gate=site_profile(settings_for(context)).gate,
     )
-    send(context, NEW_TITLES, options, format, output)
+    send(context, NEW_TITLES, options, format, output, since=since, items_since=items_since)
 
 
 @report.command()
@@ -168,14 +164,8 @@ def missing(
 
     Example: `sierra-adapter report missing --location main --status m,t --transit-before 14d`
     """
-    options = Options(
-        _codes(locations),
-        _codes(statuses),
-        _codes(materials),
-        _codes(item_types),
-        transit_before=_when(transit_before),
-    )
-    send(context, MISSING, options, format, output)
+    options = Options(_codes(locations), _codes(statuses), _codes(materials), _codes(item_types))
+    send(context, MISSING, options, format, output, transit_before=transit_before)
 
 
 @report.command()
@@ -220,8 +210,8 @@ def orders(
 
     Example: `sierra-adapter report orders --ordered-before 90d --output claims.xlsx`
     """
-    options = Options(_codes(locations), _codes(statuses), ordered_before=_when(ordered_before))
-    send(context, ORDERS, options, format, output)
+    options = Options(_codes(locations), _codes(statuses))
+    send(context, ORDERS, options, format, output, ordered_before=ordered_before)
 
 
 @report.command()
@@ -284,7 +274,3 @@ def _print_slice(context: typer.Context, chosen: Slice, format: ReportFormat) ->
 def _codes(given: Codes) -> list[str]:
     listed = ",".join(given or ()).encode(errors="replace").decode()
     return list(filter(None, map(str.strip, listed.split(","))))
-
-
-def _when(text: str | None) -> datetime | None:
-    return None if text is None else parse_when(text, datetime.now(UTC))

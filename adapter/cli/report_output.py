@@ -4,9 +4,11 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime, tzinfo
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import typer
 from rich.console import Console
@@ -24,6 +26,7 @@ from adapter.reports.files.formats import Format, Row, for_reading
 from adapter.reports.lists.collection import location_codes
 from adapter.reports.lists.report import Options, Report
 from adapter.reports.tables.build import REPORTING
+from adapter.times import parse_when
 from adapter.words import counted
 
 ROWS_ON_A_TERMINAL = 200
@@ -37,10 +40,17 @@ def send(
     options: Options,
     format: Format | None,
     path: Path | None,
+    **whens: str | None,
 ) -> None:
+    """`whens` are the options that are times, as they were typed."""
     path = None if path == Path("-") else path
     format = _chosen_format(format, path)
     settings = settings_for(context)
+    now, zone = datetime.now(UTC), settings.zone
+    times: dict[str, Any] = {
+        name: parse_when(text, now, zone) for name, text in whens.items() if text is not None
+    }
+    options = replace(options, zone=zone, **times)
     with database_for(settings) as database:
         if path and str(path.resolve()) == database.name:
             raise InputError(f"{path} is the copy itself. Give another --output.")
@@ -49,9 +59,9 @@ def send(
             refresh(database, REPORTING)
             with database.read() as connection, closing(report.rows(connection, options)) as rows:
                 if format:
-                    count = _write(report, format, output, rows)
+                    count = _write(report, format, output, rows, zone)
                 else:
-                    count = _print_table(report, rows)
+                    count = _print_table(report, rows, zone)
                 codes = location_codes(connection)
                 unknown = [s for s in options.locations if not location_codes(connection, [s])]
     if unknown and codes:
@@ -106,9 +116,11 @@ def _opened(path: Path | None) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
 
 
-def _write(report: Report, format: Format, output: BinaryIO, rows: Iterator[Row]) -> int:
+def _write(
+    report: Report, format: Format, output: BinaryIO, rows: Iterator[Row], zone: tzinfo
+) -> int:
     if output.isatty():  # the rows are their own progress
-        return formats.write(format, output, report.name, report.columns, rows)
+        return formats.write(format, output, report.name, report.columns, rows, zone)
 
     def watched() -> Iterator[Row]:
         for count, row in enumerate(rows):
@@ -118,14 +130,14 @@ def _write(report: Report, format: Format, output: BinaryIO, rows: Iterator[Row]
 
     with progress_bars() as bars:
         bar = bars.add_task(f"Writing {report.name}", total=None, note="")
-        return formats.write(format, output, report.name, report.columns, watched())
+        return formats.write(format, output, report.name, report.columns, watched(), zone)
 
 
-def _print_table(report: Report, rows: Iterator[Row]) -> int:
+def _print_table(report: Report, rows: Iterator[Row], zone: tzinfo) -> int:
     """On a narrow terminal the title is shortened, and then columns are left out."""
     first = list(islice(rows, ROWS_ON_A_TERMINAL + 1))
     lines = [
-        [Text(one_line(for_reading(c), 60)) for c in report.briefly(r)]
+        [Text(one_line(for_reading(c, zone), 60)) for c in report.briefly(r)]
         for r in first[:ROWS_ON_A_TERMINAL]
     ]
     console, table = Console(), Table(box=None, pad_edge=False)

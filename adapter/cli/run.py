@@ -1,6 +1,6 @@
 """The commands that harvest."""
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Annotated
 
 import structlog
@@ -13,7 +13,7 @@ from adapter.cli.sierra import adapter_for
 from adapter.service.check import findings
 from adapter.service.loop import run_service
 from adapter.service.once import harvest_range, run_once
-from adapter.times import iso, parse_when
+from adapter.times import BEGINNING, is_date, iso, local, parse_when, spell_time
 
 commands = typer.Typer()
 
@@ -55,22 +55,23 @@ def run(
 
     Example: `sierra-adapter run --backfill`
     """
-    asked = ["1999-01-01"] * backfill + [backfill_from] * (backfill_from is not None)
-    since = min((parse_when(text or "", datetime.now(UTC)) for text in asked), default=None)
-    with (
-        adapter_for(context, listen=listen) as adapter,
-        following_backfill(adapter, since, once=once),
-    ):
-        if since and not backfill:  # 6m is minutes, and a date starts at midnight UTC
-            structlog.get_logger().info("backfill wanted", since=iso(since))
-        (run_once if once else run_service)(adapter, backfill=since, moved=sierra_moved)
+    _check_spelling(backfill_from)
+    with adapter_for(context, listen=listen) as adapter:
+        asked = [BEGINNING] if backfill else []
+        if backfill_from is not None:
+            asked.append(_start(backfill_from, datetime.now(UTC), adapter.settings.zone))
+        since = min(asked, default=None)
+        with following_backfill(adapter, since, once=once):
+            if since and not backfill:  # 6m is minutes, and a date starts at the zone's midnight
+                structlog.get_logger().info("backfill wanted", since=iso(since))
+            (run_once if once else run_service)(adapter, backfill=since, moved=sierra_moved)
 
 
 @commands.command()
 def harvest(
     context: typer.Context,
     start: Annotated[
-        str, typer.Option(metavar="WHEN", help="A date, a date and time (UTC), or 2h for 2h ago.")
+        str, typer.Option(metavar="WHEN", help="A date, a date and time, or 2h for 2h ago.")
     ],
     end: Annotated[
         str | None, typer.Option(metavar="WHEN", help="A date means its start. By default, now.")
@@ -81,24 +82,28 @@ def harvest(
 
     Example: `sierra-adapter harvest --start 2024-03-01 --end 2024-03-08 --type items`
     """
-    for text in (start, end or start):
-        parse_when(text, datetime.now(UTC))  # a typing slip should not wait for Sierra
+    _check_spelling(start, end or None)
     with adapter_for(context, record_types=type or None) as adapter:
         adapter.connect()
-        now = adapter.sierra.clock.now()
-        first, last = parse_when(start, now), min(parse_when(end, now), now) if end else now
+        now, zone = adapter.sierra.clock.now(), adapter.settings.zone
+        first, last = _start(start, now, zone), min(parse_when(end, now, zone), now) if end else now
         if first <= last:
-            say(f"Reading changes from {iso(first)} to {iso(last)}.")
-            if end and _is_date(end) and last < now:
-                day = last.date()
+            say(f"Reading changes from {spell_time(first, zone)} to {spell_time(last, zone)}.")
+            if end and is_date(end) and last < now:
+                day = local(last, zone).date()
                 say(f"That leaves out {day}. To include it, give --end {day + timedelta(days=1)}.")
         with following_backfill(adapter, announce=False):
             harvest_range(adapter, first, last)
 
 
-def _is_date(text: str) -> bool:
-    try:
-        date.fromisoformat(text.strip())
-    except ValueError:
-        return False
-    return True
+def _check_spelling(*whens: str | None) -> None:
+    """A typing slip should not wait for Sierra."""
+    for text in whens:
+        if text is not None:
+            parse_when(text, datetime.now(UTC))
+
+
+def _start(text: str, now: datetime, zone: tzinfo) -> datetime:
+    """1999-01-01 means everything, even where that day began after UTC's."""
+    start = parse_when(text, now, zone)
+    return min(start, BEGINNING) if start <= BEGINNING.replace(tzinfo=zone) else start

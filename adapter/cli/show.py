@@ -30,7 +30,8 @@ def show(
         warn_of_patron_data(database, settings)
         with database.read() as connection:
             ref = resolve(connection, id, type=type, digits=settings.id_digits)
-            document = identified_json(connection, ref, revision_for(database, connection, at))
+            revision = revision_for(database, connection, at, settings.zone)
+            document = identified_json(connection, ref, revision)
     if document is None and at:
         raise AdapterError(
             f"The copy had no {ref} at that time. To see when it had: "

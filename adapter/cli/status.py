@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from enum import StrEnum
 from typing import Annotated
 
@@ -27,7 +27,7 @@ from adapter.status.derived import freshness_notes
 from adapter.status.read import read_status, status_of_no_copy
 from adapter.status.shapes import Status
 from adapter.status.verification import census_note
-from adapter.times import BEGINNING, Span, describe, iso
+from adapter.times import BEGINNING, Span, describe, iso, spell_time, spell_times_in
 from adapter.words import counted
 
 commands = typer.Typer()
@@ -57,7 +57,7 @@ def status(context: typer.Context, as_json: AsJson = False) -> None:
     if as_json:
         print_json(found)
     else:
-        _print_status(found)
+        _print_status(found, settings.zone)
     raise typer.Exit(not found.healthy)
 
 
@@ -78,7 +78,7 @@ def windows(
     settings = settings_for(context, record_types=types or None)
     with database_for(settings) as database:
         if gaps:
-            _print_gaps(read_status(database, settings), as_json)
+            _print_gaps(read_status(database, settings), as_json, settings.zone)
             return
         with database.read() as connection:
             found = list_windows(connection, types or (), state or ())
@@ -86,14 +86,19 @@ def windows(
         for window in found:
             print_json(window)
     elif found:
-        _print_windows(found)
+        _print_windows(found, settings.zone)
     else:
         say("No such windows. `sierra-adapter status` says what to do.")
 
 
-def _print_windows(found: list[Window]) -> None:
+def _print_windows(found: list[Window], zone: tzinfo) -> None:
+    cells = [
+        to_builtins(it) | {"start": spell_time(it.start, zone), "end": spell_time(it.end, zone)}
+        for it in found
+    ]
+
     def lines(*columns: str) -> list[str]:
-        return table_lines(columns, ([row[name] for name in columns] for row in to_builtins(found)))
+        return table_lines(columns, ([row[name] for name in columns] for row in cells))
 
     always = ("type", "start", "end", "kind", "state")
     whole = lines(*always, "attempts", "records", "error")
@@ -110,9 +115,10 @@ def _print_windows(found: list[Window]) -> None:
             )
 
 
-def _print_gaps(status: Status, as_json: bool) -> None:
+def _print_gaps(status: Status, as_json: bool, zone: tzinfo) -> None:
+    zone = UTC if as_json else zone
     gaps = [
-        {"type": name, "start": iso(gap.start), "end": iso(gap.end)}
+        {"type": name, "start": spell_time(gap.start, zone), "end": spell_time(gap.end, zone)}
         for name, kind in status.types.items()
         for gap in kind.gaps
     ]
@@ -122,10 +128,10 @@ def _print_gaps(status: Status, as_json: bool) -> None:
     elif gaps:
         print_table(list(gaps[0]), (list(gap.values()) for gap in gaps))
     else:
-        _say_no_gaps(status)
+        _say_no_gaps(status, zone)
 
 
-def _say_no_gaps(status: Status) -> None:
+def _say_no_gaps(status: Status, zone: tzinfo) -> None:
     """A gap is wanted time that is missing, so there is none in time that nobody has asked for."""
     starts = defaultdict[datetime | None, list[str]](list)
     for name, kind in status.types.items():
@@ -135,20 +141,22 @@ def _say_no_gaps(status: Status) -> None:
         return
     for start, names in starts.items():
         which = ", ".join(names)
-        say(f"No gaps in {which} since {iso(start)}." if start else f"Not harvested yet: {which}.")
+        since = start and spell_time(start, zone)
+        say(f"No gaps in {which} since {since}." if since else f"Not harvested yet: {which}.")
     say("To harvest everything: sierra-adapter run --backfill")
 
 
-def _print_status(status: Status) -> None:
-    print_wrapped(f"{'Healthy' if status.healthy else 'Unhealthy'}. {status.summary}", indent=0)
+def _print_status(status: Status, zone: tzinfo) -> None:
+    summary = spell_times_in(status.summary, zone)
+    print_wrapped(f"{'Healthy' if status.healthy else 'Unhealthy'}. {summary}", indent=0)
     imported = any(kind.records or kind.quarantined for kind in status.types.values())
     if status.condition != "empty" or imported:
-        _print_types(status)
+        _print_types(status, zone)
     for command in dict.fromkeys(problem.command for problem in status.problems):
         print()
         for problem in status.problems:
             if problem.command == command:
-                print_wrapped(problem.message, indent=0)
+                print_wrapped(spell_times_in(problem.message, zone), indent=0)
         print(f"  Next: {command}")
     if not status.problems and any(
         (kind.wanted_from or status.now) > BEGINNING for kind in status.types.values()
@@ -156,7 +164,7 @@ def _print_status(status: Status) -> None:
         print("\nOlder records are not harvested.\n  Next: sierra-adapter run --backfill")
 
 
-def _print_types(status: Status) -> None:
+def _print_types(status: Status, zone: tzinfo) -> None:
     print()
     print_table(
         ["type", "records", "deleted", "quarantined", "lag"],
@@ -169,7 +177,7 @@ def _print_types(status: Status) -> None:
     for notes in (list(_coverage_notes(status)), list(_other_notes(status))):
         print()
         for note in notes:
-            print_wrapped(note)
+            print_wrapped(spell_times_in(note, zone))
 
 
 def _coverage_notes(status: Status) -> Iterator[str]:

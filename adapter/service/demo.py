@@ -48,7 +48,7 @@ def open_demo(
             reporting=True,
             window_length=timedelta(seconds=30),
             window_interval=timedelta(seconds=15),
-            **user.model_dump(include={"listen", "http_token"}, exclude_unset=True),
+            **user.model_dump(include={"listen", "http_token", "time_zone"}, exclude_unset=True),
         )
         with open_adapter(settings, stop) as adapter:
             yield adapter, sierra.catalogue

@@ -13,7 +13,7 @@ from adapter.sierra.failures import SierraError
 from adapter.status.read import read_status
 from adapter.status.verification import difference_problems
 from adapter.store import leases
-from adapter.times import Span, iso
+from adapter.times import Span, spell_time
 
 _QUICK_SECONDS = 2
 
@@ -88,8 +88,9 @@ def harvest_range(adapter: Adapter, start: datetime, end: datetime | None) -> No
     now = adapter.sierra.clock.now()
     span = Span(start, min(end or now, now))
     if span.start > span.end:
+        first, last = (spell_time(moment, adapter.settings.zone) for moment in span)
         raise InputError(
-            f"The range starts at {iso(span.start)}, after it ends ({iso(span.end)}) or after "
+            f"The range starts at {first}, after it ends ({last}) or after "
             "Sierra's present moment. Give an earlier --start."
         )
     ours = adapter.scheduler.request(span)

@@ -41,7 +41,9 @@ def status_page(request: Request, copy: Copy) -> Response:
         status=status,
         remedies=remedies,
         partial=any((t.wanted_from or BEGINNING) > BEGINNING for t in status.types.values()),
-        timelines={name: timelines(status, name, windows) for name in status.types},
+        timelines={
+            name: timelines(status, name, windows, copy.settings.zone) for name in status.types
+        },
         failing={window.type for window in windows if window.state == "failed"},
         latest=latest,
         windows=newest[:_WINDOWS_SHOWN],
@@ -72,7 +74,7 @@ def search(request: Request, copy: Copy, q: str = "") -> Response:
                 query = "" if kind is BIBS else f"?type={kind.name}"
                 return RedirectResponse(f"records/{number}{query}", 303)
             if known or (possible and index.current and not found.loose_items and _is_plain(q)):
-                return _choice(request, connection, known or possible[:1])
+                return _choice(request, copy, connection, known or possible[:1])
     code = 200 if found.results or found.loose_items else 404
     return page(request, "results.html", code, found=found, index=index)
 
@@ -94,17 +96,23 @@ def record_page(
     with copy.database.read() as connection:
         found = meanings(connection, id, type or BIBS.name, copy.settings.id_digits)
         warning = ids.type_warning(found[0].id, type)
-        if len(found) == 1 and (view := view_record(connection, found[0], open_list, at)):
+        zone = copy.settings.zone
+        if len(found) == 1 and (view := view_record(connection, found[0], open_list, at, zone)):
             return page(request, "record.html", view=view, warning=warning)
-        return _choice(request, connection, found, warning)
+        return _choice(request, copy, connection, found, warning)
 
 
 def _choice(
-    request: Request, connection: Connection, found: list[RecordRef], warning: str | None = None
+    request: Request,
+    copy: Copy,
+    connection: Connection,
+    found: list[RecordRef],
+    warning: str | None = None,
 ) -> Response:
     """Several records that an id could mean, or the one that it means and the copy lacks."""
+    zone = copy.settings.zone
     if len(found) > 1:
-        choices = [entries(connection, kind, [number])[0] for kind, number in found]
+        choices = [entries(connection, kind, [number], zone)[0] for kind, number in found]
         return page(request, "choice.html", absent=None, choices=choices, warning=warning)
-    choices = with_same_number(connection, found[0])
+    choices = with_same_number(connection, found[0], zone)
     return page(request, "choice.html", 404, absent=found[0], choices=choices, warning=warning)

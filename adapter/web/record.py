@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, tzinfo
 from typing import Any
 
 from sqlalchemy import Connection, Row, select
@@ -18,7 +18,7 @@ from adapter.catalogue.versions import Version, Versions
 from adapter.model import BIBS, CHILD_TYPES, RECORD_TYPES, RecordType
 from adapter.store import bulk
 from adapter.store.schema import records
-from adapter.times import BEGINNING
+from adapter.times import AS_WRITTEN, BEGINNING
 from adapter.web.summary import summary
 
 ROWS_A_PAGE = 50
@@ -77,10 +77,10 @@ class RecordView:
 
 
 def view_record(
-    connection: Connection, ref: RecordRef, open_list: str, page: int
+    connection: Connection, ref: RecordRef, open_list: str, page: int, zone: tzinfo
 ) -> RecordView | None:
     """The listing named `open_list` is opened at `page`, and the others at their first."""
-    [entry] = entries(connection, ref.type, [ref.number])
+    [entry] = entries(connection, ref.type, [ref.number], zone)
     feed = feed_entry(connection, ref.number) if ref.type is BIBS else None
     if not (entry.modified or feed):
         return None
@@ -94,7 +94,7 @@ def view_record(
             at = min(page, pages) if name == open_list else 1
             skip = (at - 1) * ROWS_A_PAGE
             ids = linked_ids(connection, ref, kind.name, ended=ended, skip=skip, limit=ROWS_A_PAGE)
-            shown = entries(connection, kind, ids)
+            shown = entries(connection, kind, ids, zone)
             listings.append(Listing(name, kind, ended, total, at, pages, skip + 1, shown))
     for leader in entry.fields.group(LEADER_GROUP):
         leader.marc_tag = leader.marc_tag or "LDR"
@@ -114,20 +114,20 @@ def _history(connection: Connection, ref: RecordRef, page: int) -> HistoryListin
     return HistoryListing(len(versions), page, pages, skip + 1, shown[::-1])
 
 
-def with_same_number(connection: Connection, ref: RecordRef) -> list[Entry]:
+def with_same_number(connection: Connection, ref: RecordRef, zone: tzinfo) -> list[Entry]:
     """Records of other types with the same number, since each type counts for itself."""
     others = (kind for kind in RECORD_TYPES.values() if kind is not ref.type)
-    found = (entries(connection, kind, [ref.number])[0] for kind in others)
+    found = (entries(connection, kind, [ref.number], zone)[0] for kind in others)
     return [entry for entry in found if entry.modified]
 
 
-def entries(connection: Connection, kind: RecordType, ids: list[int]) -> list[Entry]:
+def entries(connection: Connection, kind: RecordType, ids: list[int], zone: tzinfo) -> list[Entry]:
     held = get_records(connection, kind, ids)
-    tombstones = select(records.c.id, records.c.modified_date).where(
+    tombstones = select(records.c.id, records.c.modified_date, records.c.deleted).where(
         records.c.record_type == kind.name,
         bulk.among(connection, records.c.id, set(ids) - set(held)),
     )
-    vanished = {id: modified for id, modified in connection.execute(tombstones).all()}  # noqa: C416
+    vanished = {row.id: _modified(row) for row in connection.execute(tombstones)}
 
     # Control characters are kept, to be shown as symbols.
     readings = {id: read(Fields(record, keep_controls=True)) for id, record in held.items()}
@@ -137,13 +137,19 @@ def entries(connection: Connection, kind: RecordType, ids: list[int]) -> list[En
     def entry(id: int) -> Entry:
         if reading := readings.get(id):
             record = reading.fields.record
-            modified: datetime | None = record.modified_date
+            modified: datetime | None = _modified(record)
             mark = "deleted" if record.deleted else "suppressed" if reading.suppressed else ""
         else:
             reading = read(Fields(SierraRecord(kind.name, str(id), "{}", BEGINNING, deleted=True)))
             modified = vanished.get(id)
             mark = "vanished" if modified else "not harvested"
-        facts = summary(reading, call_numbers.get(id))
+        facts = summary(reading, call_numbers.get(id), zone)
         return Entry(RecordRef(kind, id), reading.fields, facts, modified, mark)
 
     return [entry(id) for id in ids]
+
+
+def _modified(record: SierraRecord | Row[*tuple[Any, ...]]) -> datetime:
+    """A deletion is dated by the library's own calendar."""
+    moment: datetime = record.modified_date
+    return moment.replace(tzinfo=AS_WRITTEN) if record.deleted else moment

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import tzinfo
+from functools import cache, partial
 from http import HTTPStatus
 
 import jinja2
@@ -14,28 +15,35 @@ from adapter.catalogue.fields import as_text
 from adapter.catalogue.readings.item import with_due_date
 from adapter.model import RECORD_TYPES
 from adapter.reports.files.formats import for_reading
-from adapter.times import describe, iso
+from adapter.times import describe, iso, local, spell_for_page, spell_times_in
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 _FOR_PROGRAMS = ("/api", "/healthz", "/metrics", "/oai", "/openapi.json")
 
 
-def _moment(moment: datetime) -> str:
-    return f"{moment.day} {moment:%b %Y, %H:%M:%S}"
-
-
-_templates = jinja2.Environment(
-    loader=jinja2.PackageLoader("adapter.web"),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    auto_reload=False,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_templates.filters.update(number="{:,}".format, duration=describe, iso=iso, moment=_moment)
-_templates.filters.update(cell=for_reading, text=lambda value: as_text(value) or "")
-_templates.filters.update(with_due_date=with_due_date)
-_templates.globals.update(kinds=RECORD_TYPES)
+@cache
+def _templates(zone: tzinfo) -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("adapter.web"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        auto_reload=False,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(
+        number="{:,}".format,
+        duration=describe,
+        iso=iso,
+        text=lambda value: as_text(value) or "",
+        local=partial(local, zone=zone),
+        moment=partial(spell_for_page, zone=zone),
+        local_times=partial(spell_times_in, zone=zone),
+        cell=partial(for_reading, zone=zone),
+        with_due_date=partial(with_due_date, zone=zone),
+    )
+    templates.globals.update(kinds=RECORD_TYPES, zone=zone)
+    return templates
 
 
 def page(
@@ -48,7 +56,8 @@ def page(
     # Links are relative, so that the pages work under any path of a reverse proxy.
     root = "../" * (request.scope["raw_path"].count(b"/") - 1) or "./"
     typed = request.query_params.get("q", "")
-    html = _templates.get_template(template).render(root=root, typed=typed, **values)
+    templates = _templates(request.app.state.source.settings.zone)
+    html = templates.get_template(template).render(root=root, typed=typed, **values)
     return HTMLResponse(_UNPRINTABLE.sub(_visible, html), code, headers)
 
 

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import partial
 from itertools import islice
 from typing import BinaryIO, cast
@@ -97,9 +97,9 @@ def download(copy: Copy, name: str, format: Format, location: str = "") -> Respo
             raise HTTPException(409, f"The reporting tables are {tables}. {remedy}")
         file = cast(BinaryIO, on_failure.enter_context(tempfile.TemporaryFile()))
         rows = stack.enter_context(closing(report.rows(connection, options)))
-        formats.write(format, file, report.name, report.columns, rows)
+        formats.write(format, file, report.name, report.columns, rows, options.zone)
         on_failure.pop_all()
-    stamp = f"{datetime.now(UTC):%Y-%m-%d}{'-out-of-date' * (not tables.current)}"
+    stamp = f"{datetime.now(options.zone):%Y-%m-%d}{'-out-of-date' * (not tables.current)}"
     headers = {
         "Content-Disposition": f'attachment; filename="{report.name}-{stamp}.{format}"',
         "Content-Length": str(file.seek(0, 2)),
@@ -115,7 +115,7 @@ def _named(name: str) -> Report:
 
 def _options(copy: Source, report: Report, location: str) -> Options:
     gate = site_profile(copy.settings).gate if report is NEW_TITLES else Gate()
-    return Options(location.replace(",", " ").split(), gate=gate)
+    return Options(location.replace(",", " ").split(), gate=gate, zone=copy.settings.zone)
 
 
 def _preview(connection: Connection, report: Report, options: Options) -> Preview:

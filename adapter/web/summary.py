@@ -1,10 +1,12 @@
 """What tells records apart in a list, and heads a record's own page."""
 
+from datetime import tzinfo
+
 from adapter.catalogue.readings import Bib, Holdings, Item, Order, Reading
 from adapter.catalogue.readings.item import with_due_date
 
 
-def summary(reading: Reading, shelf_call_number: str | None) -> dict[str, str]:
+def summary(reading: Reading, shelf_call_number: str | None, zone: tzinfo) -> dict[str, str]:
     """Each heading of its type, with the text under it."""
     facts: dict[str, object] = {}
     match reading:
@@ -15,7 +17,7 @@ def summary(reading: Reading, shelf_call_number: str | None) -> dict[str, str]:
                 "Call number": " ".join(filter(None, (shelf_call_number, item.volume))),
                 "Barcode": item.barcode,
                 "Location": item.location_name or item.location_code,
-                "Status": with_due_date(item.status, item.due_date),
+                "Status": with_due_date(item.status, item.due_date, zone),
             }
         case Holdings() as holdings:
             facts = {

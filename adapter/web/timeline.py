@@ -1,12 +1,12 @@
 """Lays a type's coverage out along a line, in per cent of its length."""
 
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from adapter.harvest.coverage import Window
 from adapter.status.shapes import Status
-from adapter.times import BEGINNING, Span, union
+from adapter.times import BEGINNING, Span, local, union
 
 NARROWEST = 1.2  # a minute's gap in a quarter of a century must still be seen
 _ROOM_A_LETTER = 5.6  # per cent of the line on a phone, so that no label runs into "now"
@@ -30,7 +30,9 @@ class Timeline(NamedTuple):
     ticks: list[Tick]
 
 
-def timelines(status: Status, name: str, windows: Iterable[Window]) -> list[Timeline]:
+def timelines(
+    status: Status, name: str, windows: Iterable[Window], zone: tzinfo = UTC
+) -> list[Timeline]:
     """The whole of time, and the last day close up."""
     found, now = status.types[name], status.now
     spans = {"covered": found.covered, "gap": list(found.gaps)}
@@ -41,11 +43,14 @@ def timelines(status: Status, name: str, windows: Iterable[Window]) -> list[Time
         spans[state] = union(Span(w.start, w.end) for w in its if w.state == state)
 
     years = [BEGINNING.replace(year=year) for year in range(2000, now.year + 1, 5)]
-    last_hour = now.replace(hour=now.hour // 6 * 6, minute=0, second=0)
-    hours = [last_hour - timedelta(hours=6 * n) for n in reversed(range(4))]
+    day, clock = Span(now - timedelta(days=1), now), local(now, zone)
+    last_hour = clock.replace(hour=clock.hour // 6 * 6, minute=0, second=0)
+    # By the zone's clocks, so summer time brings two ticks nearer or takes them further apart.
+    ticks = ((last_hour - timedelta(hours=6 * n)).astimezone(UTC) for n in reversed(range(4)))
+    hours = [local(tick, zone) for tick in ticks if tick >= day.start]
     return [
         _timeline("Since 1999", Span(BEGINNING, now), spans, years, "%Y"),
-        _timeline("Last 24 hours", Span(now - timedelta(days=1), now), spans, hours, "%H:%M"),
+        _timeline("Last 24 hours", day, spans, hours, "%H:%M"),
     ]
 
 

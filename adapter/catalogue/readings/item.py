@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
 
 from adapter.catalogue.fields import without_marks
 from adapter.catalogue.json_values import code, integer, or_none, time
 from adapter.catalogue.readings.reading import Display, Fixed, Reading, whole_units
+from adapter.times import local
 
 AVAILABLE = "-"
 IN_TRANSIT = "t"
@@ -97,9 +98,9 @@ def status_name(code: str | None, display: str | None, due_date: datetime | None
     return display or _STATUS_NAMES.get(code or "", code)
 
 
-def with_due_date(status: str | None, due_date: datetime | None) -> str | None:
+def with_due_date(status: str | None, due_date: datetime | None, zone: tzinfo) -> str | None:
     """For people: "On loan, due 2031-01-15"."""
-    return f"{status}, due {due_date.date()}" if due_date else status
+    return f"{status}, due {local(due_date, zone).date()}" if due_date else status
 
 
 def _distinct(texts: Iterable[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from datetime import date, datetime
+from datetime import UTC, date, datetime, tzinfo
 from enum import StrEnum
 from importlib.util import find_spec
 from itertools import islice
@@ -13,6 +13,7 @@ from msgspec.json import encode
 from adapter.errors import InputError
 from adapter.files.spreadsheet import write_csv
 from adapter.reports.files.workbook import write_workbook
+from adapter.times import local
 
 Row = tuple[Any, ...]
 Columns = Mapping[str, type]  # a float is a price, and a datetime is in UTC
@@ -37,10 +38,17 @@ class Format(StrEnum):
 
 
 def write(
-    format: Format, output: BinaryIO, name: str, columns: Columns, rows: Iterable[Row]
+    format: Format,
+    output: BinaryIO,
+    name: str,
+    columns: Columns,
+    rows: Iterable[Row],
+    zone: tzinfo = UTC,
 ) -> int:
-    """Returns the number of rows. `output` can be a pipe."""
+    """Returns the number of rows. `output` can be a pipe. Only spreadsheets are in `zone`."""
     count = 0
+    if zone is not UTC and format in (Format.csv, Format.xlsx):
+        rows = (tuple(local(c, zone) if isinstance(c, datetime) else c for c in r) for r in rows)
 
     def counted() -> Iterator[Row]:
         nonlocal count
@@ -61,15 +69,17 @@ def write(
     return count
 
 
-def for_reading(value: object) -> str:
+def for_reading(value: object, zone: tzinfo) -> str:
     """A cell on a page or a terminal."""
     match value:
         case None | False:
             return ""
         case True:
             return "yes"
+        case datetime():
+            return local(value, zone).date().isoformat()
         case date():
-            return value.isoformat()[:10]
+            return value.isoformat()
         case float():
             return f"{value:,.2f}"
     return str(value)

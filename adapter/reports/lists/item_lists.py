@@ -24,6 +24,7 @@ from adapter.reports.lists.report import Options, Report, Rows, days_ago
 from adapter.store.report_schema import bibs, items
 from adapter.store.schema import links
 from adapter.store.streaming import AnyRow, stream
+from adapter.times import AS_WRITTEN, local
 
 MISSING_STATUSES = ("m", "z", "n", "$", IN_TRANSIT)
 _THREE_YEARS = 3 * 365 + 1
@@ -103,17 +104,20 @@ def _weeding(connection: Connection, options: Options) -> Rows:
 
 def _missing(connection: Connection, options: Options) -> Rows:
     statuses = options.statuses or MISSING_STATUSES
-    late = (options.transit_before or days_ago(30)) > _SINCE
+    cut_off = options.transit_before or days_ago(30)
+    as_in_a_note = local(cut_off, options.zone).replace(tzinfo=AS_WRITTEN)
+    late = func.coalesce(item.transit_date < as_in_a_note, item.updated_date < cut_off)
     wanted = [item.status_code.in_(statuses), or_(item.status_code != IN_TRANSIT, late)]
     if AVAILABLE not in statuses:
         wanted.append(item.status_code != literal_column(f"'{AVAILABLE}'"))  # for the index
     # Not by the bare column, for whose order a planner would read the whole shelf index.
     order = (func.coalesce(item.location_code, ""), item.shelf_key, item.id)
     query = _chosen(options, _MISSING).where(*wanted).order_by(*order)
-    with closing(stream(connection, query)) as rows:
-        yield from (
-            _with_status(row) for row in rows if is_at(row.location_code, options.locations)
-        )
+    with closing(stream(connection, query.add_columns(item.transit_date))) as rows:
+        for row in rows:
+            if is_at(row.location_code, options.locations):
+                *cells, since, route, noted = _with_status(row)
+                yield *cells, noted.replace(tzinfo=AS_WRITTEN) if noted else since, route
 
 
 def _in_shelf_order(connection: Connection, options: Options, query: Query) -> Rows:

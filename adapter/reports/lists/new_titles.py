@@ -20,6 +20,7 @@ from adapter.reports.lists.report import Options, Report, Rows, days_ago
 from adapter.store.report_schema import bibs, items
 from adapter.store.schema import links
 from adapter.store.streaming import AnyRow, stream
+from adapter.times import local
 
 bib, item, link = bibs.c, items.c, links.c
 _BIB = (bib.id, bib.system_number, bib.publish_year, bib.catalog_date)
@@ -33,7 +34,7 @@ def _rows(connection: Connection, options: Options) -> Rows:
         chosen = chosen.where(bib.material_type_code.in_(options.materials))
     # Bounded at both ends, or a planner expects too many rows to use the index.
     catalogued = chosen.add_columns(cast(null(), BigInteger).label("item_id")).where(
-        bib.catalog_date.between(since.date().isoformat(), "9999-12-31")
+        bib.catalog_date.between(local(since, options.zone).date().isoformat(), "9999-12-31")
     )
     added = options.items_since or max(since, days_ago(7))
     new_items = select(item.id).where(LIVE, item.created_date.between(added, days_ago(-3650)))

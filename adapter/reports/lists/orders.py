@@ -1,7 +1,7 @@
 """A row for each order that is still awaited, the oldest first."""
 
 from contextlib import closing
-from datetime import date, datetime
+from datetime import date, datetime, time
 
 from sqlalchemy import Connection, func, or_, select
 
@@ -13,6 +13,7 @@ from adapter.reports.lists.report import Options, Report, Rows
 from adapter.store.report_schema import bibs, orders
 from adapter.store.schema import links
 from adapter.store.streaming import stream
+from adapter.times import AS_WRITTEN, local
 
 order = orders.c
 _live = bibs.alias("live")
@@ -37,18 +38,21 @@ def _rows(connection: Connection, options: Options) -> Rows:
         select(
             *(order.system_number, bibs.c.title, bibs.c.author, ordered, order.status_code),
             *(order.vendor_record_code, order.fund_code, order.location_code, order.copies),
-            *(order.estimated_price, bibs.c.system_number, order.received_date),
+            *(order.estimated_price, bibs.c.system_number, order.received_date, order.order_date),
         )
         .select_from(orders.outerjoin(bibs, bibs.c.id == FIRST_BIB))
         .where(or_(*awaited, *paid))
         .order_by(ordered.nulls_last(), order.id)
     )
-    if options.ordered_before:
-        query = query.where(ordered < options.ordered_before)
+    before = options.ordered_before
     with closing(stream(connection, query)) as rows:
         for row in rows:
-            if is_at(row.location_code, options.locations):
-                yield *row[:-1], or_none(date.fromisoformat, row.received_date)
+            number, title, author, when, *cells, received, order_date = row
+            if order_date and order_date.time() == time(0):  # how a plain date is stored
+                when = when.replace(tzinfo=AS_WRITTEN)
+            is_old = not before or (when and local(when, options.zone) < before)
+            if is_old and is_at(row.location_code, options.locations):
+                yield number, title, author, when, *cells, or_none(date.fromisoformat, received)
 
 
 ORDERS = Report(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 
 from sqlalchemy import Connection
 
@@ -30,6 +30,7 @@ class Options:
     faults: Sequence[str] = ()
     barcode_pattern: str | None = None
     gate: Gate = field(default_factory=Gate)  # for a report that is public
+    zone: tzinfo = UTC  # the library's, in which Sierra writes dates and notes
 
 
 @dataclass(frozen=True)
