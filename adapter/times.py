@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
 
 from adapter.errors import InputError
 
@@ -41,6 +43,22 @@ def parse_duration(text: str) -> timedelta:
     if not (match := _DURATION.fullmatch(text.strip())):
         raise InputError(f"{text!r} is not a duration. Write it like 0.5s, 15m, 2h or 90d.")
     return timedelta(seconds=float(match[1]) * _UNITS[match[2].lower()])
+
+
+def zone_name(text: str) -> str:
+    """An IANA name, from any case or with spaces. `localtime` is the host's, so it never counts."""
+    if (spelt := text.strip().replace(" ", "_")[:60]).upper() == "UTC":
+        return "UTC"
+    with suppress(LookupError, ValueError, OSError):
+        if spelt != "localtime":
+            return ZoneInfo(spelt).key
+    known = {zone.lower(): zone for zone in available_timezones() - {"localtime"}}
+    if spelt.lower() in known:
+        return known[spelt.lower()]
+    by_city = {zone.rpartition("/")[2]: whole for zone, whole in known.items()}
+    close = get_close_matches(spelt.lower().rpartition("/")[2], by_city, n=1, cutoff=0.8)
+    example = by_city[close[0]] if close else "America/Chicago"
+    raise ValueError(f"{text[:60]!r} is not a time zone. Write one like {example}.")
 
 
 def parse_when(text: str, now: datetime, zone: tzinfo = UTC) -> datetime:

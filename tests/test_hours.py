@@ -45,8 +45,10 @@ def test_what_is_not_two_times_is_refused(hours):
 
 
 def test_a_wrong_zone_is_refused_with_a_likely_one():
-    with pytest.raises(ValidationError, match="like America/Chicago"):
-        Settings(time_zone="Chicago")
+    with pytest.raises(ValidationError, match="like America/Denver"):
+        Settings(time_zone="Denver")
+    with pytest.raises(ValidationError, match="not a time zone"):
+        Settings(time_zone="localtime")
 
 
 def at_hour(rig, hour):

@@ -4,13 +4,11 @@ import ipaddress
 import logging
 import math
 import re
-from contextlib import suppress
 from datetime import UTC, timedelta, tzinfo
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -27,7 +25,7 @@ from adapter.errors import InputError
 from adapter.files.textfile import read_small_file
 from adapter.hours import HeavyHours, parse_hours
 from adapter.ids import IdError, type_name
-from adapter.times import describe, parse_duration
+from adapter.times import describe, parse_duration, zone_name
 
 log = logging.getLogger(__name__)  # settings are read before structlog is configured
 
@@ -77,21 +75,6 @@ def _history(value: object) -> History:
             "like 180d. If you do mean minutes, write them as seconds or hours."
         )
     return length
-
-
-def _zone_name(name: str) -> str:
-    """In any case, and with spaces for underscores."""
-    if (spelt := name.strip().replace(" ", "_")).upper() == "UTC":
-        return "UTC"
-    with suppress(KeyError, ValueError, OSError):
-        return ZoneInfo(spelt).key
-    known = {zone.lower(): zone for zone in available_timezones()}
-    if spelt.lower() in known:
-        return known[spelt.lower()]
-    by_city = {zone.rpartition("/")[2]: whole for zone, whole in known.items()}
-    close = get_close_matches(spelt.lower().rpartition("/")[2], by_city, n=1)
-    example = by_city[close[0]] if close else "America/New_York"
-    raise ValueError(f"{name!r} is not a time zone. Give an IANA name, like {example}.")
 
 
 def _hours(text: str) -> str:
@@ -182,7 +165,7 @@ class Settings(BaseModel):
     retry_wait: Duration = timedelta(seconds=1)
     requests_per_minute: Annotated[Annotated[int, Field(ge=1)] | None, Off] = None
     heavy_hours: Annotated[Annotated[str, AfterValidator(_hours)] | None, Off] = None
-    time_zone: Annotated[str, AfterValidator(_zone_name)] = "UTC"
+    time_zone: Annotated[str, AfterValidator(zone_name)] = "UTC"
 
     archive_dir: Annotated[UserPath | None, Off] = None
     history: Annotated[History, BeforeValidator(_history)] = None

@@ -7,9 +7,10 @@ import pytest
 
 from adapter.harvest.merger import Merger
 from adapter.model import BIBS, ITEMS, Page, Record
+from adapter.outlets.follower import Undelivered
 from adapter.process.tasks import Tasks
 from adapter.service.loop import run_service
-from adapter.store import state
+from adapter.store import failures, state
 from adapter.times import BEGINNING
 from adapter.web import record
 from tests.rig import wait_for
@@ -73,7 +74,7 @@ def test_each_problem_is_shown_with_the_command_that_mends_it(lite, visit):
         wait_for(lambda: any("window failed" in found.message for found in lite.status().problems))
     with lite.database.write() as connection:
         state.put(connection, "has_webhook", True)
-        state.put(connection, "webhook", {"position": 0, "error": "It said <b>no</b>."})
+        failures.note(lite.database, connection, "webhook", "", Undelivered("It said <b>no</b>."))
     page = visit(lite).get("/")
     assert words(page).startswith("The copy is not up to date")
     for command in ("check", "fetch --quarantined", "audit --repair"):

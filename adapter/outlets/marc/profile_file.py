@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from importlib.resources import files
 from typing import Annotated, Any
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from adapter.errors import InputError
 from adapter.files.textfile import read_small_file
 from adapter.outlets.marc.spelling import PRICE_FORMAT
+from adapter.times import zone_name
 
 BUILT_IN = ("sierra", "koha", "basic")
 _MOST_PROBLEMS = 10
@@ -32,15 +32,6 @@ def _like(pattern: str | re.Pattern[str], what: str) -> AfterValidator:
         return text
 
     return AfterValidator(check)
-
-
-def _known_zone(name: str) -> str:
-    try:
-        if name != "localtime":  # a link to the host's zone, which must never count
-            return ZoneInfo(name).key
-    except (LookupError, ValueError, OSError):
-        pass
-    raise ValueError(f"{name[:60]!r} is not a time zone. Write one like America/Chicago.")
 
 
 def _one_or_more(wrap: Callable[[Any], Any]) -> BeforeValidator:
@@ -93,7 +84,7 @@ class HideTable(_Table):
 
 class ProfileFile(_Table):
     id_prefix: Text
-    time_zone: Annotated[str, AfterValidator(_known_zone)]
+    time_zone: Annotated[str, AfterValidator(zone_name)]
     date_format: DateFormat
     price_format: PriceFormat
     keep_padding: bool
