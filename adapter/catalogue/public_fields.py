@@ -22,10 +22,12 @@ _UNTAGGED_GROUPS = {
 }
 _CALL_NUMBER_GROUP = "c"
 
-_LOCAL_TAGS = frozenset(map(str, range(900, 1000)))  # sites load orders and old items into these
+_LOCAL = "9"  # sites load orders and old items into the tags that start so
 _PRIVATE_IF_FIRST_INDICATOR_IS_0 = frozenset(["361", "541", "542", "561", "583", "590"])
-# In these, as in a call number, subfield x is a note that is not public.
-_PRIVATE_X = frozenset(["", "361", "526", "583", *map(str, range(852, 879)), "885"])
+# In these, as in group c, subfield x is a note that is not public. 050 to 099 are call numbers.
+_PRIVATE_X = frozenset(
+    ["", *(f"{n:03}" for n in (*range(50, 100), 361, 526, 583, *range(852, 879), 885))]
+)
 _OTHER_SCRIPT = "880"
 _PLAIN_TAGS = frozenset(f"{number:03}" for number in range(900)) - _PRIVATE_X - {_OTHER_SCRIPT}
 _MARKED_X = re.compile(r"\|x.*?(?=\|[a-z0-9]|\Z)", re.DOTALL)
@@ -55,18 +57,18 @@ class PublicFields(Fields):
             stored.bib_ids,
             stored.unlinked_bib_ids,
         )
+        self.members = _public_members(whole)  # first, while the fields still have their notes
         self.variable = _public_variable(whole.variable, stored.type)
         self.fixed = whole.fixed
         for number in _STAFF_FIXED[stored.type]:
             self.fixed.pop(number, None)
-        self.members = _public_members(whole.members)
-        self.members.pop("varFields", None)
-        self.members.pop("fixedFields", None)
         self.unread = whole.unread
 
     @cached_property
     def data(self) -> dict[str, Any]:
-        data = _public_members(self._whole.data)
+        data = {key: value for key, value in self._whole.data.items() if key not in _STAFF_KEYS}
+        if "callNumber" in data:
+            data["callNumber"] = self.members.get("callNumber")
         if "fixedFields" in data:
             data["fixedFields"] = {str(n): _json(field) for n, field in self.fixed.items()}
         if self._whole.variable or "varFields" in data:
@@ -74,13 +76,25 @@ class PublicFields(Fields):
         return data
 
 
-def _public_members(whole: dict[str, Any]) -> dict[str, Any]:
-    members = whole.copy()
-    for key in _STAFF_KEYS:
+def _public_members(whole: Fields) -> dict[str, Any]:
+    members = whole.members.copy()
+    for key in (*_STAFF_KEYS, "varFields", "fixedFields"):
         members.pop(key, None)
     if isinstance(call_number := members.get("callNumber"), str):
-        members["callNumber"] = _without_marked_x(call_number)
+        members["callNumber"] = _public_call_number(call_number, whole)
     return members
+
+
+def _public_call_number(text: str, whole: Fields) -> str:
+    """The API's copy of group c can have the subfields run together, with a note among them."""
+    if "|x" in text:
+        return _without_marked_x(text)
+    for field in whole.group(_CALL_NUMBER_GROUP):
+        if field.subfields or "|x" in field.text:
+            for part in field.parts:
+                if part.tag == "x" and (note := part.content.strip()):
+                    text = " ".join(f" {text} ".rsplit(f" {note} ", 1)).strip()
+    return text
 
 
 def _public_variable(fields: list[VarField], type_name: str) -> list[VarField]:
@@ -112,7 +126,7 @@ def _public_variable(fields: list[VarField], type_name: str) -> list[VarField]:
 def _is_private(field: VarField, tag: str, type_name: str) -> bool:
     if not tag:
         return type_name in _UNTAGGED_GROUPS and field.field_tag not in _UNTAGGED_GROUPS[type_name]
-    return tag in _LOCAL_TAGS or (tag in _PRIVATE_IF_FIRST_INDICATOR_IS_0 and field.ind1 == "0")
+    return tag[0] == _LOCAL or (tag in _PRIVATE_IF_FIRST_INDICATOR_IS_0 and field.ind1 == "0")
 
 
 def _remove_x(field: VarField) -> None:
