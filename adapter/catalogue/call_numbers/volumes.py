@@ -55,6 +55,7 @@ _PERIOD = {
     for length in range(3, len(name) + 1)
 }
 _WORD = re.compile(r"[^\W\d_]+")
+_DIGIT = re.compile(r"\d")
 _YEAR = re.compile(r"(?<!\d)(?:1[5-9]|20)\d\d(?!\d)")
 _SHORT_YEAR = re.compile(r"(?<!\d)['‘’](\d\d)(?!\d)")
 # Not a number that follows a caption: the 4 of v.4 Jan. 1996.
@@ -82,6 +83,8 @@ def with_year_first(text: str) -> str:
     """15 Nov. 2023 as 2023 11 15."""
     if not (month := next((word for word in _WORD.finditer(text) if word[0] in _PERIOD), None)):
         return text
+    if not _DIGIT.search(text) and not all(word in _PERIOD for word in _WORD.findall(text)):
+        return text  # an encyclopaedia's Mar-Mo
     head, period, tail = text[: month.start()], _PERIOD[month[0]], text[month.end() :]
     if " " not in period and (day := _DAY_BEFORE.search(head)):
         head, tail = head[: day.start()], f"{day[1]} {tail}"

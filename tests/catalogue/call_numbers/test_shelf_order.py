@@ -60,6 +60,8 @@ RUNS = {
     "1st Feb 2024",
     "seasons": "v.4 Spring 1996; v.4 Summer 1996; v.4 Fall 1996; v.4 Winter 1996/97; "
     "v.4 (Spr. 1997); v.4 Autumn 1997; v.5 Spring 1990",
+    "months with no year": "Jan.-Mar.; Apr./June; Summer; Oct",
+    "spans of the alphabet": "A-Ak; Aug-Ban; Ban-Bo; Dec-Edu; Ele-Fa; Mar-Mo; Nov-Pe; Pi-Sum",
     "numbers before dates": "v.4 no.2 Dec 1996; v.4 no.10 (Jan 1996); v.4:11 Jan 1996",
     "captions": "v.1; vol. 2; v. 3; Volume 4; 5; V6; v.6 no.1; v.6 #2; v.6 Number 3; v.6 nr.10; "
     "v.6 pt.1; v.6 Part 2; v.6 pt.3; Bd. 7; v.10; index; supp. 1; Supplement 2; suppl.3",
