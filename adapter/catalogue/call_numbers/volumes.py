@@ -33,7 +33,7 @@ _SURE_CAPTION = re.compile(
 _PERIODS = {
     "1": "january janvier januar enero",
     "2": "february fevrier februar febrero",
-    "3": "march mars marz marzo",
+    "3": "march mars marz mrz marzo",
     "3 99": "spring printemps fruhling fruhjahr primavera",
     "4": "april avril abril",
     "5": "may mai mayo",
@@ -65,12 +65,23 @@ _DAY_BEFORE = re.compile(
 _FIRST_CAPTION = re.compile(r"^\W*v\W*(?=\d)")
 _ISSUE_COLON = re.compile(r"(?<=\d):(?=\d)")  # v.4:11 is v.4 no.11
 _IN_FIGURES = re.compile(rf"^(\d\d?)(?:[/-](\d\d?))?[/-]({_YEAR.pattern})")
+# Words before a date that say less than it does.
+_BEFORE_DATE = re.compile(
+    r"\b((?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|early|mid|late)\W+(.*\d.*)"
+)
+_ORDINALS = ("first", "second", "third", "fourth")
+_NTH = rf"[1-4](?:st|nd|rd|th)|{'|'.join(_ORDINALS)}"
+_QUARTER = re.compile(
+    rf"(?<!\w)({_NTH}|[1-4](?=q))(?:[-/](?:{_NTH}))? ?(?:quarters?|qtrs?|q)(?![a-z])"
+    r"|(?<![a-z])(?:quarter|qtr|q)\.? ?([1-4])(?!\d)"
+)
 
 
 def volume_in_order(text: str) -> str:
     """A bare number is a volume too, so that 2 comes between v.1 and v.3, and an index after."""
     text = _SHORT_YEAR.sub(_whole_year, " ".join(folded(text).replace("#", " no ").split()))
     text = _WORD.sub(lambda word: _USUAL.get(word[0], word[0]), text)
+    text = _QUARTER.sub(_first_month, _BEFORE_DATE.sub(r"\2 \1", text))
     text = with_year_first(_IN_FIGURES.sub(_year_month_day, text))
     return _FIRST_CAPTION.sub("", _ISSUE_COLON.sub(" no ", text))
 
@@ -92,6 +103,12 @@ def with_year_first(text: str) -> str:
         head, tail = f"{head} {year[0]}", f"{tail[: year.start()]} {tail[year.end() :]}"
     tail = _WORD.sub(lambda word: f" {_PERIOD.get(word[0], word[0])} ", tail)
     return f"{head} {period} {tail}"
+
+
+def _first_month(quarter: re.Match[str]) -> str:
+    nth = quarter[1] or quarter[2]
+    index = _ORDINALS.index(nth) if nth in _ORDINALS else int(nth[0]) - 1
+    return f" {('jan', 'apr', 'jul', 'oct')[index]} "
 
 
 def _whole_year(year: re.Match[str]) -> str:

@@ -62,6 +62,13 @@ RUNS = {
     "v.4 (Spr. 1997); v.4 Autumn 1997; v.5 Spring 1990",
     "months with no year": "Jan.-Mar.; Apr./June; Summer; Oct",
     "spans of the alphabet": "A-Ak; Aug-Ban; Ban-Bo; Dec-Edu; Ele-Fa; Mar-Mo; Nov-Pe; Pi-Sum",
+    "quarters": "Q3 2023; 4th quarter 2023; 2024:1st qtr.; Second Quarter, 2024; 2024 Q3; "
+    "Qtr. 4 2024; 1st-2nd qtr 2025; 2025-Q3; 4Q 2025; Q1/Q2 2026; 2026Q3",
+    "quarters of a volume": "v.4 Q4 1996; v.4 (1st qtr. 1997); v.4 Q2 1997; v.5 Q1 1990",
+    "weekdays": "Sun 31 Dec 2023; Mon. Jan 1 2024; Tuesday, 2 January 2024; Jan 3, 2024; "
+    "Thurs 1/4/2024; Fri, Jan 5, 2024; 2024:Jan.6 (Sat.); Thu Feb 1 2024; Sunday; Wed",
+    "parts of a period": "Early Spring 2023; Late Spring 2023; Mid-May 2023; Summer 2023; "
+    "late Dec. 2023; Mrz. 2024; Apr 2024",
     "numbers before dates": "v.4 no.2 Dec 1996; v.4 no.10 (Jan 1996); v.4:11 Jan 1996",
     "captions": "v.1; vol. 2; v. 3; Volume 4; 5; V6; v.6 no.1; v.6 #2; v.6 Number 3; v.6 nr.10; "
     "v.6 pt.1; v.6 Part 2; v.6 pt.3; Bd. 7; v.10; index; supp. 1; Supplement 2; suppl.3",
