@@ -56,7 +56,9 @@ _USUAL_PREFIXES = re.compile(r"(?:(?:ref|j|juv|ya|folio|oversize)\.? |\++ ?)+")
 _PREFIX = re.compile(r"[^\w\s]++ ?|(?![\d.,/-]+ )\S+ ")  # signs, or a word that is no number
 _BY_NAME = re.compile(rf"(?:^| ){BY_NAME} $")
 _FORMATS = ("bd ", "cd ", "lp ")  # more often than classes of LC: KIDS CD 599 B67
-_AUTHOR = re.compile(rf" (?!{CAPTION})\.?[^\W\d]|\.[a-z]\d")  # DVD 599 ADA, not DVD 599 disc 2
+_PART = r"(?:booklet|box|dis[ck]|guide|index|manual|part|pt|reel|roll|suppl(?:ement)?)\b"
+# DVD 599 ADA, not DVD 599 disc 2 or DVD 599 booklet.
+_AUTHOR = re.compile(rf" (?!{CAPTION}|{_PART})\.?[^\W\d]|\.[a-z]\d")
 
 
 def plain(text: str) -> str:

@@ -27,6 +27,8 @@ SHELVES = {
     "599 .B2; MP3 599 COX; DVD 599.75 BOR; (Blu-ray) 600 COX; J DVD 600 VOL 2004; 4K 601 ADA",
     "accession numbers": "DVD 99; DVD 599; DVD 599 2004; DVD 599a; DVD 599 disc 2; DVD 599 v.2; "
     "DVD 1234; MSS 99 Box 2; MSS 123 Box 4; MSS 1000 Box 1",
+    "parts of an accession": "DVD 99; DVD 100; DVD 100 booklet; DVD 100 disc A; DVD 100 Guide; "
+    "DVD 100 pt.A; DVD 100 suppl.; DVD 101; Film 99; Film 100 roll 2; Film 1000",
     "any prefix before LC": "*R-HIS DA30 .C55; *R-HIS DA30 .C6; Map Case G1019 1990 .R25; "
     "Map Case G1019 1990 .R3; Music ML 410 .B15 A1; Music ML 410 .B2 A1; Music ML 410.5 B2; "
     "Atlas PN1995 F15; 4to PN1995 F16; +PN1995 .F17; f PN1995 .F18; Atlas PN1995 F2; Atlas QA76.7",
@@ -48,6 +50,7 @@ SHELVES = {
     "AP2 .T5 Nov 2023; AP2 .T5 2023:Dec.; AP2 .T5 Jan 2024; AP2 .T5 v.1; AP2 .T5 vol. 2; "
     "AP2 .T5 v.3; FIC ADA v.1; FIC ADA Vol 2; FIC ADA v.3",
     "authors like captions": "813 BAND 2; 813 C; 813 T 15; 813 TOM 2; 813 UPD; FIC TOM 2; FIC UPD",
+    "authors like parts": "DVD 599 GUI; DVD 599 PARTON; DVD 599 SUP; DVD 599 TOM A; 600",
     "formats like LC": "KIDS CD 599 ADA; KIDS CD 599.75 B67; KIDS CD 600 COX; DVD 600 ED5; 601",
     "schemes": "999.9; A1; Z999; A 1.1:; AARDVARK; ",
 }
