@@ -16,7 +16,7 @@ _OTHER_MARKS = re.compile(r"[^\w./:-]|_")
 def search_key(text: str) -> str:
     """Text that has no letter or digit is its own key."""
     key = _OTHER_MARKS.sub("", plain(without_marks(text)))
-    if ":" not in key:  # or it is SuDoc, whose slashes count
+    if ":" not in key or key[0].isdigit():  # or it is SuDoc, whose slashes count
         key = _DEWEY_WITH_MARKS.sub(lambda dewey: dewey[0].replace("/", ""), key)
     return _IDLE_MARKS.sub("", key) or "".join(text.split())
 
