@@ -2,17 +2,20 @@
 
 from collections.abc import Collection
 from datetime import UTC, date, datetime, time
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, func, select
 
 from adapter.harvest.precedence import Stored
 from adapter.model import RecordType
-from adapter.sierra.client import Step
 from adapter.sierra.failures import NothingListed
 from adapter.sierra.query import Query
 from adapter.store import bulk
 from adapter.store.database import Database
 from adapter.store.schema import documents, records
+
+if TYPE_CHECKING:  # httpx would add a tenth of a second to every command that only reads
+    from adapter.sierra.client import Step
 
 _STORED = select(*(column for column in records.columns if column.name != "record_type"))
 _LATEST = select(func.max(records.c.revision))
@@ -57,7 +60,9 @@ def stubs_held(database: Database, query: Query, first: date, last: date, most: 
         return list(connection.scalars(held.order_by(records.c.id).limit(most)))
 
 
-def refuse_if_copy_has_some(database: Database, step: Step, *, with_imports: bool = False) -> None:
+def refuse_if_copy_has_some(
+    database: Database, step: "Step", *, with_imports: bool = False
+) -> None:
     """Raises if Sierra listed nothing of a type while the copy has several records of it.
 
     A single one may just have gone. Imported ones need not have come from this Sierra.
