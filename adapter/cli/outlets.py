@@ -17,8 +17,8 @@ from adapter.cli.options import At, settings_for
 from adapter.cli.output import say
 from adapter.errors import InputError
 from adapter.model import BIBS, ITEMS
-from adapter.outlets.aws.baseline import raise_after_restore
 from adapter.outlets.export import export
+from adapter.outlets.kinds import KINDS
 from adapter.outlets.marc.profile import Profile, site_profile
 from adapter.outlets.marc.profile_file import built_in_text
 from adapter.process.logs import configure_logs
@@ -187,7 +187,8 @@ def restored(context: typer.Context) -> None:
     Example: `sierra-adapter restored && sierra-adapter run`
     """
     with database_for(settings_for(context)) as database:
-        raise_after_restore(database)  # first, so that nothing goes out again below it
+        for kind in KINDS:  # first, so that nothing goes out again before they know
+            kind.after_restore(database)
         moved = announce_again(database)
     if not moved:
         raise InputError(

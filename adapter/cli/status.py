@@ -21,7 +21,6 @@ from adapter.cli.output import (
 )
 from adapter.errors import NoCopy
 from adapter.harvest.coverage import Window, list_windows
-from adapter.outlets.aws.numbers import odd_numbers_note
 from adapter.status.backfill import backfill_note
 from adapter.status.derived import freshness_notes
 from adapter.status.read import read_status, status_of_no_copy
@@ -203,15 +202,13 @@ def _other_notes(status: Status) -> Iterator[str]:
         f"Asked of Sierra in the last day: {counted(asked.requests, 'request')}, "
         f"{counted(asked.records, 'record')}, {megabytes:,.1f} MB, {describe(asked.seconds)}"
     )
-    if status.webhook:
-        yield f"Webhook backlog: {status.webhook.backlog:,} changes"
     if kept := status.history:
         length = describe(kept.keep_seconds) if kept.keep_seconds else "ever"
         yield f"History: back to {iso(kept.earliest)}, kept for {length}"
-    if status.aws:
-        yield f"S3 and SNS backlog: {status.aws.backlog:,} changes"
-        if status.aws.odd_numbers:
-            yield odd_numbers_note(status.aws.odd_numbers)
+    for outlet, sent in status.outlets():
+        if sent:
+            yield f"{outlet.heading} backlog: {sent.backlog:,} changes"
+            yield from sent.warnings()
     yield from freshness_notes(status.derived)
 
 

@@ -16,7 +16,7 @@ import httpx
 from standardwebhooks.webhooks import Webhook
 
 from adapter.errors import InputError
-from adapter.outlets.follower import Undelivered
+from adapter.outlets.outlet import Undelivered
 from adapter.process.tasks import Stopping
 from adapter.settings.values import is_loopback
 

@@ -1,29 +1,18 @@
 """First contact: tries each thing that the service will need, and changes nothing in Sierra."""
 
 from collections.abc import Collection, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
 
 from adapter.errors import AdapterError
+from adapter.finding import Finding
 from adapter.model import RECORD_TYPES
-from adapter.outlets.aws.destination import Denied
-from adapter.outlets.aws.numbers import odd_numbers, odd_numbers_note
+from adapter.outlets.kinds import check_outlets
 from adapter.outlets.marc.profile import site_profile
-from adapter.service import downstream
 from adapter.service.wiring import Adapter
 from adapter.settings import Settings
 from adapter.times import describe
 
 _ATTEMPTS = 2
 _NOTABLE_SKEW_SECONDS = 5
-
-
-@dataclass(frozen=True)
-class Finding:
-    subject: str
-    passed: bool
-    detail: str
-    warning: bool = False  # it works, but should be changed
 
 
 def findings(adapter: Adapter) -> Iterator[Finding]:
@@ -42,8 +31,7 @@ def findings(adapter: Adapter) -> Iterator[Finding]:
     if settings.oai_admin_email:
         yield _oai(settings)
 
-    yield from _webhook(adapter)
-    yield from _aws(adapter)
+    yield from check_outlets(settings, adapter.database, adapter.stop)
     try:
         sierra.sign_in(_ATTEMPTS)
         yield Finding("token", True, sierra.session.url)
@@ -78,40 +66,6 @@ def _oai(settings: Settings) -> Finding:
         advice = "ADAPTER_LISTEN is off, so `run` will not serve it. Set that, or run `serve` too."
         return Finding("OAI-PMH", True, advice, warning=True)
     return Finding("OAI-PMH", True, settings.oai_base_url or f"http://{settings.listen}/oai")
-
-
-def _webhook(adapter: Adapter) -> Iterator[Finding]:
-    try:
-        if (webhook := downstream.webhook_outlet(adapter.settings)) and webhook.warning:
-            yield Finding("webhook", True, webhook.warning, warning=True)
-    except AdapterError as error:
-        yield Finding("webhook", False, str(error))
-
-
-def _aws(adapter: Adapter) -> Iterator[Finding]:
-    """It only looks, since a trial message would reach the pipeline."""
-    settings = adapter.settings
-    try:
-        if not (aws := downstream.aws_outlet(settings)):
-            return
-    except AdapterError as error:
-        yield Finding("aws", False, str(error))
-        return
-    for subject, name, find, right in (
-        ("s3", settings.s3_bucket, aws.find_bucket, "s3:ListBucket"),
-        ("sns", settings.sns_topic_arn, aws.find_topic, "sns:GetTopicAttributes"),
-    ):
-        try:
-            find(adapter.stop)
-            yield Finding(subject, True, f"{name} exists")
-        except Denied:
-            advice = f"To look at {name}, the credentials need {right}. Sending does not need it."
-            yield Finding(subject, True, advice, warning=True)
-        except AdapterError as error:
-            yield Finding(subject, False, str(error))
-    with suppress(AdapterError), adapter.database.read() as connection:  # reported above
-        if odd := odd_numbers(connection):
-            yield Finding("aws", True, odd_numbers_note(odd), warning=True)
 
 
 def _roles(adapter: Adapter, unreadable: Collection[str]) -> Iterator[Finding]:

@@ -25,6 +25,7 @@ from adapter.harvest.stored import latest_revision
 from adapter.harvest.walks import Walk
 from adapter.harvest.workers import Workers
 from adapter.model import RECORD_TYPES
+from adapter.outlets.kinds import remember_configured
 from adapter.process.backoff import Backoff
 from adapter.process.tasks import Tasks
 from adapter.service.cleaning import Cleaner
@@ -130,9 +131,8 @@ class Adapter(Harvester):
         with self.database.sole_service() as sole:
             with self.database.write() as connection:
                 self.known_host(connection, moved=moved)
+                remember_configured(connection, settings)
                 # `status` judges by these, and may be run without them.
-                state.put(connection, "has_webhook", settings.webhook_url is not None)
-                state.put(connection, "has_aws", settings.s3_bucket is not None)
                 rule = self.merger.rule
                 state.put(connection, "service's patron rule", sorted(rule.removes if rule else ()))
                 last_run.remember(connection, settings)

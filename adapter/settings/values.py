@@ -48,6 +48,10 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
+def revealed(secret: SecretStr | None) -> str:
+    return secret.get_secret_value() if secret else ""
+
+
 def _duration(value: object) -> timedelta:
     duration = value if isinstance(value, timedelta) else parse_duration(str(value))
     if not timedelta(0) < duration <= timedelta(days=3650):

@@ -1,44 +1,29 @@
-"""How far the webhook, and the S3 and SNS outlet, have followed the feed."""
+"""How far each outlet has followed the copy."""
 
 from collections.abc import Iterator
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
-from adapter.outlets.aws.numbers import odd_numbers
+from adapter.outlets.kind import OutletStatus
+from adapter.outlets.kinds import KINDS, is_in_use
 from adapter.settings import Settings
 from adapter.status.failing import error_of
-from adapter.status.shapes import AwsStatus, Failing, OutletStatus, Problem
-from adapter.store import state
-from adapter.store.schema import transformables
+from adapter.status.shapes import Failing, Problem
 
 
-def webhook_status(
+def outlet_statuses(
     connection: Connection, settings: Settings, failures: list[Failing]
-) -> OutletStatus | None:
-    return _progress(connection, "webhook", failures, is_set=bool(settings.webhook_url))
+) -> dict[str, OutletStatus]:
+    """Of those in use, by name."""
+    return {
+        kind.name: kind.status(connection, error_of(failures, [kind.name]))
+        for kind in KINDS
+        if is_in_use(kind, connection, settings)
+    }
 
 
-def aws_status(
-    connection: Connection, settings: Settings, failures: list[Failing]
-) -> AwsStatus | None:
-    if not (sent := _progress(connection, "aws", failures, is_set=bool(settings.s3_bucket))):
-        return None
-    return AwsStatus(sent.position, sent.backlog, sent.error, odd_numbers(connection))
-
-
-def outlet_problems(webhook: OutletStatus | None, aws: OutletStatus | None) -> Iterator[Problem]:
-    for title, outlet in (("webhook", webhook), ("S3 and SNS outlet", aws)):
-        if outlet and outlet.error:
-            message = f"The {title} is {outlet.backlog:,} changes behind: {outlet.error}"
+def outlet_problems(outlets: dict[str, OutletStatus]) -> Iterator[Problem]:
+    for kind in KINDS:
+        if (outlet := outlets.get(kind.name)) and outlet.error:
+            message = f"The {kind.title} is {outlet.backlog:,} changes behind: {outlet.error}"
             yield Problem(message, "sierra-adapter run")
-
-
-def _progress(
-    connection: Connection, name: str, failures: list[Failing], *, is_set: bool
-) -> OutletStatus | None:
-    sent = state.get(connection, name)
-    if not is_set and not state.get(connection, f"has_{name}", sent is not None):
-        return None  # never set, or the service last started without it
-    position = sent["position"] if sent else 0
-    backlog = connection.scalar(select(func.count()).where(transformables.c.sequence > position))
-    return OutletStatus(position, backlog or 0, error_of(failures, [name]))

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
+from msgspec.structs import replace
 from sqlalchemy import Connection, select
 
 from adapter.audit import results
@@ -24,7 +25,7 @@ from adapter.status.failing import (
     other_problems,
 )
 from adapter.status.last_run import Viewpoint
-from adapter.status.outlets import aws_status, outlet_problems, webhook_status
+from adapter.status.outlets import outlet_problems, outlet_statuses
 from adapter.status.patron_data import cleaning_problem, cleaning_status
 from adapter.status.shapes import (
     CensusStatus,
@@ -63,7 +64,7 @@ def status_of_no_copy(settings: Settings, reason: str) -> Status:
     problems = [Problem(reason, _NOT_BEGUN.command, True), _NOT_BEGUN]
     now, limit = datetime.now(UTC).replace(microsecond=0), 2 * settings.window_length
     return Status(
-        False, said.summary, now, types, problems, [], None, None,
+        False, said.summary, now, types, problems, [], None,
         said.condition, limit.total_seconds(), said.complete, derived=NOTHING_TO_DERIVE,
     )  # fmt: skip
 
@@ -79,13 +80,12 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     )
     types, problems = _each_type(connection, settings, view)
     activity = _activity(database, connection, types, view)
-    webhook = webhook_status(connection, settings, failures)
-    aws = aws_status(connection, settings, failures)
+    outlets = outlet_statuses(connection, settings, failures)
     cleaning = cleaning_status(connection, settings, error_of(failures, ["cleaning"]))
 
     problems += other_problems(failures)
     problems += _activity_problems(activity, types, clock_certain=time.certain)
-    problems += outlet_problems(webhook, aws)
+    problems += outlet_problems(outlets)
     if cleaning:
         problems.append(cleaning_problem(cleaning))
     if warning := database.log_warning():
@@ -96,12 +96,13 @@ def status_in(database: Database, connection: Connection, settings: Settings) ->
     said = verdict(types, activity, healthy=healthy)
     if audit := results.last_report(connection):
         audit.types = {name: found for name, found in audit.types.items() if name in types}
-    return Status(
-        healthy, said.summary, now, types, problems, _quarantined(connection), audit, webhook,
+    status = Status(
+        healthy, said.summary, now, types, problems, _quarantined(connection), audit,
         said.condition, 2 * length.total_seconds(), said.complete, cleaning, freshness(connection),
         HistoryStatus(kept.earliest, kept.seconds) if (kept := past.kept(connection)) else None,
-        aws, failures, activity.waits_until, load.last_day(connection, time.steady),
+        failures, activity.waits_until, load.last_day(connection, time.steady),
     )  # fmt: skip
+    return replace(status, **outlets)
 
 
 def _each_type(

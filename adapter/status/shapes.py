@@ -7,6 +7,9 @@ import msgspec
 
 from adapter.audit.findings import AuditReport
 from adapter.derived import Freshness
+from adapter.outlets.aws.kind import AwsStatus
+from adapter.outlets.kind import OutletKind, OutletStatus
+from adapter.outlets.kinds import KINDS
 from adapter.store.load import Load
 from adapter.times import Span
 
@@ -75,16 +78,6 @@ class Quarantined(msgspec.Struct):
     since: datetime
 
 
-class OutletStatus(msgspec.Struct):
-    position: int
-    backlog: int
-    error: str | None
-
-
-class AwsStatus(OutletStatus):
-    odd_numbers: list[str]  # the first few records whose numbers are not seven digits long
-
-
 class CleaningStatus(msgspec.Struct):
     stage: str  # records, history, reporting tables or free space
     checked: int
@@ -104,14 +97,17 @@ class Status(msgspec.Struct):
     problems: list[Problem]
     quarantine: list[Quarantined]  # the oldest few
     audit: AuditReport | None
-    webhook: OutletStatus | None
     condition: Condition  # the summary in one word
     lag_limit_seconds: float  # any more is unhealthy
     complete: bool  # for all wanted time: covered, verified, and with no known difference
     cleaning: CleaningStatus | None = None  # of patron data, until it is done
     derived: dict[str, Freshness] = {}  # "search" and "reporting"
     history: HistoryStatus | None = None
-    aws: AwsStatus | None = None
     failures: list[Failing] = []
     heavy_work_waits_until: datetime | None = None
     last_day: Load = msgspec.field(default_factory=Load)  # what was asked of Sierra
+    webhook: OutletStatus | None = None
+    aws: AwsStatus | None = None
+
+    def outlets(self) -> list[tuple[OutletKind, OutletStatus | None]]:
+        return [(kind, getattr(self, kind.name)) for kind in KINDS]

@@ -123,10 +123,10 @@ class _Gauges(Collector):
             family.add_metric([failure.part, failure.type or "", failure.cause], 1)
         yield family
 
-        for name, outlet in (("webhook", status.webhook), ("aws", status.aws)):
+        for kind, outlet in status.outlets():
             backlog, failing = (outlet.backlog, bool(outlet.error)) if outlet else (0, False)
-            yield _gauge(f"{name}_backlog", "Changes not yet delivered.", backlog)
-            yield _gauge(f"{name}_failing", "1 if the last try failed.", failing)
+            yield _gauge(f"{kind.name}_backlog", "Changes not yet delivered.", backlog)
+            yield _gauge(f"{kind.name}_failing", "1 if the last try failed.", failing)
         if audit := status.audit:
             left = sum(sum(found.differences.values()) for found in status.types.values())
             yield _gauge("audit_differences", "What censuses and audits left unmended.", left)

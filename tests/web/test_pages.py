@@ -7,7 +7,7 @@ import pytest
 
 from adapter.harvest.merger import Merger
 from adapter.model import BIBS, ITEMS, Page, Record
-from adapter.outlets.follower import Undelivered
+from adapter.outlets.outlet import Undelivered
 from adapter.process.tasks import Tasks
 from adapter.service.loop import run_service
 from adapter.store import failures, state

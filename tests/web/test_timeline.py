@@ -15,7 +15,7 @@ def ago(hours):
 def drawn(covered, gaps=(), windows=()):
     lag = int((NOW - covered[-1].end).total_seconds())
     bibs = TypeStatus(0, 0, 0, lag, covered, list(gaps), BEGINNING, None, None, None, {}, 0)
-    status = Status(True, "", NOW, {"bibs": bibs}, [], [], None, None, "current", 3600, False)
+    status = Status(True, "", NOW, {"bibs": bibs}, [], [], None, "current", 3600, False)
     lines = timelines(status, "bibs", windows)
     return [[(part.state, part.left, part.width) for part in line.stretches] for line in lines]
 

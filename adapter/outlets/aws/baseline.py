@@ -31,7 +31,6 @@ def highest_version(now: float) -> int:
 
 
 def raise_after_restore(database: Database) -> None:
-    """Whether or not the outlet is on: `restored` may be run without the service's settings."""
     with database.write() as connection:
         if not last_position(connection):
             return

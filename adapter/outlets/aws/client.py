@@ -11,7 +11,7 @@ from msgspec.json import encode
 
 from adapter.outlets.aws.destination import Denied, Destination
 from adapter.outlets.aws.objects import BibObject
-from adapter.outlets.follower import Undelivered
+from adapter.outlets.outlet import Undelivered
 from adapter.process.tasks import run_all
 
 MESSAGES_A_CALL = 10  # SNS's limit. Ten pointers are far below its other one, 256 KiB

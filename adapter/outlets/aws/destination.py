@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from adapter.errors import InputError
-from adapter.outlets.follower import Undelivered
+from adapter.outlets.outlet import Undelivered
 
 _BUCKET = re.compile(r"[\w.-]{3,255}", re.ASCII)  # the oldest buckets may have capitals
 _TOPIC = re.compile(

@@ -11,14 +11,12 @@ from adapter.outlets.aws import baseline
 from adapter.outlets.aws.client import MESSAGES_A_CALL, Client
 from adapter.outlets.aws.destination import Destination
 from adapter.outlets.aws.objects import BibObject, objects_for
-from adapter.outlets.follower import Outlet, Send, Undelivered
+from adapter.outlets.outlet import Outlet, Send, Undelivered
 from adapter.process.tasks import pause
 from adapter.sierra.privacy import PatronRule
 
 
 class Aws(Outlet):
-    name = "aws"
-    title = "the S3 and SNS outlet"
     batch_size = 200  # its objects are held in memory until it is through
 
     def __init__(self, destination: Destination, rule: PatronRule | None, timeout: float) -> None:

@@ -276,7 +276,7 @@ def test_neither_outlet_holds_up_the_other(lite, aws, moto, stuck):
     moto.on_put = moto.hang if stuck == "aws" else moto.on_put
     with receiver(handle=lambda _: stuck == "webhook" and moto.released.wait(60)) as hook:
         with Tasks() as tasks:
-            tasks.start(lambda: send(lite.database, aws, **hook.options))
+            start_downstream(tasks, lite.database, lite.settings(**aws.options, **hook.options))
             other = "aws" if stuck == "webhook" else "webhook"
             wait_for(lambda: getattr(lite.status(**aws.options, **hook.options), other).position)
             assert getattr(lite.status(**aws.options, **hook.options), stuck).backlog == 1
