@@ -10,6 +10,7 @@ import structlog
 from sqlalchemy import ColumnElement, Connection, and_, func, select, tuple_
 
 from adapter.catalogue.transformables import SierraRecord
+from adapter.model import RECORD_TYPES
 from adapter.process.tasks import pause
 from adapter.store import leases, positions
 from adapter.store.database import Database
@@ -57,8 +58,7 @@ class Derived:
     prepare: Callable[[Sequence[SierraRecord]], Write]
 
     def records_behind(self, connection: Connection) -> int:
-        ahead = _after(self._position(connection))
-        return connection.scalar(select(func.count()).where(ahead)) or 0
+        return count_after(connection, self._position(connection))
 
     def freshness(self, connection: Connection) -> Freshness:
         position = positions.get(connection, self.name)
@@ -76,27 +76,18 @@ class Derived:
 
         It can be abandoned at any point, and any number of processes can run it at once.
         """
-        data = _DATA.where(records.c.record_type.in_(self.types)).scalar_subquery()
-        columns = (*_ORDER, data, records.c.modified_date, records.c.deleted)
         while True:
             with database.read() as connection:
                 position = self._position(connection)
-                batch = select(*columns).where(_after(position)).order_by(*_ORDER).limit(BATCH)
-                changed = connection.execute(batch).all()
+                changed = records_after(connection, position, BATCH, self.types)
             if not changed:
                 return
-            write = self.prepare(
-                [
-                    SierraRecord(type_name, str(id), text or "", modified, deleted)
-                    for _, type_name, id, text, modified, deleted in changed
-                    if type_name in self.types
-                ]
-            )
+            write = self.prepare([it for it in changed.values() if it.type in self.types])
             with database.write_derived() as connection:
                 if self._position(connection) != position:
                     continue  # another process got there first, perhaps with newer versions
                 write(connection)
-                positions.put(connection, self.name, Position(*changed[-1][:3]))
+                positions.put(connection, self.name, max(changed))
             yield len(changed)
             if len(changed) < BATCH:
                 return
@@ -137,6 +128,28 @@ def is_harvesting(database: Database) -> bool:
     with database.read() as connection:
         until = connection.scalar(select(func.max(walks.c.leased_until))) or 0
         return until > database.now(connection)
+
+
+def records_after(
+    connection: Connection, position: Position, limit: int, types: Collection[str] = RECORD_TYPES
+) -> dict[Position, SierraRecord]:
+    """The next to have changed, without links. Only those of these types have their text."""
+    data = _DATA.where(records.c.record_type.in_(types)).scalar_subquery()
+    columns = select(*_ORDER, data, records.c.modified_date, records.c.deleted)
+    rows = connection.execute(columns.where(_after(position)).order_by(*_ORDER).limit(limit))
+    return {
+        Position(revision, name, id): SierraRecord(name, str(id), text or "", modified, deleted)
+        for revision, name, id, text, modified, deleted in rows.all()
+    }
+
+
+def any_after(connection: Connection, position: Position) -> bool:
+    ahead = select(records.c.revision).where(_after(position)).order_by(records.c.revision)
+    return connection.scalar(ahead.limit(1)) is not None
+
+
+def count_after(connection: Connection, position: Position) -> int:
+    return connection.scalar(select(func.count()).where(_after(position))) or 0
 
 
 def _after(position: Position) -> ColumnElement[bool]:

@@ -91,6 +91,24 @@ groups:
           summary: "Sending to S3 and SNS is failing. Changes that wait: {{ $value }}."
           remedy: sierra-adapter status
 
+      - alert: SierraAdapterElasticsearchFailing
+        expr: >
+          max without (instance)
+          (sierra_adapter_elasticsearch_backlog > 0 and sierra_adapter_elasticsearch_failing == 1)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Sending to Elasticsearch is failing. Records that wait: {{ $value }}."
+          remedy: sierra-adapter status
+
+      - alert: SierraAdapterElasticsearchRefused
+        expr: max without (instance) (sierra_adapter_elasticsearch_refused) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Documents that Elasticsearch refused: {{ $value }}."
+          remedy: sierra-adapter status
+
       # A record that has vanished is a difference for a window length, until it is removed.
       - alert: SierraAdapterAuditDiffers
         expr: max without (instance) (sierra_adapter_audit_differences) > 0

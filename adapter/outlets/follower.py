@@ -1,14 +1,14 @@
-"""Pushes the feed to an outlet: in batches, in order, at least once."""
+"""Pushes changes to an outlet: in batches, in order, at least once."""
 
 import threading
 from itertools import count
+from typing import Any
 
 import structlog
 from sqlalchemy import Connection
 
-from adapter.catalogue.feed import changes_after, last_position
 from adapter.outlets.kind import OutletKind
-from adapter.outlets.outlet import Outlet, Send, Undelivered
+from adapter.outlets.outlet import Outlet, Send, Sent, Undelivered
 from adapter.process.backoff import Backoff
 from adapter.process.tasks import pause
 from adapter.store import failures, leases, state
@@ -17,6 +17,7 @@ from adapter.store.database import Database
 log = structlog.get_logger()
 
 ATTEMPTS_AT_THE_END = 5
+_START = {"position": 0}
 
 
 class Follower:
@@ -39,40 +40,38 @@ class Follower:
     def drain(self) -> bool:
         """Send all that is waiting. False if another replica is at it, or it has given up."""
         with self._database.read() as connection:  # so that an idle outlet writes nothing
-            if self._position(connection) >= last_position(connection):
+            if not self._outlet.is_behind(connection, self._progress(connection) or _START):
                 return True
         if self._given_up:
             return False
         with leases.hold(self._database, self._name) as lease:
             while lease:
                 with self._database.read() as connection:
-                    position = self._position(connection)
-                    batch = changes_after(connection, position, self._outlet.batch_size)
-                    if not batch or not lease.held(connection):
-                        return not batch
-                    send = self._outlet.prepare(connection, batch, self._database.now(connection))
-                    is_new = (
-                        state.get(connection, self._name, {}).get("receiver")
-                        != self._outlet.fingerprint
-                    )
-                if is_new:  # `status` must stop showing the last destination's progress
-                    self._record(lease, position)
-                if not self._deliver(send, lease):
+                    progress = self._progress(connection)
+                    if not self._outlet.is_behind(connection, progress or _START):
+                        return True
+                    if not lease.held(connection):
+                        return False
+                    send = self._outlet.next_batch(self._database, connection, progress or _START)
+                if not progress:  # `status` must stop showing the last destination's progress
+                    self._record(lease, _START)
+                if not (sent := self._deliver(send, lease)):
                     break
-                self._record(lease, position := batch[-1].sequence)
-                log.info(f"{self._name} sent", changes=len(batch), position=position)
+                self._record(lease, sent.progress)
+                if sent.changes:
+                    position = sent.progress["position"]
+                    log.info(f"{self._name} sent", changes=sent.changes, position=position)
         return False
 
-    def _deliver(self, send: Send, lease: leases.Lease) -> bool:
-        """False if the lease was lost, or the run ended, before the batch got through."""
+    def _deliver(self, send: Send, lease: leases.Lease) -> Sent | None:
+        """None if the lease was lost, or the run ended, before the batch got through."""
         for attempt in count(1):
             pause(self._stop, 0)
             try:
-                send(self._stop)
-                return True
+                return send(self._stop)
             except Undelivered as error:
                 failure = error
-            self._record(lease, error=failure)
+            self._record(lease, failure)
             ending, wait = self.last_round.is_set(), self._backoff.after(attempt)
             if ending and attempt >= ATTEMPTS_AT_THE_END:
                 break
@@ -81,26 +80,22 @@ class Follower:
             pause(self._stop, wait, until=None if ending else self.last_round)
             with self._database.read() as connection:
                 if not lease.held(connection):
-                    return False
+                    return None
         self._given_up = True
         log.warning(f"the {self._title} is behind; the next run sends the rest", error=str(failure))
-        return False
+        return None
 
-    def _position(self, connection: Connection) -> int:
+    def _progress(self, connection: Connection) -> dict[str, Any] | None:
+        """None for a new destination."""
         sent = state.get(connection, self._name, {})
-        return int(sent["position"]) if sent.get("receiver") == self._outlet.fingerprint else 0
+        return sent if sent.pop("receiver", None) == self._outlet.fingerprint else None
 
-    def _record(
-        self, lease: leases.Lease, position: int = 0, error: Undelivered | None = None
-    ) -> None:
-        name = self._name
+    def _record(self, lease: leases.Lease, result: dict[str, Any] | Undelivered) -> None:
         with self._database.write() as connection:
             if not lease.held(connection):
                 return
-            if error:
-                failures.note(self._database, connection, name, "", error)
+            if isinstance(result, Undelivered):
+                failures.note(self._database, connection, self._name, "", result)
             else:
-                failures.clear(connection, name)
-                state.put(
-                    connection, name, {"receiver": self._outlet.fingerprint, "position": position}
-                )
+                failures.clear(connection, self._name)
+                state.put(connection, self._name, {"receiver": self._outlet.fingerprint} | result)

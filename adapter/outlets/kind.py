@@ -15,6 +15,7 @@ from adapter.store.database import Database
 from adapter.store.schema import transformables
 
 LONGEST_DEADLINE = 30
+Gauge = tuple[str, str, float]  # the end of its name, its meaning and its value
 
 
 class OutletStatus(msgspec.Struct):
@@ -49,6 +50,10 @@ class OutletKind(ABC):
         position = state.get(connection, self.name, {}).get("position", 0)
         waiting = select(func.count()).where(transformables.c.sequence > position)
         return OutletStatus(position, connection.scalar(waiting) or 0, error)
+
+    def gauges(self, status: OutletStatus | None) -> Iterator[Gauge]:
+        yield "backlog", "Changes not yet delivered.", status.backlog if status else 0
+        yield "failing", "1 if the last try failed.", bool(status and status.error)
 
     def after_restore(self, database: Database) -> None:  # noqa: B027
         """Whether or not it is set: `restored` may be run without the service's settings."""

@@ -8,13 +8,14 @@ from sqlalchemy import Connection
 from adapter.errors import AdapterError
 from adapter.finding import Finding
 from adapter.outlets.aws.kind import AwsKind
+from adapter.outlets.elasticsearch.kind import ElasticsearchKind
 from adapter.outlets.kind import OutletKind
 from adapter.outlets.webhook import WebhookKind
 from adapter.settings import Settings
 from adapter.store import state
 from adapter.store.database import Database
 
-KINDS = (WebhookKind(), AwsKind())
+KINDS = (WebhookKind(), AwsKind(), ElasticsearchKind())
 
 
 def configured(settings: Settings) -> list[OutletKind]:

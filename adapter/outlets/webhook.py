@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from adapter.catalogue.feed import Change
 from adapter.outlets.kind import OutletKind, deadline
-from adapter.outlets.outlet import Outlet, Send
+from adapter.outlets.outlet import FeedOutlet, Push
 from adapter.settings import Settings
 from adapter.settings.values import revealed
 
@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 BATCH = 500  # about 55 KB, within the body limit that common web frameworks start with
 
 
-class Webhook(Outlet):
+class Webhook(FeedOutlet):
     def __init__(self, receiver: "Receiver") -> None:
         self.batch_size = BATCH
         self.fingerprint = receiver.fingerprint
         self.warning = receiver.warning
         self._receiver = receiver
 
-    def prepare(self, connection: Connection, changes: list[Change], now: float) -> Send:
+    def prepare(self, connection: Connection, changes: list[Change], now: float) -> Push:
         """A retry repeats this very body, though the feed moves on, so that it keeps its id."""
         return partial(self._receiver.post, encode({"changes": changes}).decode())
 

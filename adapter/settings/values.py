@@ -135,6 +135,9 @@ Domain = Annotated[
 BaseUrl = Annotated[
     str, _like(r"https?://[^\s/?#@]+(/[^\s?#]*)?", "https://library.example.edu/oai")
 ]
+IndexPrefix = Annotated[
+    str, _like(r"[a-z0-9][a-z0-9_.-]{0,99}", "sierra, in small letters, digits, - _ and periods")
+]
 Campuses = Annotated[dict[str, Annotated[int, Field(ge=1, le=32767)]], BeforeValidator(_pairs)]
 
 
@@ -189,6 +192,10 @@ class Settings(BaseModel):
     webhook_secret: Annotated[SecretStr | None, Off] = None
     s3_bucket: Annotated[str | None, Off] = None
     sns_topic_arn: Annotated[str | None, Off] = None
+    elasticsearch_url: Annotated[SecretStr | None, Off] = None
+    elasticsearch_api_key: Annotated[SecretStr | None, Off] = None
+    elasticsearch_ca_file: Annotated[UserPath | None, Off] = None
+    elasticsearch_prefix: IndexPrefix = "sierra"
 
     listen: Annotated[str, _off_is("off")] = "127.0.0.1:8650"
     http_token: Annotated[SecretStr | None, Off] = None

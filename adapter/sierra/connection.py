@@ -31,7 +31,7 @@ class Reply:
     received: float  # when the headers arrived
 
 
-def tls_context(ca_file: Path | None) -> ssl.SSLContext:
+def tls_context(ca_file: Path | None, variable: str = "SIERRA_CA_FILE") -> ssl.SSLContext:
     context = httpx.create_ssl_context()
     # Python 3.13 sets this, and then refuses an authority made with OpenSSL's defaults.
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
@@ -40,7 +40,7 @@ def tls_context(ca_file: Path | None) -> ssl.SSLContext:
             context.load_verify_locations(ca_file)
     except OSError as error:
         raise InputError(
-            f"SIERRA_CA_FILE: cannot load {ca_file} ({error.strerror}). "
+            f"{variable}: cannot load {ca_file} ({error.strerror}). "
             "It must be a file of certificates in PEM format."
         ) from None
     return context

@@ -8,6 +8,7 @@ import msgspec
 from adapter.audit.findings import AuditReport
 from adapter.derived import Freshness
 from adapter.outlets.aws.kind import AwsStatus
+from adapter.outlets.elasticsearch.kind import ElasticsearchStatus
 from adapter.outlets.kind import OutletKind, OutletStatus
 from adapter.outlets.kinds import KINDS
 from adapter.store.load import Load
@@ -108,6 +109,7 @@ class Status(msgspec.Struct):
     last_day: Load = msgspec.field(default_factory=Load)  # what was asked of Sierra
     webhook: OutletStatus | None = None
     aws: AwsStatus | None = None
+    elasticsearch: ElasticsearchStatus | None = None
 
     def outlets(self) -> list[tuple[OutletKind, OutletStatus | None]]:
         return [(kind, getattr(self, kind.name)) for kind in KINDS]

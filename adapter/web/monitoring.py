@@ -124,9 +124,8 @@ class _Gauges(Collector):
         yield family
 
         for kind, outlet in status.outlets():
-            backlog, failing = (outlet.backlog, bool(outlet.error)) if outlet else (0, False)
-            yield _gauge(f"{kind.name}_backlog", "Changes not yet delivered.", backlog)
-            yield _gauge(f"{kind.name}_failing", "1 if the last try failed.", failing)
+            for name, meaning, number in kind.gauges(outlet):
+                yield _gauge(f"{kind.name}_{name}", meaning, number)
         if audit := status.audit:
             left = sum(sum(found.differences.values()) for found in status.types.values())
             yield _gauge("audit_differences", "What censuses and audits left unmended.", left)

@@ -62,6 +62,9 @@ tests:
       - {series: sierra_adapter_webhook_failing, values: 1x90}
       - {series: sierra_adapter_aws_backlog, values: 40x90}
       - {series: sierra_adapter_aws_failing, values: 1x90}
+      - {series: sierra_adapter_elasticsearch_backlog, values: 40x90}
+      - {series: sierra_adapter_elasticsearch_failing, values: 1x90}
+      - {series: sierra_adapter_elasticsearch_refused, values: 1x90}
       - {series: sierra_adapter_audit_differences, values: 3x90}
       - {series: 'sierra_adapter_census_late{type="items"}', values: 1x90}
       - {series: 'sierra_adapter_missed_edits{type="items"}', values: 120x90}
@@ -84,6 +87,8 @@ tests:
           - {labels: '{alertname="SierraAdapterChoreFailing"}', value: 1}
           - {labels: '{alertname="SierraAdapterMissedEdits"}', value: 1}
           - {labels: '{alertname="SierraAdapterDown"}', value: 1}
+          - {labels: '{alertname="SierraAdapterElasticsearchFailing"}', value: 1}
+          - {labels: '{alertname="SierraAdapterElasticsearchRefused"}', value: 1}
           - {labels: '{alertname="SierraAdapterQuarantine"}', value: 1}
           - {labels: '{alertname="SierraAdapterSierraErrors"}', value: 1}
           - {labels: '{alertname="SierraAdapterSierraSlow"}', value: 1}

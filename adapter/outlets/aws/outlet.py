@@ -11,12 +11,12 @@ from adapter.outlets.aws import baseline
 from adapter.outlets.aws.client import MESSAGES_A_CALL, Client
 from adapter.outlets.aws.destination import Destination
 from adapter.outlets.aws.objects import BibObject, objects_for
-from adapter.outlets.outlet import Outlet, Send, Undelivered
+from adapter.outlets.outlet import FeedOutlet, Push, Undelivered
 from adapter.process.tasks import pause
 from adapter.sierra.privacy import PatronRule
 
 
-class Aws(Outlet):
+class Aws(FeedOutlet):
     batch_size = 200  # its objects are held in memory until it is through
 
     def __init__(self, destination: Destination, rule: PatronRule | None, timeout: float) -> None:
@@ -24,7 +24,7 @@ class Aws(Outlet):
         self._rule = rule
         self._client = Client(destination, timeout)
 
-    def prepare(self, connection: Connection, changes: list[Change], now: float) -> Send:
+    def prepare(self, connection: Connection, changes: list[Change], now: float) -> Push:
         highest = baseline.highest_version(now)
         objects = objects_for(connection, changes, self._rule, highest)
         # A version that has reached the clock waits out its second, so that the next is higher.

@@ -1,0 +1,1 @@
+"""Keeps indexes in Elasticsearch or OpenSearch equal to the copy."""
