@@ -85,7 +85,7 @@ def test_another_programs_alembic_version_is_never_taken_for_ours(database_url, 
         "CREATE TABLE ALEMBIC_VERSION AS SELECT '0001' AS version_num",
         "CREATE TABLE Records (id)",
         "CREATE TABLE loans (id); CREATE INDEX windows ON loans (id)",
-        "CREATE TABLE doubts_by_due_at (id)",
+        "CREATE TABLE doubts_by_reason (id)",
     ],
 )
 def test_sqlite_names_clash_in_any_case_and_between_tables_and_indexes(script):
@@ -122,7 +122,7 @@ def test_an_old_sqlite_is_refused_before_a_file_is_made(monkeypatch):
     assert list(Path().iterdir()) == []
 
 
-@pytest.mark.parametrize("name", ["doubts", "doubts_by_due_at"])  # the second is an index's
+@pytest.mark.parametrize("name", ["doubts", "doubts_by_reason"])  # the second is an index's
 def test_a_users_table_in_the_way_of_an_upgrade_is_named_and_nothing_migrated(database_url, name):
     make_released_copy(database_url, "0001")
     with plainly(database_url) as connection:
