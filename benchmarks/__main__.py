@@ -12,6 +12,7 @@ from benchmarks import (
     busy_page,
     finding,
     keeping,
+    moving,
     oai,
     patrons,
     publishing,
@@ -38,10 +39,12 @@ def main() -> None:
         "oai": oai.last_page,
         "patrons": patrons.parsing,
         "page": busy_page.busy_page,
+        "copy": lambda: moving.there_and_back(options.copy_records),
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=cases, default=list(cases))
     parser.add_argument("--dlt-python", help="a Python that has dlt[duckdb]")
+    parser.add_argument("--copy-records", type=int, default=1_000_000, help="for the group copy")
     options = parser.parse_args()
     configure_logs("text")
     logging.getLogger("adapter").setLevel(logging.WARNING)

@@ -49,10 +49,11 @@ COMMANDS = {
     "Tools": {
         "id": ("ids", "Check record ids, and convert them between forms."),
         "patrons": ("patrons", "Convert Sierra patron files."),
+        "copy-to": ("copy_to", "Copy the whole database into an empty one, of either kind."),
         "simulate": ("simulate", "Run a practice Sierra on this machine."),
     },
 }
-_STOPPABLE = ("demo", "check", "run", "harvest", "fetch", "audit", "serve")
+_STOPPABLE = ("demo", "check", "run", "harvest", "fetch", "audit", "serve", "copy-to")
 _GLOBAL_OPTIONS = ("--config", "--database-url", "--log-format")
 
 

@@ -82,6 +82,10 @@ class Database(ABC):
         with self._connect(self.engine) as connection:
             return self.time(connection).steady
 
+    def resume_clock(self, connection: Connection, steady: float) -> None:
+        """Carry on from another database's steady time, whose wall clock may have differed."""
+        self._steady.resume(connection, steady, self._wall(connection))
+
     def settled_time(self) -> float:
         """A steady time before which every change is committed, as any later snapshot shows.
 
@@ -97,6 +101,9 @@ class Database(ABC):
 
     def prepare(self) -> None:  # noqa: B027
         """Makes the settings that last, once the database is known to be ours."""
+
+    def remove_if_blank(self) -> None:  # noqa: B027
+        """Once closed: take away a file that was made for this, if nothing was ever put in it."""
 
     def may_have_service(self) -> bool:
         """False only if it is certain that no service is running."""
@@ -139,10 +146,15 @@ class Database(ABC):
 
     @contextmanager
     def _connect(self, engine: Engine) -> Iterator[Connection]:
+        with self.explaining(), engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """The driver's errors in the block are this database's, and are raised as StoreError."""
         try:
-            with engine.connect() as connection:
-                yield connection
-        except (DBAPIError, engine.dialect.loaded_dbapi.Error) as error:
+            yield
+        except (DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
             cause = getattr(error, "orig", error)
             if message := self._explain(cause):
                 raise (NoDatabase if self._is_missing(cause) else StoreError)(message) from None

@@ -1,11 +1,13 @@
 """Brings a database to this release's schema."""
 
 import re
+from contextlib import nullcontext
 from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
 from alembic.script import ScriptDirectory
+from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from adapter.errors import InputError
@@ -21,8 +23,8 @@ MIGRATIONS = next(
 )
 
 
-def migrate(database: Database, revision: str | None) -> None:
-    """From `revision`, or from nothing."""
+def migrate(database: Database, revision: str | None, within: Connection | None = None) -> None:
+    """From `revision`, or from nothing. `within` is a `write_schema` that is already open."""
     config = Config()
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
@@ -31,7 +33,8 @@ def migrate(database: Database, revision: str | None) -> None:
             f"{database.name} was written by a newer release of sierra-adapter "
             f"(schema {revision}; this release knows {REVISION}). Upgrade sierra-adapter."
         )
-    with database.write_schema() as connection:  # so that replicas starting together migrate once
+    # Under the lock, so that replicas starting together migrate once.
+    with nullcontext(within) if within else database.write_schema() as connection:
         config.attributes["connection"] = connection
         try:
             command.upgrade(config, "head")

@@ -1,5 +1,6 @@
 """Opens the copy at a URL, and brings it to this release's schema."""
 
+import re
 from contextlib import suppress
 
 from sqlalchemy import URL, make_url
@@ -73,9 +74,11 @@ def find_copy(database: Database, *, create: bool) -> str | None:
 def _parse(text: str) -> URL:
     try:
         url = make_url(text)
-        # An @ left in the host is the tail of a password, which must not reach a message.
+        # The name is printed, so no part of a mistyped password may have strayed into it.
+        name = f"{url.host}{url.database if url.host else ''}"
         if (
-            "@" not in f"{url.host}{url.database if url.host else ''}"
+            not ("@" in name or re.search(":[^@/]*@[^@=]*@", text))
+            and "password=" not in f"{url.host}{url.database}".lower()
             and url.get_backend_name() in ("sqlite", "postgresql", "postgres")
         ):
             return url

@@ -19,6 +19,7 @@ _INSERT = {
     "sqlite": "SELECT CAST(key AS INTEGER), value FROM json_each(:entries)",
     "postgresql": "SELECT key::bigint, value::tsvector FROM json_each_text(CAST(:entries AS json))",
 }
+_TERMS = {"sqlite": "terms", "postgresql": "array_to_string(tsvector_to_array(terms), ' ')"}
 _MATCH = {"sqlite": "search_index MATCH :query", "postgresql": "terms @@ CAST(:query AS tsquery)"}
 _OPERATORS = {"sqlite": (" AND ", " OR "), "postgresql": (" & ", " | ")}
 
@@ -43,6 +44,14 @@ def replace(connection: Connection, entries: Mapping[int, Collection[str]]) -> N
     filled = {n: " ".join(entries[n]) for n in sorted(entries) if entries[n]}
     insert = f"INSERT INTO search_index (rowid, terms) {_INSERT[connection.dialect.name]}"
     connection.execute(text(insert), {"entries": encode(filled).decode()})
+
+
+def every_entry(connection: Connection, size: int) -> Generator[bulk.Rows, None, None]:
+    """Each number with its terms, sorted, a batch at a time."""
+    query = f"SELECT rowid, {_TERMS[connection.dialect.name]} FROM search_index ORDER BY rowid"
+    with closing(batches(connection, text(query), size)) as found:
+        for batch in found:
+            yield [(entry, sorted(terms.split())) for entry, terms in batch]
 
 
 def matching(connection: Connection, query: Query) -> Generator[list[int], None, None]:

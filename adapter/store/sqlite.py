@@ -21,9 +21,10 @@ from adapter.times import Clocks
 
 BUSY_SECONDS = 10
 LARGEST_USUAL_LOG = 256 << 20  # twice the size at which it is checkpointed
+_PAGE = 16384  # a 2.5 KB record would leave a third of a 4 KB page empty
 # Writes share one connection, whose cache then stays warm and holds a whole page's changes.
 _WRITER_PRAGMAS = (
-    "page_size = 16384",  # a 2.5 KB record would leave a third of a 4 KB page empty
+    f"page_size = {_PAGE}",
     "journal_mode = WAL",
     "synchronous = FULL",  # a feed position that was handed out must survive a power cut
     "cache_size = -18000",
@@ -59,6 +60,12 @@ class Sqlite(Database):
         """A restored backup is not in WAL mode, and its readers would hold up the writer."""
         with self._connect(self.writer):
             pass
+
+    def remove_if_blank(self) -> None:
+        with suppress(OSError):
+            in_use = Path(f"{self.path}-wal").exists()  # the last to close it removes the log
+            if not (self._was_there or in_use) and self.path.stat().st_size <= _PAGE:
+                self.path.unlink()
 
     def may_have_service(self) -> bool:
         try:

@@ -53,6 +53,11 @@ class SteadyClock:
         return stored["steady"], stored["steady"] + max(0, passed)
 
     def store(self, connection: Connection, wall: float) -> None:
-        reading = {"steady": self.read(connection, wall).steady, "wall": wall}
+        self._put(connection, self.read(connection, wall).steady, wall)
+
+    def resume(self, connection: Connection, steady: float, wall: float) -> None:
+        self._put(connection, max(steady, wall), wall)
+
+    def _put(self, connection: Connection, steady: float, wall: float) -> None:
         host = {"boot": self._host.boot, "monotonic": self._host.monotonic()}
-        state.put(connection, _STATE, reading | host)
+        state.put(connection, _STATE, {"steady": steady, "wall": wall} | host)
