@@ -5,7 +5,7 @@ the target holds either a whole copy or no table at all.
 """
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, closing, suppress
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from hashlib import blake2b
 
@@ -19,6 +19,7 @@ from adapter.store.database import Database, NoDatabase
 from adapter.store.migrate import migrate
 from adapter.store.ownership import revision_of
 from adapter.store.schema import metadata, records
+from adapter.store.sqlite import Sqlite
 
 Advance = Callable[[int], None]
 # Given a stage's title and its number of rows. The result is told of each batch, and may raise.
@@ -53,9 +54,7 @@ class _Digest:
 
 
 def transfer(source: Database, target: Database, progress: Progress) -> Copied:
-    with suppress(NoDatabase), target.read() as connection:  # writing would alter a SQLite file
-        target.require_fit(connection)
-        _require_empty(target, connection)
+    _inspect(target)
     with target.write_schema() as writing:
         _settle(writing)
         _require_empty(target, writing)  # again, now that nobody else can write
@@ -99,13 +98,28 @@ def _tables_and_views(connection: Connection) -> set[str]:
     return {*found.get_table_names(), *(v for v in found.get_view_names() if v[:3] != "pg_")}
 
 
+def _inspect(target: Database) -> None:
+    """It only reads, since opening another program's SQLite file to write would alter it."""
+    try:
+        with target.read() as connection:
+            target.require_fit(connection)
+            _require_empty(target, connection)
+    except NoDatabase:
+        if isinstance(target, Sqlite) and target.path.is_file():
+            raise _not_empty(target, "something other than a database") from None
+
+
 def _require_empty(target: Database, connection: Connection) -> None:
     if names := _tables_and_views(connection):
         held = "a copy" if revision_of(connection) else f"the table or view {min(names)!r}"
-        raise InputError(
-            f"{target.name} is not empty: it holds {held}. Nothing was changed. "
-            "Name a new file, or a database or schema with no tables."
-        )
+        raise _not_empty(target, held)
+
+
+def _not_empty(target: Database, held: str) -> InputError:
+    return InputError(
+        f"{target.name} is not empty: it holds {held}. Nothing was changed. "
+        "Name a new file, or a database or schema with no tables."
+    )
 
 
 def _copy(

@@ -240,10 +240,13 @@ def test_a_target_that_holds_a_copy_is_refused_and_so_is_the_source(rig):
     assert every_row(rig.database) == before
 
 
-def test_another_programs_file_is_refused_and_left_as_it_was(cli, lite):
+@pytest.mark.parametrize("text", ["", "some notes"])
+def test_another_programs_file_is_refused_and_left_as_it_was(cli, lite, text):
     merge(lite.database, "bibs", live(A))
     with closing(sqlite3.connect("new.db")) as connection:
         connection.execute("CREATE TABLE loans (id)")
+    if text:
+        Path("new.db").write_text(text)
     before = Path("new.db").read_bytes()
     result = cli("copy-to", NEW, env=lite.env())
     assert (result.returncode, "not empty" in result.err) == (2, True)
