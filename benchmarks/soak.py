@@ -42,6 +42,8 @@ SETTINGS = {
     "ADAPTER_LISTEN": "off",
 }
 _OVERLAP_SECONDS = 3
+# libfaketime makes time.sleep fail, which a run that waits for SQLite's service lock calls.
+_WORKING_SLEEP = "import threading, time; time.sleep = threading.Event().wait"
 
 
 @dataclass
@@ -121,7 +123,8 @@ class Runs(ExitStack):
 
     def kill_one(self, dice: random.Random) -> None:
         self.keep_going()
-        victim = self._running.pop(dice.randrange(len(self._running)))
+        # On SQLite only the oldest is at work, and any other is about to be refused.
+        victim = self._running.pop(dice.randrange(len(self._running)) if self._shared else 0)
         victim.kill()
         victim.wait()
 
@@ -156,7 +159,10 @@ def soak(
         log_file = Path(os.environ.get("SOAK_LOG", Path(folder, "log")))
         log = stack.enter_context(log_file.open("wb"))
         editing_done = threading.Event()
-        runs = stack.enter_context(Runs(env | host_clock.env, log, cron=cron))
+        Path(folder, "sitecustomize.py").write_text(_WORKING_SLEEP)
+        runs = stack.enter_context(
+            Runs(env | host_clock.env | {"PYTHONPATH": folder}, log, cron=cron)
+        )
         with ThreadPoolExecutor() as pool, ExitStack() as editing:
             editing.callback(editing_done.set)
             consuming = pool.submit(consume)
@@ -183,7 +189,8 @@ def soak(
         consumer.catch_up()
         (whole := Consumer(env, folder)).catch_up()
         stats = sierra.stats()
-        assert b"Traceback" not in log_file.read_bytes(), "one crashed; set SOAK_LOG to see how"
+        crashed = re.search(rb"(?m)^(Traceback|\[Errno)", log_file.read_bytes())
+        assert not crashed, "one crashed; set SOAK_LOG to see how"
     return Result(
         edits=made,
         kills=kills,
