@@ -23,3 +23,10 @@ class StoreError(AdapterError):
 
 class NoCopy(InputError):
     """The database is missing, or empty, or holds something else."""
+
+
+class Unpublishable(AdapterError):
+    """The copy does not show which of its records are hidden, so none may go to the public."""
+
+    exit_status = 2
+    kind = "field"

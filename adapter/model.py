@@ -26,6 +26,11 @@ class RecordType:
         common = ("id", "updatedDate", "deletedDate", "deleted", "suppressed")
         return (*common, self.link_field) if self.link_field else common
 
+    @property
+    def required_fields(self) -> tuple[str, ...]:
+        """Those without which no record can be merged."""
+        return tuple(field for field in self.essential_fields if field != "suppressed")
+
     def fields(self, chosen: Sequence[str] = ()) -> tuple[str, ...]:
         usual = f"createdDate fixedFields varFields {self.extra_fields}".split()
         return tuple(dict.fromkeys((*self.essential_fields, *(chosen or usual))))
@@ -75,7 +80,7 @@ class Record(msgspec.Struct, frozen=True, gc=False):
     bib_ids: tuple[int, ...]
     # Its JSON as Sierra sent it, on one line. One letter beyond Latin-1 would double a str.
     utf8: bytes
-    suppressed: bool = False
+    suppressed: bool | None = False  # None if Sierra did not say
 
     @property
     def data(self) -> str:
@@ -103,6 +108,7 @@ class Page:
     repair: bool = False  # Sierra's answer about these ids, which wins whatever their dates
     vanished: Sequence[int] = ()  # ids that a repair found gone from Sierra
     imported: bool = False  # from a file, which says nothing about what Sierra holds now
+    left_out: frozenset[str] = frozenset()  # fields that Sierra refuses
 
     def lacks(self, ids: Iterable[int]) -> list[int]:
         """Those of these ids that Sierra did not serve, even in unreadable form."""

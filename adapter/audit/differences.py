@@ -1,6 +1,5 @@
 """How the copy differs from a page that Sierra has listed."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -92,7 +91,7 @@ def compare(
         if (
             not difference
             and deep
-            and differs(page.type, data[record.id].decode(), record.data, deep)
+            and differs(page.type, data[record.id].decode(), record.data, deep, page.left_out)
         ):
             difference = CONTENT
         if difference and _changed_just_now(record, version, expect, revision):
@@ -106,7 +105,7 @@ def compare(
 def _difference(record: Record, stored: Stored | None, bibs: set[int]) -> str | None:
     if stored is None or stored.vanished:
         return "missing"
-    if rank(record) != rank(stored) or record.suppressed != stored.suppressed:
+    if rank(record) != rank(stored) or record.suppressed not in (None, stored.suppressed):
         return "stale"
     return "mislinked" if bibs != set(record.bib_ids) else None
 
@@ -138,15 +137,13 @@ def _with_flags(
     connection: Connection, kind: RecordType, stored: dict[int, Stored]
 ) -> dict[int, Stored]:
     """Fills in `suppressed` from the documents, for rows that an older release wrote."""
-
-    def store(ids: Collection[int], flag: bool) -> None:
-        these = (records.c.record_type == kind.name) & bulk.among(connection, records.c.id, ids)
-        connection.execute(update(records).where(these).values(suppressed=flag))
-
     if not (unknown := {id for id, version in stored.items() if version.suppressed is None}):
         return stored
     data = stored_data(connection, kind, [id for id in unknown if not stored[id].deleted])
-    flagged = {id for id, text in data.items() if load_data(text).get("suppressed")}
-    store(flagged, True)
-    store(unknown - flagged, False)
-    return stored | {id: stored[id]._replace(suppressed=id in flagged) for id in unknown}
+    said = {id: load_data(data[id]).get("suppressed") if id in data else False for id in unknown}
+    flags = {id: bool(flag) for id, flag in said.items() if flag is not None}
+    for flag in set(flags.values()):
+        ids = bulk.among(connection, records.c.id, [id for id in flags if flags[id] is flag])
+        these = update(records).where(records.c.record_type == kind.name, ids)
+        connection.execute(these.values(suppressed=flag))
+    return stored | {id: stored[id]._replace(suppressed=flag) for id, flag in flags.items()}

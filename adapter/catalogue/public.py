@@ -5,14 +5,17 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from msgspec.json import encode
+from sqlalchemy import Connection
 
 from adapter.catalogue.fields import Fields, unpadded
 from adapter.catalogue.public_fields import PublicFields
 from adapter.catalogue.readings import Reading
 from adapter.catalogue.transformables import SierraRecord, SierraTransformable
-from adapter.model import BIBS
+from adapter.errors import Unpublishable
+from adapter.model import BIBS, HOLDINGS, ITEMS
 from adapter.settings.values import PATRON_GROUPS
 from adapter.sierra.privacy import PatronRule
+from adapter.store.left_out_fields import StoredWithout, has_unflagged, left_out
 
 # For each record type, the fixed fields by which a site hides records, with the codes that do.
 HiddenCodes = Mapping[str, Mapping[int, Collection[str]]]
@@ -35,6 +38,27 @@ class Gate:
     patron_rule: PatronRule = field(default_factory=lambda: PatronRule(PATRON_GROUPS))
     public: bool = True
     suppressed_types: Collection[str] = ()  # whose suppressed records pass too
+    # By type, the fields that show a record to be hidden, and that Sierra has at times refused.
+    must_have: Mapping[str, Collection[str]] = field(default_factory=dict)
+
+    def over(self, connection: Connection) -> Self:
+        """The gate for this snapshot of the copy. Raises if hidden records would look public."""
+        must_have = {}
+        for name in (BIBS.name, ITEMS.name, HOLDINGS.name) if self.public else ():
+            hiding = (
+                {"suppressed", "fixedFields"} if self.hidden_codes.get(name) else {"suppressed"}
+            )
+            known = left_out(connection, name)
+            if refused := hiding & known.now:
+                raise Unpublishable(
+                    f"Sierra refuses `{max(refused)}` for {name}, so hidden ones cannot be told "
+                    "from public ones, and nothing goes to the public. Ask its administrator for a "
+                    "newer version of the API, and name that in SIERRA_API_URL."
+                )
+            if known.unflagged and has_unflagged(connection, name):
+                raise StoredWithout(name, "suppressed")
+            must_have[name] = hiding & known.ever
+        return replace(self, must_have=must_have)
 
     def for_staff(self, suppressed_types: Collection[str] = ()) -> Self:
         """One that leaves the fields for staff in a record."""
@@ -82,6 +106,9 @@ class Gate:
         record = fields.record
         if record.deleted or (self.public and not fields.members):  # unreadable, so perhaps hidden
             return False
+        for name in self.must_have.get(record.type, ()):
+            if name not in fields.members:
+                raise StoredWithout(record.type, name)
         return record.type in self.suppressed_types or not is_suppressed(fields, self.hidden_codes)
 
     def _without_patrons(self, record: SierraRecord) -> Fields:

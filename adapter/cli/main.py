@@ -23,7 +23,7 @@ from adapter.process.tuning import quick_imports, tune
 COMMANDS = {
     "Harvest": {
         "demo": ("demo", "Run the adapter against a practice Sierra. Needs no settings."),
-        "check": ("run", "Test the settings, the database, the key and the clock."),
+        "check": ("check", "Test the settings, the database, the key and Sierra itself."),
         "run": ("run", "Keep the copy current until stopped."),
         "harvest": ("run", "Read a range of time again, covered or not."),
         "fetch": ("records", "Read records from Sierra again, now."),

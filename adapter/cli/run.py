@@ -8,30 +8,13 @@ import typer
 
 from adapter.cli.backfill import following_backfill
 from adapter.cli.options import Listen, TypeName
-from adapter.cli.output import print_wrapped, say
+from adapter.cli.output import say
 from adapter.cli.sierra import adapter_for
-from adapter.service.check import findings
 from adapter.service.loop import run_service
 from adapter.service.once import harvest_range, run_once
 from adapter.times import BEGINNING, is_date, iso, local, parse_when, spell_time
 
 commands = typer.Typer()
-
-
-@commands.command()
-def check(context: typer.Context) -> None:
-    """Test the settings, the database, the token, the key's roles and the clock.
-
-    Example: `sierra-adapter check --config sierra-adapter.toml`
-    """
-    passed = True
-    with adapter_for(context) as adapter:
-        for finding in findings(adapter):
-            mark = "FAILED" if not finding.passed else "warn" if finding.warning else "ok"
-            print_wrapped(finding.detail, first=f"{mark:6}  {finding.subject:8}  ", indent=18)
-            passed &= finding.passed
-    say("All is well. Next: sierra-adapter run --backfill" if passed else "Mend that, then retry.")
-    raise typer.Exit(not passed)
 
 
 @commands.command()

@@ -76,6 +76,18 @@ def simulate(
     garbled: Annotated[
         list[str] | None, _trouble("This record has no usable date.", metavar="TYPE/ID")
     ] = None,
+    refuse: Annotated[
+        list[str] | None, _trouble("Asking for this field gives 400.", metavar="FIELD")
+    ] = None,
+    broken: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--break",
+            metavar="BEHAVIOUR",
+            help="Break one that `check --thorough` tests, such as id-range.",
+            rich_help_panel="Trouble",
+        ),
+    ] = None,
 ) -> None:
     """Run a practice Sierra on this machine, and print the settings that reach it.
 
@@ -98,6 +110,8 @@ def simulate(
         down_types=set(map(_type, down or ())),
         damaged=set(map(_record, damaged or ())),
         garbled=dict.fromkeys(map(_record, garbled or ()), "date"),
+        unknown_fields=set(refuse or ()),
+        broken=set(broken or ()),
         hang_above=hang_above,
         max_limit=max_limit,
         ignore_cursor=ignore_cursor,

@@ -77,6 +77,7 @@ def export(
 
     # The generator must close before the connection does, even when the pipe breaks.
     with database.read() as connection, closing(encoded()) as written:
+        layout = replace(layout, gate=layout.gate.over(connection))
         view = View(connection, after, bibs, at(connection), changed)
         awaited = _asked_for(view) if type == BIBS.name else set()
         exported = Exported(last_position(connection))

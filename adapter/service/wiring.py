@@ -38,6 +38,7 @@ from adapter.sierra.session import Session
 from adapter.status import last_run
 from adapter.store import failures, leases, state
 from adapter.store.database import Database
+from adapter.store.left_out_fields import FieldMemory
 from adapter.store.load import Meter
 from adapter.store.opening import open_database
 from adapter.times import BEGINNING, iso
@@ -58,15 +59,21 @@ def make_merger(database: Database, settings: Settings) -> Merger:
 
 
 class Adapter(Harvester):
-    def __init__(self, settings: Settings, database: Database, stop: threading.Event) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        database: Database,
+        stop: threading.Event,
+        session_type: type[Session] = Session,
+    ) -> None:
         backoff = Backoff(
             settings.retry_wait.total_seconds(), settings.window_interval.total_seconds()
         )
         self.meter = Meter()
-        session = Session(settings, database.now, database.clocks.monotonic, stop, self.meter.add)
-        sierra = Sierra(
-            session, settings, backoff, stop, partial(failures.report, database, "fields")
+        session = session_type(
+            settings, database.now, database.clocks.monotonic, stop, self.meter.add
         )
+        sierra = Sierra(session, settings, backoff, stop, FieldMemory(database))
         scheduler, merger = (
             Scheduler(database, sierra.clock, settings),
             make_merger(database, settings),
@@ -193,14 +200,18 @@ class Adapter(Harvester):
 
 @contextmanager
 def open_adapter(
-    settings: Settings, stop: threading.Event | None = None, *, create: bool = True
+    settings: Settings,
+    stop: threading.Event | None = None,
+    *,
+    create: bool = True,
+    session_type: type[Session] = Session,
 ) -> Iterator[Adapter]:
     """Setting `stop`, from any thread, ends whatever the adapter is doing."""
     settings.sierra_access()  # before a database file is created for nothing
     with closing(
         open_database(settings.database_url.get_secret_value(), create=create)
     ) as database:
-        adapter = Adapter(settings, database, stop or threading.Event())
+        adapter = Adapter(settings, database, stop or threading.Event(), session_type)
 
         def cut_requests() -> None:
             adapter.stop.wait()

@@ -1,7 +1,6 @@
 """Pages from Sierra, each retried a few times and checked against what was asked."""
 
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,25 +12,17 @@ from adapter.process.backoff import Backoff
 from adapter.process.tasks import pause
 from adapter.settings import Settings
 from adapter.sierra.entries import read_entries
-from adapter.sierra.failures import (
-    BadReply,
-    BadRequest,
-    FieldLeftOut,
-    Refused,
-    SierraError,
-    TooMuch,
-)
+from adapter.sierra.failures import BadReply, Refused, SierraError, TooMuch
 from adapter.sierra.privacy import stored_rule
 from adapter.sierra.query import Query
-from adapter.sierra.session import Answer, Session
+from adapter.sierra.refused_fields import Memory, RefusedFields
+from adapter.sierra.session import Session
 
 log = structlog.get_logger()
 
 ATTEMPTS = 3
 _NO_SUCH_ID = 99_999_999
 _MOST_PAGES_WITHOUT_IDS = 5
-_OPTIONAL_FIELD = "volumes"  # older versions of Sierra refuse any request that names it
-_FIELD_RETRY_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -50,17 +41,14 @@ class Sierra:
         settings: Settings,
         backoff: Backoff,
         stop: threading.Event,
-        report_fields: Callable[[str, FieldLeftOut | None], None],
+        memory: Memory,
     ) -> None:
-        """`report_fields` is told whether a type is served with all its fields."""
         self.session = session
         self.clock = session.clock
-        self._settings = settings
+        self.refused = RefusedFields(session, settings, memory)
         self._rule = stored_rule(settings)
         self._backoff = backoff
         self._stop = stop
-        self._report_fields = report_fields
-        self._left_out_until: dict[str, float] = {}  # by type; zero once it is served whole
 
     def sign_in(self, attempts: int = ATTEMPTS) -> None:
         """Always a new token: between replies the clock can be a second behind Sierra's."""
@@ -96,11 +84,11 @@ class Sierra:
 
     def _page(self, query: Query, limit: int, *, quick: bool = False) -> Step:
         kind = query.type
-        fields = query.fields or kind.fields(self._settings.fields(kind.name))
-        parameters = query.parameters() | {"limit": str(limit), "fields": ",".join(fields)}
+        fields = query.fields or self.refused.wanted(kind)
+        parameters = query.parameters() | {"limit": str(limit)}
         skipped, passed = 0, []
         for _ in range(_MOST_PAGES_WITHOUT_IDS):
-            answer = self._get(kind.name, parameters, quick, full=not query.fields)
+            answer, left_out = self.refused.get(kind, fields, parameters, quick=quick)
             entries = answer.document.entries or []
             read = read_entries(
                 kind,
@@ -110,6 +98,7 @@ class Sierra:
                 first_id=query.first_id,
                 last_id=query.last_id,
                 filter=query.filter,
+                unflagged=None,
             )
             if read.ids or not entries:
                 break
@@ -131,32 +120,10 @@ class Sierra:
             # Entries with no id that end a page come again at the start of the next.
             read.unreadable = [entry for entry in read.unreadable if entry.first_id <= read.ids[-1]]
         rest = query.after(read.ids[-1]) if read.ids else None
-        page = Page(kind, read.records, [*passed, *read.unreadable], answer.started)
+        page = Page(
+            kind, read.records, [*passed, *read.unreadable], answer.started, left_out=left_out
+        )
         return Step(page, None if rest is None or rest.exhausted else rest)
-
-    def _get(self, name: str, parameters: dict[str, str], quick: bool, *, full: bool) -> Answer:
-        """A field is left out only if Sierra refuses it twice, and serves the request without."""
-        fields, now = parameters["fields"].split(","), self.session.monotonic()
-        others = ",".join(field for field in fields if field != _OPTIONAL_FIELD)
-        if self._left_out_until.get(name, 0) > now:
-            return self.session.get(name, parameters | {"fields": others}, quick=quick)
-        for _ in range(2):
-            try:
-                answer = self.session.get(name, parameters, quick=quick)
-            except BadRequest as error:
-                refusal = error
-                continue
-            if full and self._left_out_until.get(name) != 0:
-                self._left_out_until[name] = 0
-                self._report_fields(name, None)
-            return answer
-        if _OPTIONAL_FIELD not in fields:
-            raise refusal
-        answer = self.session.get(name, parameters | {"fields": others}, quick=quick)
-        self._left_out_until[name] = now + _FIELD_RETRY_SECONDS
-        log.warning("field left out", type=name, field=_OPTIONAL_FIELD)
-        self._report_fields(name, FieldLeftOut(name, _OPTIONAL_FIELD))
-        return answer
 
     def retrying(self, attempts: int, *, can_shrink: bool = False) -> tenacity.Retrying:
         final = (Refused, TooMuch) if can_shrink else (Refused,)

@@ -1,5 +1,6 @@
 """Fields that Sierra works out from other records, or from the day, without moving a date."""
 
+from collections.abc import Collection
 from typing import Any
 
 from adapter.model import BIBS, HOLDINGS, ITEMS, RecordType, load_data
@@ -13,16 +14,18 @@ _COMPUTED = {
 }
 
 
-def differs(kind: RecordType, ours: str, theirs: str, rule: PatronRule) -> bool:
-    """Whether two versions differ in more than patrons, and fields computed from other records."""
+def differs(
+    kind: RecordType, ours: str, theirs: str, rule: PatronRule, left_out: Collection[str] = ()
+) -> bool:
+    """Whether two versions differ in more than patrons, computed fields, and those `left_out`."""
     if ours == theirs:
         return False
     held, served = load_data(rule.apply(ours)), load_data(rule.apply(theirs))
     if served.keys() - held.keys():  # Sierra refused that field then, or it was not asked for
         return True
-    return _own_content(kind, held) != _own_content(kind, served)
+    ignored = {*_COMPUTED.get(kind, ()), *left_out}
+    return _without(ignored, held) != _without(ignored, served)
 
 
-def _own_content(kind: RecordType, fields: dict[str, Any]) -> dict[str, Any]:
-    computed = _COMPUTED.get(kind, ())
-    return {name: value for name, value in fields.items() if name not in computed}
+def _without(names: Collection[str], fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if name not in names}

@@ -67,8 +67,12 @@ def read_entries(
     first_id: int = 0,
     last_id: int = LARGEST_ID,
     filter: str = "",
+    unflagged: bool | None = False,
 ) -> Entries:
-    """An entry with no usable id is placed between its neighbours, or the ends of the query."""
+    """An entry with no usable id is placed between its neighbours, or the ends of the query.
+
+    A live one that lacks `suppressed` gets `unflagged` for it.
+    """
     read = Entries([], [], [])
     without_id = set()  # how many ids came before each
     texts: Iterable[bytes] = map(_on_one_line, map(bytes, entries))
@@ -85,7 +89,7 @@ def read_entries(
                 raise ValueError("it is nested too deeply")
             decoded = text.decode()  # raises unless it is valid
             data = restore_surrogates(decoded).encode() if hidden else text
-            read.records.append(_record(kind, id, head, data))
+            read.records.append(_record(kind, id, head, data, unflagged))
         except ValueError as error:
             reason = "it is not valid UTF-8" if isinstance(error, UnicodeError) else str(error)
             read.unreadable.append(Unreadable(id, id, reason))
@@ -109,13 +113,14 @@ def _on_one_line(text: bytes) -> bytes:
         return b""
 
 
-def _record(kind: RecordType, id: int, head: _Head, data: bytes) -> Record:
+def _record(kind: RecordType, id: int, head: _Head, data: bytes, unflagged: bool | None) -> Record:
     # An order can lack `deleted`, and a holdings stub keeps an old updatedDate.
     if head.deleted or (head.deleted is None and head.deletedDate):
         return Record(id, _end_of_day(head.deletedDate), True, (), data)
     named = getattr(head, kind.link_field) if kind.link_field else None
     bib_ids = _bib_ids(named) if named else ()
-    return Record(id, _moment(head.updatedDate), False, bib_ids, data, bool(head.suppressed))
+    suppressed = unflagged if head.suppressed is None else bool(head.suppressed)
+    return Record(id, _moment(head.updatedDate), False, bib_ids, data, suppressed)
 
 
 def _number(value: object) -> int:

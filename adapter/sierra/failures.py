@@ -1,5 +1,7 @@
 """The ways a request to Sierra fails, told apart by what the caller should do next."""
 
+from collections.abc import Collection
+
 from adapter.errors import AdapterError
 
 
@@ -44,16 +46,35 @@ class BadRequest(Refused):
     """Sierra does not accept a parameter, most likely the name of a field."""
 
 
+class FieldRequired(Refused):
+    def __init__(self, name: str, fields: Collection[str]) -> None:
+        super().__init__(
+            f"Sierra refuses {quoted(fields)}, without which {name} cannot be copied. Check that "
+            f"SIERRA_API_URL names its newest API version, or take {name} out of "
+            "ADAPTER_RECORD_TYPES."
+        )
+
+
 class FieldLeftOut(SierraError):
-    """Never raised: the harvest goes on without the field, and status says so."""
+    """Never raised: the harvest goes on without the fields, and status says so."""
 
     kind = "field"
 
-    def __init__(self, name: str, field: str) -> None:
-        super().__init__(
-            f"Sierra refuses `{field}`, so {name} are copied without it. It is tried again every "
-            f"hour. If this Sierra lacks it, leave it out of ADAPTER_{name.upper()}_FIELDS."
-        )
+    def __init__(self, name: str, fields: Collection[str], chosen: Collection[str]) -> None:
+        """`chosen` are those in the type's setting."""
+        setting, others = f"ADAPTER_{name.upper()}_FIELDS", set(fields) - {"suppressed"}
+        self.in_setting = others.intersection(chosen)
+        said = [
+            f"Sierra refuses {quoted(fields)}, so {name} are copied without that. "
+            "It is tried again every hour."
+        ]
+        if self.in_setting:
+            said.append(f"Correct {quoted(self.in_setting)} in {setting}, or take that out.")
+        elif others:
+            said.append(f"If this Sierra lacks {quoted(others)}, list the others in {setting}.")
+        if "suppressed" in fields and name != "orders":
+            said.append("Without `suppressed`, nothing goes to the public.")
+        super().__init__(" ".join(said))
 
 
 class WrongAddress(BadReply):
@@ -74,3 +95,7 @@ class NothingListed(SierraError):
             f"well. If they are really gone, run `sierra-adapter audit --type {name} --repair "
             "--force`."
         )
+
+
+def quoted(fields: Collection[str]) -> str:
+    return ", ".join(f"`{field}`" for field in sorted(fields))

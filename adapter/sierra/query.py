@@ -34,7 +34,11 @@ def local_dates(span: Span) -> tuple[date, date]:
 
 def deleted_in(span: Span) -> str:
     """deletedDate is the library's local date, so ask for every date that the span can touch."""
-    return "deletedDate=[{},{}]".format(*local_dates(span))
+    return deleted_on(*local_dates(span))
+
+
+def deleted_on(first: date, last: date) -> str:
+    return f"deletedDate=[{first},{last}]"
 
 
 def deleted_after(moment: datetime) -> str:

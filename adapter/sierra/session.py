@@ -104,13 +104,18 @@ class Session:
                 self._token = _Token(grant.document.access_token, now, now + lifetime * 0.9)
             return self._token
 
-    def roles(self) -> list[str]:
-        """The key's roles, spelt as in Sierra's administration: Bibs_Read is Bibs Read."""
-        listed = self.get("info/token", {}, quick=True).document.roles
-        names = [role.get("name") if isinstance(role, dict) else role for role in listed]
-        if not all(isinstance(name, str) for name in names):
-            raise BadReply("Sierra listed roles that have no names.")
-        return sorted({_printable(str(name)).replace("_", " ").title() for name in names})
+    def roles(self) -> dict[str, list[str]]:
+        """With any permissions listed, as Sierra's administration spells them: Bibs Read."""
+        found = {}
+        for role in self.get("info/token", {}, quick=True).document.roles:
+            role = role if isinstance(role, dict) else {"name": role}
+            listed = role.get("permissions")
+            names = [role.get("name"), *(listed if isinstance(listed, list) else ())]
+            if not all(isinstance(name, str) for name in names):
+                raise BadReply("Sierra listed roles or permissions that have no names.")
+            name, *permissions = (_printable(it).replace("_", " ").title() for it in names)
+            found[name] = permissions
+        return dict(sorted(found.items()))
 
     def cut(self) -> None:
         """End every request in flight."""

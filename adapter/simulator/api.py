@@ -11,6 +11,7 @@ from dataclasses import replace
 from random import Random
 from urllib.parse import parse_qs
 
+from adapter.simulator.breaks import clock_error, misread
 from adapter.simulator.catalogue import Catalogue
 from adapter.simulator.faults import Faults
 from adapter.simulator.query import ANY_ID, Query, read_query
@@ -58,6 +59,7 @@ class Api:
             fault = "hang"
         if fault:
             reply = faults.spoil(reply, fault)
+        reply.date_error += clock_error(faults.broken)
         cost = _cost(set(request.params.get("fields", "").split(",")))
         reply.seconds = faults.latency + faults.latency_per_record * cost * reply.entries
         self.traffic.note(request, reply)
@@ -140,7 +142,7 @@ class Api:
         return Reply(200, b"".join(self._entries(type, records, query)[0]), entries=1)
 
     def _list(self, type: str, params: dict[str, str], fault: str | None) -> Reply:
-        query = read_query(type, params, self.faults.max_limit)
+        query = misread(read_query(type, params, self.faults.max_limit), self.faults.broken)
         if self.faults.ignore_cursor:
             query = replace(query, id_range=(ANY_ID[0], query.id_range[1]), offset=0)
         if type == "items" and query.bibs:
@@ -158,6 +160,10 @@ class Api:
             records = records[: (len(records) + 1) // 2]
         elif fault == "left-out" and len(records) > 1:
             del records[self._random.randrange(len(records))]
+        if "id-order" in self.faults.broken:
+            records.reverse()
+        if not records and "empty-reply" in self.faults.broken:
+            return html_reply(404)
         if not records and not query.deleted:
             raise Refusal(404, 107)
         # Neither count can be relied on, and `total` is only that of this page.

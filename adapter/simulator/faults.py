@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
 from adapter.errors import InputError
+from adapter.simulator.breaks import BREAKS
 from adapter.simulator.replies import Reply, error_reply, html_reply
 
 _USUAL_KINDS = (
@@ -53,12 +54,15 @@ class Faults:
     unknown_fields: set[str] = field(default_factory=set)  # as on an older Sierra
     # Listed only when bare. With its fields it is "left-out", or the page is "not-found".
     withheld: dict[tuple[str, int], str] = field(default_factory=dict)
+    broken: set[str] = field(default_factory=set)  # see breaks.py
 
     def __post_init__(self) -> None:
         self.next = deque(self.next)
         for kind in (*self.kinds, *filter(None, self.next)):
             if kind not in FAULT_KINDS:
                 raise _unknown(kind)
+        if unknown := set(self.broken).difference(BREAKS):
+            raise InputError(f"{min(unknown)!r} cannot be broken. Choose from {', '.join(BREAKS)}.")
 
     def spoil(self, reply: Reply, kind: str) -> Reply:
         """What becomes of a good reply under one kind of fault."""

@@ -73,7 +73,7 @@ records = Table(
     _required("revision", BigInteger),  # rises with each commit that changes any record
     Column("fetched_at", Double),
     Column("repaired_at", Double),
-    Column("suppressed", Boolean),  # null in older copies, until a census has read the document
+    Column("suppressed", Boolean),  # null if Sierra did not say, or until an older copy's census
     Index("records_by_revision", "revision"),
     sqlite_with_rowid=False,
 )

@@ -8,7 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
-from adapter.errors import InputError, StoreError
+from adapter.errors import InputError, StoreError, Unpublishable
 from adapter.process.tasks import Tasks
 from adapter.settings import Settings
 from adapter.store.database import Database
@@ -41,7 +41,7 @@ def make_app(database: Database, settings: Settings, tasks: Tasks) -> ASGIApp:
         app.include_router(group.routes)
     for name, media_type in _ASSETS.items():
         _add_asset(app, name, media_type)
-    for kind in (HTTPException, RequestValidationError, InputError, StoreError):
+    for kind in (HTTPException, RequestValidationError, InputError, StoreError, Unpublishable):
         app.add_exception_handler(kind, _explain)
     add_shapes(app, secured=bool(settings.http_token))
     limited = limit.Limit(app, limit.AT_ONCE)
@@ -68,5 +68,7 @@ async def _explain(request: Request, error: Exception) -> Response:
             return refusal(request, 400, " ".join(reasons))
         case StoreError():
             return refusal(request, 503, why_unavailable(request, error), {"Retry-After": "5"})
+        case Unpublishable():
+            return refusal(request, 503, str(error))
         case _:
             return refusal(request, 400, str(error))

@@ -53,7 +53,7 @@ def test_with_no_copy_status_answers_as_it_does_for_an_empty_one(cli, rig):
 
 @pytest.mark.parametrize("command", ["windows --gaps", "export"])
 def test_an_empty_copy_does_not_pass_for_a_complete_one(cli, lite, command):
-    assert cli("check", env=lite.env()).returncode == 0
+    assert lite.status().condition == "empty"  # which makes the copy
     result = cli(*command.split(), env=lite.env())
     assert f"{Path('copy.db').resolve()} holds no records" in result.err
     assert "No gaps" not in result.err

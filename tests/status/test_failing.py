@@ -136,7 +136,8 @@ def test_a_field_that_sierra_keeps_refusing_is_named_and_tried_again(lite):
         lite.faults.unknown_fields = set()
         run_once(adapter)
         assert lite.status().failures
-        adapter.sierra._left_out_until["items"] -= 3600
+        adapter.sierra.refused._review_at["items"] -= 3600
+        lite.later(timedelta(hours=1))
         run_once(adapter)
     assert (lite.status().failures, lite.in_step()) == ([], False)
     assert lite.audit(deep=True, repair=True).types["items"].repaired == 1

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import structlog
 from sqlalchemy import Connection
@@ -115,7 +116,8 @@ class Provider:
         self, connection: Connection, entries: Sequence[Entry], format: Format | None
     ) -> Iterator[str]:
         """With no format, only their headers."""
-        profile, ids = self._profile, [entry.bib_id for entry in entries]
+        profile = replace(self._profile, gate=self._profile.gate.over(connection))
+        ids = [entry.bib_id for entry in entries]
         found = get_transformables(connection, ids, [ITEMS] if format and format.has_items else [])
         for entry in entries:
             transformable = found[entry.bib_id]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from datetime import date
 from itertools import groupby
 
@@ -28,6 +29,11 @@ _MATERIAL = (bib.material_type_code, bib.material_type_value)
 
 
 def _rows(connection: Connection, options: Options) -> Rows:
+    """Not a generator, so that a refusal comes before any heading is written."""
+    return _new_titles(connection, replace(options, gate=options.gate.over(connection)))
+
+
+def _new_titles(connection: Connection, options: Options) -> Rows:
     since = options.since or days_ago(30)
     chosen = select(*_BIB, *_MATERIAL).where(bib.call_number.is_not(None), ~bib.suppressed)
     if options.materials:

@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from werkzeug import Response
 
 from adapter.catalogue.feed import announce_again
+from adapter.check.findings import findings
 from adapter.errors import InputError
 from adapter.harvest.merger import Merger
 from adapter.model import ITEMS, Page
@@ -22,7 +23,6 @@ from adapter.outlets.aws import objects
 from adapter.outlets.aws.baseline import raise_after_restore
 from adapter.process.tasks import Tasks
 from adapter.service import downstream
-from adapter.service.check import findings
 from adapter.settings import Settings
 from adapter.store import leases
 from adapter.store.opening import open_database

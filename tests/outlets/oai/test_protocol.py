@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
 
+from adapter.check.findings import findings
 from adapter.errors import InputError
 from adapter.outlets.marc.profile_file import built_in_text
 from adapter.outlets.oai.provider import Provider
 from adapter.outlets.oai.request import TOKEN
-from adapter.service.check import findings
 from adapter.settings import load_settings
 from adapter.store.opening import open_database
 from adapter.web import oai as route
