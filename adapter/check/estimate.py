@@ -14,7 +14,7 @@ _COUNTING_PAGE = 80
 _SECOND_SAMPLE = 50
 # The rest were measured against the practice Sierra.
 _OWN_SECONDS = {"sqlite": 0.1e-3, "postgresql": 0.14e-3}  # for a record
-_START_SECONDS = 1
+_START_SECONDS = 1.5
 _OTHER_REQUESTS = 30  # of a type, to find where its ids end and to confirm that
 _EMPTY_BYTES = 1e6
 _ROW_BYTES = 400  # of a record's rows and index entries, beside its JSON
