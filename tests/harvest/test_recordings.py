@@ -34,11 +34,11 @@ def test_the_recorded_walk_reads_to_its_closing_404(lite, recordings):
 
     def replay(request):
         parameters = request.url.params
+        if "deletedDate" in parameters:
+            return httpx.Response(404, content=files[-1].read_bytes())
         if "varFields" not in parameters["fields"]:  # a check on the closing 404
             last = json.loads(files[-2].read_bytes())["entries"][-1]
             return httpx.Response(200, json={"entries": [last]})
-        if "deletedDate" in parameters:
-            return httpx.Response(404, content=files[-1].read_bytes())
         asked.append((parameters["updatedDate"], parameters.get("id")))
         file = files[cursors.index(parameters.get("id"))]
         return httpx.Response(404 if "404" in file.name else 200, content=file.read_bytes())
