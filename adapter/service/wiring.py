@@ -74,10 +74,8 @@ class Adapter(Harvester):
             settings, database.now, database.clocks.monotonic, stop, self.meter.add
         )
         sierra = Sierra(session, settings, backoff, stop, FieldMemory(database))
-        scheduler, merger = (
-            Scheduler(database, sierra.clock, settings),
-            make_merger(database, settings),
-        )
+        scheduler = Scheduler(database, sierra.clock, settings)
+        merger = make_merger(database, settings)
         super().__init__(settings, database, sierra, scheduler, merger, backoff)
         self.stop = stop
         removes = settings.record_types if settings.audit_repair else ()

@@ -33,9 +33,8 @@ class RefusedFields:
         self._session, self._settings, self.memory = session, settings, memory
         self.of = dict.fromkeys(RECORD_TYPES, frozenset[str]())
         self._review_at = dict.fromkeys(RECORD_TYPES, float("-inf"))
-        self._locks = {
-            name: threading.Lock() for name in RECORD_TYPES
-        }  # one search for all threads
+        # One search serves all threads.
+        self._locks = {name: threading.Lock() for name in RECORD_TYPES}
 
     def wanted(self, kind: RecordType) -> tuple[str, ...]:
         return kind.fields(self._settings.fields(kind.name))

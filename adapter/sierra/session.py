@@ -189,7 +189,7 @@ class Session:
             case 400 if from_sierra:
                 return BadRequest(
                     f"Sierra refused the request for {path}: {what}. "
-                    f"Check that it knows every field in ADAPTER_{path.upper()}_FIELDS."
+                    "To see what this Sierra accepts, run `sierra-adapter check --thorough`."
                 )
             case 403 | 429 if self.has_worked and _is_html(reply):
                 return Blocked(
