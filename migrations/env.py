@@ -10,6 +10,7 @@ from sqlalchemy import Connection, NullPool, create_engine
 from adapter.errors import AdapterError
 from adapter.settings import load_settings
 from adapter.store import report_schema  # noqa: F401  (its tables join the metadata)
+from adapter.store.grants import keeping_grants
 from adapter.store.opening import database_at, find_copy
 from adapter.store.ownership import revision_of
 from adapter.store.schema import UtcTime, metadata
@@ -24,7 +25,8 @@ def run(connection: Connection) -> None:
         render_item=render_type,
         process_revision_directives=number_the_migration,
     )
-    context.run_migrations()
+    with keeping_grants(connection):
+        context.run_migrations()
 
 
 def run_from_the_command() -> None:

@@ -14,15 +14,6 @@ down_revision = "0006"
 
 TIME = sa.DateTime(timezone=True).with_variant(sa.Text, "sqlite")
 TYPES = ("bibs", "items", "holdings", "orders")
-_SAME_GRANTS = """
-    DO $$ DECLARE given record; BEGIN
-        FOR given IN SELECT privilege_type, nullif(grantee, 0)::regrole::text AS role
-            FROM pg_class, aclexplode(relacl) WHERE oid = '{source}'::regclass
-        LOOP
-            EXECUTE 'GRANT ' || given.privilege_type || ' ON {target} TO '
-                || coalesce(given.role, 'PUBLIC');
-        END LOOP;
-    END $$"""
 _VIEWS_OF_THE_QUARANTINE = """
     SELECT DISTINCT ev_class::regclass::text, pg_get_viewdef(ev_class),
         coalesce('WITH (' || array_to_string(reloptions, ', ') || ')', '')
@@ -97,7 +88,6 @@ def _failures() -> None:
         if row[-1]:
             op.execute(failures.insert().values((*row, 1, since, 0)))
     op.execute("UPDATE record_types SET error = NULL, refused = NULL")
-    _copy_grants("doubts", "current_failures")
 
 
 def _doubts() -> None:
@@ -137,7 +127,6 @@ def _doubts() -> None:
             0, NULL, NULL
         FROM doubts WHERE true ON CONFLICT DO NOTHING"""
     )
-    _copy_grants("doubts", "all_doubts")
     op.drop_table("doubts")
     op.rename_table("all_doubts", "doubts")
     op.create_index("doubts_by_reason", "doubts", ["record_type", "reason", "due_at"])
@@ -157,12 +146,11 @@ def _doubts() -> None:
             count(*)
         FROM doubts GROUP BY 1, 2"""
     )
-    _copy_grants("doubts", "doubt_counts")
     _replace_the_quarantine()
 
 
 def _replace_the_quarantine() -> None:
-    """With a view. People's own views of it, and their grants, must go on working."""
+    """With a view. People's own views of it must go on working."""
     if not _is_postgres():
         op.drop_table("quarantine")
         op.execute(_QUARANTINE)
@@ -170,7 +158,6 @@ def _replace_the_quarantine() -> None:
     views = _run(_VIEWS_OF_THE_QUARANTINE).all()
     op.rename_table("quarantine", "old_quarantine")
     op.execute(_QUARANTINE)
-    _copy_grants("old_quarantine", "quarantine")
     try:
         for name, query, options in views:
             replacing = f"CREATE OR REPLACE VIEW {name} {options} AS {query}"
@@ -182,11 +169,6 @@ def _replace_the_quarantine() -> None:
             f"that depends on it ({' '.join(str(error.orig).partition('HINT')[0].split())}). "
             "Drop that, upgrade, and create it again."
         ) from None
-
-
-def _copy_grants(source: str, target: str) -> None:
-    if _is_postgres():
-        op.execute(_SAME_GRANTS.format(source=source, target=target))
 
 
 def _is_postgres() -> bool:
