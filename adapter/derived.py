@@ -40,6 +40,10 @@ class Freshness(msgspec.Struct):
     def far_behind(self) -> bool:
         return self.behind >= FAR
 
+    @property
+    def fit_for_a_report(self) -> bool:
+        return self.current or (self.begun and not self.far_behind)
+
     def __str__(self) -> str:
         if self.current:
             return "current"

@@ -1,8 +1,23 @@
 """Brings derived tables up to date for a command, with a progress bar."""
 
+from adapter.cli.output import say
 from adapter.cli.progress import counting
 from adapter.derived import FAR, Derived
+from adapter.errors import AdapterError
 from adapter.store.database import Database
+
+
+def refresh_for_a_report(database: Database, derived: Derived) -> None:
+    """Someone who may only read gets a warning, unless the tables are too far behind to use."""
+    try:
+        refresh(database, derived)
+    except AdapterError as error:
+        with database.read() as connection:
+            found = derived.freshness(connection)
+        trouble = f"The {derived.title} are {found}, and cannot be updated."
+        if not found.fit_for_a_report:
+            raise AdapterError(f"{trouble} {error}") from None
+        say(f"Warning: some rows may be missing or out of date. {trouble} {error}")
 
 
 def refresh(database: Database, derived: Derived, *, chase: bool = True) -> int:

@@ -264,7 +264,7 @@ def _print_slice(context: typer.Context, chosen: Slice, format: ReportFormat) ->
     settings = settings_for(context)
     with database_for(settings) as database:
         warn_of_patron_data(database, settings)
-        derived.refresh(database, REPORTING)
+        derived.refresh_for_a_report(database, REPORTING)
         with database.read() as connection:
             count = write_slice(connection, chosen, sys.stdout.buffer, format)
     sys.stdout.buffer.flush()

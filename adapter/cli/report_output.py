@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from adapter.cli.database import database_for, warn_of_patron_data
-from adapter.cli.derived import refresh
+from adapter.cli.derived import refresh_for_a_report
 from adapter.cli.options import settings_for
 from adapter.cli.output import one_line, say
 from adapter.cli.progress import progress_bars
@@ -56,7 +56,7 @@ def send(
             raise InputError(f"{path} is the copy itself. Give another --output.")
         warn_of_patron_data(database, settings)
         with _opened(path) as output:
-            refresh(database, REPORTING)
+            refresh_for_a_report(database, REPORTING)
             with database.read() as connection, closing(report.rows(connection, options)) as rows:
                 if format:
                     count = _write(report, format, output, rows, zone)

@@ -90,9 +90,7 @@ def download(copy: Copy, name: str, format: Format, location: str = "") -> Respo
         stack.callback(_downloads.release)
         copy.builders.catch_up(REPORTING, however_far=False)
         connection = stack.enter_context(copy.database.read())
-        if (tables := REPORTING.freshness(connection)).far_behind or not (
-            tables.begun or tables.current
-        ):
+        if not (tables := REPORTING.freshness(connection)).fit_for_a_report:
             remedy = "Run `sierra-adapter report refresh`, then try again."
             raise HTTPException(409, f"The reporting tables are {tables}. {remedy}")
         file = cast(BinaryIO, on_failure.enter_context(tempfile.TemporaryFile()))
