@@ -15,6 +15,7 @@ from adapter.errors import NoCopy, StoreError
 from adapter.settings import Settings
 from adapter.status.patron_data import cleaning_status
 from adapter.store.database import Database
+from adapter.store.discard import discarding_an_empty_copy
 from adapter.store.opening import open_database
 from adapter.store.schema import record_types
 from adapter.times import CLOCK_LEEWAY, parse_when, spell_time
@@ -56,8 +57,11 @@ def revision_for(
     return revision_at(connection, moment, zone)
 
 
-def database_to_fill(settings: Settings) -> closing[Database]:
-    return _open(settings, create=True)
+@contextmanager
+def database_to_fill(settings: Settings) -> Iterator[Database]:
+    url = settings.database_url.get_secret_value()
+    with discarding_an_empty_copy(url), _open(settings, create=True) as database:
+        yield database
 
 
 def awaited_database(settings: Settings, stop: threading.Event) -> closing[Database]:

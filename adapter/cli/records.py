@@ -73,12 +73,12 @@ def fetch(
             outcomes += refetch_embargoed(adapter)
         if quarantined:
             outcomes += adapter.auditor.retry_quarantine()
-    say(_tally(outcomes))
-    if absent:
-        raise AdapterError(
-            f"Sierra has no {', '.join(absent)}. Check the id; if the copy still holds it, "
-            "`sierra-adapter audit --repair` removes it."
-        )
+        say(_tally(outcomes))
+        if absent:
+            raise AdapterError(
+                f"Sierra has no {', '.join(absent)}. Check the id; if the copy still holds it, "
+                "`sierra-adapter audit --repair` removes it."
+            )
     raise typer.Exit("quarantined" in outcomes)
 
 
@@ -106,11 +106,13 @@ def import_(
     with database_to_fill(settings) as database:
         merger = make_merger(database, settings)
         outcomes = import_files(merger, RECORD_TYPES[type], map(Path, files), complain=complain)
-    say(_tally(outcomes))
-    for outcome, reason in _LEFT_OUT.items():
-        if outcome in outcomes:
-            say(reason)
-    raise typer.Exit(2 if complaints else "quarantined" in outcomes)
+        say(_tally(outcomes))
+        for outcome, reason in _LEFT_OUT.items():
+            if outcome in outcomes:
+                say(reason)
+        if complaints:
+            raise typer.Exit(2)
+    raise typer.Exit("quarantined" in outcomes)
 
 
 @commands.command("clean-archive")

@@ -125,6 +125,10 @@ class Database(ABC):
         """Whether no other service can be running. Refuses a second where only one may run."""
 
     @abstractmethod
+    def write_alone(self) -> AbstractContextManager[Connection | None]:
+        """As `write_schema`, or None if another process has the copy open."""
+
+    @abstractmethod
     def _wall(self, connection: Connection) -> float: ...
 
     @abstractmethod

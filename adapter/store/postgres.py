@@ -46,6 +46,11 @@ _WRITING = f"""
         SELECT FROM pg_locks JOIN pg_database ON pg_database.oid = database
         WHERE locktype = 'advisory' AND objid = {_WRITE_LOCK} AND datname = current_database())"""
 
+_OTHERS = """
+    SELECT count(*) FROM pg_stat_activity WHERE pid <> pg_backend_pid()
+        AND datname = current_database()
+        AND application_name = current_setting('application_name')"""
+
 
 class Postgres(Database):
     def __init__(self, url: URL, clocks: Clocks) -> None:
@@ -97,6 +102,11 @@ class Postgres(Database):
 
     def sole_service(self) -> AbstractContextManager[bool]:
         return nullcontext(False)
+
+    @contextmanager
+    def write_alone(self) -> Iterator[Connection | None]:
+        with self.write_schema() as connection:
+            yield None if connection.exec_driver_sql(_OTHERS).scalar() else connection
 
     def _begin_reading(self, connection: Connection) -> None:
         connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")

@@ -6,13 +6,14 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from types import NoneType
 from typing import Any
 
 import filelock
-from sqlalchemy import URL, Connection, Engine, create_engine, event
+from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect
+from sqlalchemy.exc import OperationalError
 
 from adapter.errors import InputError, StoreError
 from adapter.process.tasks import pause
@@ -32,6 +33,10 @@ _WRITER_PRAGMAS = (
     "wal_autocheckpoint = 8000",  # seldom, so that an index page is copied once for many commits
     "journal_size_limit = 134217728",
 )
+_ELSEWHERE = (
+    "Set ADAPTER_DATABASE_URL to a PostgreSQL database, or use the container image or a Python "
+    "that brings its own SQLite."
+)
 # None stays None. With no adapter for it, the driver searches for one at every null that it binds.
 sqlite3.register_adapter(NoneType, lambda none: none)
 
@@ -47,8 +52,11 @@ class Sqlite(Database):
         if sqlite3.sqlite_version_info < (3, 35):  # for RETURNING and MATERIALIZED
             raise InputError(
                 f"This Python has SQLite {sqlite3.sqlite_version}, and the adapter needs 3.35 or "
-                "later. Set ADAPTER_DATABASE_URL to a PostgreSQL database, or use the container "
-                "image or a Python that brings its own SQLite."
+                f"later. {_ELSEWHERE}"
+            )
+        if not _has_fts5():
+            raise InputError(
+                f"This Python's SQLite was built without FTS5, which searches need. {_ELSEWHERE}"
             )
         self.path = path
         self._was_there = os.path.exists(path)  # noqa: PTH110  (Path.exists can raise)
@@ -115,6 +123,28 @@ class Sqlite(Database):
     def sole_service(self) -> Iterator[bool]:
         with service_lock(self.path):
             yield True
+
+    @contextmanager
+    def write_alone(self) -> Iterator[Connection | None]:
+        """A file that we made, and that is left with no table, is removed."""
+        with self._connect(self.engine) as connection:
+            run = connection.exec_driver_sql
+            try:
+                run("PRAGMA busy_timeout = 0")
+                run("PRAGMA journal_mode = DELETE")  # which any other connection prevents
+                run("BEGIN EXCLUSIVE")
+            except OperationalError:
+                yield None
+                return
+            yield connection
+            if self._was_there or inspect(connection).get_table_names():
+                connection.commit()
+                return
+            try:
+                self.path.unlink()  # under the lock, so that nobody has begun to use it
+            except PermissionError:  # Windows removes no file that is open
+                connection.invalidate()
+                self.path.unlink()
 
     def _engine(self, mode: str, *pragmas: str) -> Engine:
         engine = create_engine(
@@ -195,6 +225,15 @@ def service_lock(path: Path, wait: float = 1) -> Iterator[None]:
         ) from None
     with held:
         yield
+
+
+def _has_fts5() -> bool:
+    with closing(sqlite3.connect(":memory:")) as connection:
+        try:
+            connection.execute("CREATE VIRTUAL TABLE trial USING fts5(terms)")
+        except sqlite3.OperationalError:
+            return False
+    return True
 
 
 def _configure(connection: sqlite3.Connection, pragmas: tuple[str, ...]) -> None:

@@ -122,6 +122,17 @@ def test_an_old_sqlite_is_refused_before_a_file_is_made(monkeypatch):
     assert list(Path().iterdir()) == []
 
 
+def test_a_sqlite_without_fts5_is_refused_before_a_file_is_made(monkeypatch):
+    class WithoutFts5(sqlite3.Connection):
+        def execute(self, statement):
+            return super().execute(statement.replace("fts5", "absent"))
+
+    monkeypatch.setattr(sqlite3, "connect", WithoutFts5)
+    with pytest.raises(InputError, match=r"without FTS5.*PostgreSQL"):
+        open_database("sqlite:///copy.db")
+    assert list(Path().iterdir()) == []
+
+
 @pytest.mark.parametrize("name", ["doubts", "doubts_by_reason"])  # the second is an index's
 def test_a_users_table_in_the_way_of_an_upgrade_is_named_and_nothing_migrated(database_url, name):
     make_released_copy(database_url, "0001")
