@@ -4,7 +4,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY adapter adapter
 COPY migrations migrations
 RUN python -m venv /opt/sierra-adapter
-RUN /opt/sierra-adapter/bin/pip install --no-cache-dir -c constraints.txt '.[aws,postgres]'
+RUN /opt/sierra-adapter/bin/pip install --no-cache-dir -c constraints.txt '.[aws,fast,postgres]'
 
 FROM python:3.11-slim
 COPY --from=build /opt/sierra-adapter /opt/sierra-adapter

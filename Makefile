@@ -18,6 +18,8 @@ lint: .venv/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
 	$(BIN)/deptry adapter migrations
 
@@ -38,7 +40,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.tools: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[aws,dev,postgres]'
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[aws,dev,fast,postgres]'
 	@touch $@ .venv/.product
 
 # Only a reference for the benchmarks, so it has an environment of its own.

@@ -14,8 +14,9 @@ import typer
 from adapter.cli.output import say
 from adapter.cli.spelling import hide_python_types, usual_spelling
 from adapter.errors import AdapterError
-from adapter.process.signals import stop_on_signal
+from adapter.process.signals import raise_on_ctrl_c, stop_on_signal
 from adapter.process.stderr import survive_broken_stderr
+from adapter.process.system import is_closed_pipe
 from adapter.process.tasks import Stopping
 from adapter.process.tuning import quick_imports, tune
 
@@ -140,7 +141,9 @@ def main() -> None:
         stop_on_signal()  # now, so that a signal during the imports is not fatal
     try:
         try:
-            make_app(command)(first + rest, prog_name="sierra-adapter")
+            app = make_app(command)
+            raise_on_ctrl_c()
+            app(first + rest, prog_name="sierra-adapter")
         finally:
             sys.stdout.flush()
     except AdapterError as error:
@@ -152,7 +155,7 @@ def main() -> None:
     except OSError as error:
         if error.errno == errno.EBADF and sys.__stdout__ is None:
             say("Standard output is closed. Redirect it to a file or a pipe.")
-        elif not isinstance(error, BrokenPipeError):  # a closed pipe is just `| head`
+        elif not is_closed_pipe(error):  # which is just `| head`
             say(f"{error}. Check the disk and its permissions.")
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit
         sys.exit(1)

@@ -1,6 +1,5 @@
 """How commands print. Data goes to standard output, and words for a person to standard error."""
 
-import os
 import re
 import shutil
 import sys
@@ -9,11 +8,13 @@ from collections.abc import Iterable, Sequence
 
 from msgspec.json import encode
 
+from adapter.process.system import terminal_width
+
 _COMMAND = re.compile(r"`[^`\n]*`|(?:(?<=: )|(?<=  ))sierra-adapter .*")
 
 
 def say(message: str) -> None:
-    width = os.get_terminal_size(2).columns if os.isatty(2) else 0
+    width = terminal_width(2)
     print(_wrapped(message, width) if width else message, file=sys.stderr)
 
 

@@ -3,7 +3,6 @@
 import gzip
 import json
 import os
-import shutil
 import time
 import zlib
 from collections.abc import Callable, Iterator
@@ -17,6 +16,7 @@ from msgspec import Raw
 
 from adapter.errors import InputError, StoreError
 from adapter.model import RECORD_TYPES, Page
+from adapter.process.system import copy_permissions
 from adapter.sierra.privacy import PatronRule
 from adapter.sierra.surrogates import hide_surrogates, restore_surrogates
 
@@ -121,9 +121,7 @@ def _write(path: Path, document: str, unfinished: Path, original: Path | None = 
     """Whole or not at all, and with the permissions of the `original`."""
     with unfinished.open("wb") as file:
         if original:
-            shutil.copymode(original, unfinished)
-            with suppress(PermissionError):
-                os.chown(unfinished, original.stat().st_uid, original.stat().st_gid)
+            copy_permissions(original, unfinished)
         file.write(gzip.compress(document.encode(), compresslevel=3))
         file.flush()
         os.fsync(file.fileno())

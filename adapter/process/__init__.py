@@ -1,1 +1,1 @@
-"""What a running process needs: threads, back-off, logs and metrics."""
+"""What a running process needs: threads, back-off, logs, metrics and the system's quirks."""

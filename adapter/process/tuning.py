@@ -1,28 +1,22 @@
 """Settings of the interpreter that suit the command. A program that imports us keeps its own."""
 
 import atexit
-import ctypes
 import gc
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+
+from adapter.process.system import tune_malloc
 
 # structlog and httpx import these if they can, for coloured tracebacks and a command of their own.
 _UNUSED = ("rich.pretty", "rich.traceback", "httpx._main")
-_GLIBC = {
-    -8: 1,  # M_ARENA_MAX: otherwise each thread keeps a heap as large as its largest page
-    -3: 1 << 20,  # M_MMAP_THRESHOLD: a reply goes back to the system, and leaves no hole
-    -1: 32 << 20,  # M_TRIM_THRESHOLD: the next page's records reuse this one's memory
-}
 
 
 def tune() -> None:
     gc.set_threshold(100_000)  # the default sweeps all modules again and again as pages pass
     atexit.register(gc.freeze)  # and several times more on the way out
     sys.setswitchinterval(0.001)  # the one writer waits this long for its turn after each statement
-    with suppress(AttributeError):  # only glibc has it
-        for option, value in _GLIBC.items():
-            ctypes.CDLL(None).mallopt(option, value)
+    tune_malloc()
 
 
 @contextmanager

@@ -9,10 +9,10 @@ from itertools import islice
 from typing import Any, Literal
 
 import msgspec
-from ahocorasick_rs import BytesAhoCorasick, MatchKind
 from msgspec import Raw
 
 from adapter.settings import Settings
+from adapter.sierra.literals import Found, finder
 from adapter.sierra.surrogates import hide_surrogates, restore_surrogates
 
 REMOVED = "[patron]"
@@ -52,7 +52,6 @@ _ANY_BORROWERS = re.compile(rb"(?:,\s*%s\s*)+|(?:%s\s*,?\s*)+" % (_BORROWER, _BO
 _STRING_OR_FLAT = re.compile(rb"%s|%s" % (_STRING.pattern, _FLAT))
 _SEARCHED_TOGETHER = 100
 
-_Sign = tuple[int, int, int]  # which, and where it starts and ends
 _Kind = Literal["note", "code", "other"]
 
 
@@ -74,7 +73,7 @@ class PatronRule:
         self.removes = frozenset(["borrowers", "keys", *(f"group {g}" for g in self._groups)])
         tags = [spelling % g for g in self._groups for spelling in ('dTag":"%s"', 'dTag":%s')]
         signs = [sign.encode() for sign in (*_SIGNS, *tags)]
-        self._signs_in = BytesAhoCorasick(signs, MatchKind.LeftmostFirst).find_matches_as_indexes
+        self._signs_in = finder(signs)
 
     def apply(self, data: str) -> str:
         """A stored record's text, which is returned as it is if it names no patron."""
@@ -89,7 +88,7 @@ class PatronRule:
             for text, signs, offset in self._with_signs(some):
                 yield self._clean(text, signs, offset) if signs else text
 
-    def _with_signs(self, texts: list[bytes]) -> Iterator[tuple[bytes, list[_Sign], int]]:
+    def _with_signs(self, texts: list[bytes]) -> Iterator[tuple[bytes, list[Found], int]]:
         """Each text, its signs, and the offset that their positions count from."""
         signs = self._signs_in(b"\n".join(texts))
         starts, first, offset = [sign[1] for sign in signs], 0, 0
@@ -101,7 +100,7 @@ class PatronRule:
     def _marked(self, parts: Iterable[Raw]) -> list[bool]:
         return [bool(signs) for _, signs, _ in self._with_signs(list(map(bytes, parts)))]
 
-    def _clean(self, text: bytes, signs: list[_Sign], offset: int = 0) -> bytes:
+    def _clean(self, text: bytes, signs: list[Found], offset: int = 0) -> bytes:
         """Only a record whose raw text has signs is parsed."""
         if not signs:
             return text

@@ -1,7 +1,7 @@
 """Puts the API on a loopback port, and delivers its replies well or badly."""
 
 import re
-import select
+import selectors
 import socket
 import socketserver
 import ssl
@@ -209,7 +209,7 @@ class _Handler(BaseHTTPRequestHandler):
     def _wait(self, seconds: float) -> None:
         """Sleep, but give up the request as soon as the client leaves or the server stops."""
         if seconds > 0:
-            watcher = select.poll()
-            watcher.register(self.connection, select.POLLIN)
-            if watcher.poll(min(seconds, 86400) * 1000):
-                raise ConnectionAbortedError
+            with selectors.DefaultSelector() as watcher:
+                watcher.register(self.connection, selectors.EVENT_READ)
+                if watcher.select(min(seconds, 86400)):
+                    raise ConnectionAbortedError

@@ -1,0 +1,47 @@
+"""All that differs between Linux, macOS and Windows."""
+
+import ctypes
+import errno
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+_GLIBC = {
+    -8: 1,  # M_ARENA_MAX: otherwise each thread keeps a heap as large as its largest page
+    -3: 1 << 20,  # M_MMAP_THRESHOLD: a reply goes back to the system, and leaves no hole
+    -1: 32 << 20,  # M_TRIM_THRESHOLD: the next page's records reuse this one's memory
+}
+
+
+def tune_malloc() -> None:
+    with suppress(AttributeError, OSError, TypeError):  # only glibc has it; Windows takes no None
+        for option, value in _GLIBC.items():
+            ctypes.CDLL(None).mallopt(option, value)
+
+
+def copy_permissions(original: Path, new: Path) -> None:
+    """And the owner, where files have one and this user may give them away."""
+    found = original.stat()
+    new.chmod(found.st_mode)
+    if chown := getattr(os, "chown", None):
+        with suppress(PermissionError):
+            chown(new, found.st_uid, found.st_gid)
+
+
+def terminal_width(descriptor: int) -> int:
+    """0 if it is no terminal. isatty() cannot tell, since on Windows NUL passes for one."""
+    try:
+        return os.get_terminal_size(descriptor).columns
+    except OSError:
+        return 0
+
+
+def is_windows_console(descriptor: int) -> bool:
+    """Only Python's own stream can write to one: it takes UTF-16, and garbles bytes."""
+    return sys.platform == "win32" and terminal_width(descriptor) > 0
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return on_windows or isinstance(error, BrokenPipeError)
