@@ -19,6 +19,10 @@ MESSAGES_A_CALL = 10  # SNS's limit. Ten pointers are far below its other one, 2
 _CONNECTIONS = 16
 _PATIENCE = 4  # time-outs, which leaves room for boto3's own three tries
 _DENIED = ("AccessDenied", "AuthorizationError", "403")
+_BAD_KEYS = (
+    *("ExpiredToken", "ExpiredTokenException", "InvalidToken", "TokenRefreshRequired"),
+    *("InvalidAccessKeyId", "InvalidClientTokenId", "SignatureDoesNotMatch"),
+)
 _KEYS = "Check the AWS credentials, and this machine's clock."
 _NETWORK = "Check the network, and any AWS_ENDPOINT_URL or HTTPS_PROXY."
 _ADVICE = {
@@ -27,8 +31,7 @@ _ADVICE = {
     "AccessDenied": "Allow s3:PutObject on the bucket, and the use of any KMS key that it has.",
     "AuthorizationError": "Allow sns:Publish on the topic.",
     "KMSAccessDenied": "Allow the use of the topic's KMS key.",
-    **dict.fromkeys(("InvalidAccessKeyId", "InvalidClientTokenId", "ExpiredToken"), _KEYS),
-    **dict.fromkeys(("SignatureDoesNotMatch", "RequestTimeTooSkewed"), _KEYS),
+    **dict.fromkeys((*_BAD_KEYS, "RequestTimeTooSkewed"), _KEYS),
 }
 
 
@@ -89,6 +92,9 @@ class Client:
             return getattr(self._client(service), operation)(**arguments)
         except exceptions.ClientError as error:
             code = error.response.get("Error", {}).get("Code")
+            if code in _BAD_KEYS or code in _DENIED:
+                with self._connecting:  # a session reads the credentials file only once
+                    self._clients = {}
             kind = Denied if code in _DENIED else Undelivered
             raise kind(_refusal(service.upper(), code)) from None
         except Exception as error:  # boto3 has several trees, and none may end the harvest

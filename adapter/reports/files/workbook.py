@@ -11,7 +11,7 @@ from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
 ROWS_A_SHEET = 1_048_575  # Excel's limit, less the header
-_LONGEST_CELL = 32_767
+_LONGEST_CELL = 32_767  # UTF-16 units, of which an emoji or a rare Han character takes two
 _CUT = " [cut: too long for a cell]"
 _FORMATS = {str: "@", float: "#,##0.00", date: "yyyy-mm-dd", datetime: "yyyy-mm-dd"}
 _WIDTHS = {"title": 50, "author": 28, "call_number": 26, "detail": 40, "barcode": 19, "fault": 22}
@@ -70,8 +70,10 @@ def _write_cell(sheet: Any, line: int, column: int, value: object, style: Any) -
     if not isinstance(value, str):
         sheet.write(line, column, value, style)
         return
-    if len(value) > _LONGEST_CELL:
-        value = value[: _LONGEST_CELL - len(_CUT)] + _CUT
+    if 2 * len(value) > _LONGEST_CELL:
+        units = value.encode("utf-16-le", "surrogatepass")
+        if len(units) > 2 * _LONGEST_CELL:  # "ignore" drops a character that is cut in half
+            value = units[: 2 * (_LONGEST_CELL - len(_CUT))].decode("utf-16-le", "ignore") + _CUT
     if value.startswith("<r>") and value.endswith("</r>"):  # XlsxWriter would take it for markup
         sheet.write_rich_string(line, column, value[:1], value[1:2], value[2:], style)
     else:

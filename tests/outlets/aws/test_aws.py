@@ -315,6 +315,28 @@ def test_credentials_that_come_late_are_found(lite, aws, monkeypatch):
         assert ids(wait_for(aws.read)) == [A]
 
 
+def test_a_renewed_credentials_file_is_read_once_the_old_key_expires(lite, aws, moto, monkeypatch):
+    def write_key(key):
+        Path("aws-credentials").write_text(
+            f"[default]\naws_access_key_id={key}\naws_secret_access_key=b"
+        )
+
+    def expire(_):
+        if "=OLD/" in moto.signatures[-1]:
+            write_key("NEW")
+            return sns_refusal(403, "ExpiredToken")
+        return None
+
+    bibs(lite, 1)
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    write_key("OLD")
+    moto.on_publish = expire
+    with following(lite, **aws.options):
+        assert ids(wait_for(aws.read)) == [A]
+    assert ["=NEW/" in signature for signature in moto.signatures] == [False, True]
+
+
 @pytest.mark.slow
 def test_check_looks_for_the_bucket_and_the_topic_and_sends_nothing(lite, aws, moto, monkeypatch):
     def checked(**options):

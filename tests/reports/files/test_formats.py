@@ -125,3 +125,10 @@ def test_a_terminal_gets_a_table_that_fits(env):
     header, row = shown.decode().splitlines()
     assert row.split() == ["i20000017", "main", "=1+1", BARCODE, "Available", "9"]
     assert ("barcode" in header, len(row) <= 80) == (True, True)
+
+
+@pytest.mark.parametrize("text", ["𠮷" * 20_000, "x" + "𠮷" * 20_000], ids=["even", "odd"])
+def test_a_cell_fits_as_excel_counts_it(text):
+    cell = sheets({"text": str}, [(text,)])["list"][1][0]
+    assert 32_766 <= len(cell.encode("utf-16-le")) // 2 <= 32_767
+    assert cell.endswith("𠮷 [cut: too long for a cell]")
