@@ -3,7 +3,9 @@
 import io
 import json
 import os
+import re
 import subprocess
+import sys
 import tarfile
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -16,20 +18,21 @@ from adapter.errors import AdapterError
 from adapter.store.opening import open_database
 from tests.pages import content
 from tests.rig import wait_for
+from tests.store.test_grants import new_reader, url_for
 from tests.store.test_opening import plainly
 
 pytestmark = pytest.mark.slow
 
-RELEASES = ["cac4915f135815b13ad52d33ff6fb355144eb43c"]
+FIRST = "cac4915f135815b13ad52d33ff6fb355144eb43c"
 SECOND = "e7d54f0298887fda053d79b1b0f64a4752ebf88e"
 THEN = datetime(2010, 5, 5, tzinfo=UTC)
 COMPLETE = "The copy is complete and current."
 
 
-@pytest.fixture(scope="session", params=RELEASES, ids=lambda commit: commit[:7])
+@pytest.fixture(scope="session", params=[FIRST, SECOND], ids=lambda commit: commit[:7])
 def release(request, tmp_path_factory):
     """Variables that make `python -m adapter` run the released code."""
-    archive = ["git", "archive", request.param, "adapter", "migrations"]
+    archive = ["git", "archive", request.param, "adapter", "migrations", "docs"]
     result = subprocess.run(archive, cwd=Path(__file__).parents[2], capture_output=True)
     if result.returncode and not os.environ.get("CI"):
         pytest.skip("this checkout lacks the released commit")
@@ -37,6 +40,10 @@ def release(request, tmp_path_factory):
     with tarfile.open(fileobj=io.BytesIO(result.stdout)) as files:
         files.extractall(folder, filter="data")
     return {"PYTHONPATH": str(folder)}
+
+
+def only(commit):
+    return pytest.mark.parametrize("release", [commit], indirect=True, ids=[commit[:7]])
 
 
 def in_step(rig):
@@ -48,6 +55,7 @@ def in_step(rig):
     return ours == theirs
 
 
+@only(FIRST)
 def test_a_backfilled_copy_and_its_archive_open_whole_and_get_a_census(rig, cli, release):
     catalogue = rig.seed(200)
     hidden, reworded = (catalogue.add("bibs", at=THEN) for _ in range(2))
@@ -102,6 +110,7 @@ def test_a_backfill_that_is_half_done_carries_on(rig, cli, release):
     assert rig.records_served() <= 401 - held + 30  # a little is read twice where walks divide
 
 
+@only(FIRST)
 def test_a_repair_that_a_fast_clock_stamped_no_longer_blocks_edits(lite, cli, release, wall_clock):
     bib = lite.catalogue.add("bibs")
     assert cli("run", "--once", env=lite.env() | release).returncode == 0
@@ -113,7 +122,7 @@ def test_a_repair_that_a_fast_clock_stamped_no_longer_blocks_edits(lite, cli, re
     assert lite.in_step()
 
 
-@pytest.mark.parametrize("release", [SECOND], indirect=True, ids=[SECOND[:7]])
+@only(SECOND)
 def test_a_census_half_done_with_doubts_and_a_quarantine_carries_on(rig, cli, release):
     old = rig.env(record_types="bibs", audit_repair=False) | release
     ids = [rig.catalogue.add("bibs", at=THEN) for _ in range(60)]
@@ -167,6 +176,7 @@ def test_a_census_half_done_with_doubts_and_a_quarantine_carries_on(rig, cli, re
     assert (rig.in_step(), rig.status().summary) == (True, COMPLETE)
 
 
+@only(FIRST)
 def test_a_quarantine_of_the_first_release_is_kept_and_retried(rig, cli, release):
     ids = [rig.catalogue.add("bibs", at=THEN) for _ in range(3)]
     rig.faults.garbled = {("bibs", ids[1]): "date"}
@@ -175,3 +185,79 @@ def test_a_quarantine_of_the_first_release_is_kept_and_retried(rig, cli, release
     rig.faults.garbled = {}
     rig.once()
     assert (rig.in_step(), rig.status().summary) == (True, COMPLETE)
+
+
+def test_history_search_the_archive_and_a_reader_carry_on(rig, cli, release):
+    def ran(*arguments, env):
+        result = cli(*arguments, env=env)
+        assert result.returncode == 0, result.err
+        return result.out
+
+    rig.seed(40)
+    rig.options |= {"archive_dir": "archive", "reporting": True}
+    # The first release had neither history nor search.
+    has_history = Path(release["PYTHONPATH"], "docs/history.md").exists()
+    old, new = rig.env(**{"history": "forever"} if has_history else {}) | release, rig.env()
+    bib = rig.catalogue.add("bibs", at=THEN, title="Zymurgy first")
+    ran("run", "--once", "--backfill", env=old)
+    rig.catalogue.edit("bibs", bib, title="Zymurgy second")
+    ran("fetch", bib, env=old)
+    if has_history:
+        assert "Zymurgy first" in (kept := ran("history", bib, "--json", env=old))
+        assert "Zymurgy second" in ran("find", "zymurgy", env=old)
+    url, reader = rig.database_url, new
+    if url.startswith("postgres"):
+        reader = rig.env(database_url=url_for(url, new_reader(url)))
+    exported = ran("export", env=old)
+
+    assert ran("export", env=new) == exported
+    assert not has_history or ran("history", bib, "--json", env=reader) == kept
+    assert "Zymurgy second" in ran("find", "zymurgy", env=new)
+    rig.catalogue.edit("bibs", bib, title="Zymurgy third")
+    rig.once(history="forever")
+    assert "Zymurgy third" in ran("find", "zymurgy", env=reader)
+    assert "Zymurgy third" in ran("history", bib, "--json", env=reader)
+    assert ran("report", "shelflist", env=reader).count("\n") > 5
+    assert COMPLETE in ran("status", env=reader)
+    ran("import", "bibs", "archive", env=rig.env(database_url="sqlite:///rebuilt.db"))
+    assert "Zymurgy third" in ran("show", bib, "--database-url", "sqlite:///rebuilt.db", env={})
+
+
+def interface(env):
+    command = [sys.executable, "-P", Path(__file__).parents[1] / "interface.py"]
+    result = subprocess.run(command, env=os.environ | env, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return set(result.stdout.splitlines())
+
+
+def documented_columns(docs):
+    for page in ("data-model.md", "reporting.md"):
+        section = (docs / page).read_text().partition("\n## Tables\n")[2].partition("\n## ")[0]
+        section = section.replace(
+            "| all four", "| `sierra_bibs` `sierra_items` `sierra_holdings` `sierra_orders`"
+        )
+        columns = []
+        for tables, words in re.findall(r"(?m)^\| (`.*?) \| (.*) \|$", section):
+            columns = re.findall(r"`(\w+)`", words) + (columns if "the same" in words else [])
+            for table in re.findall(r"`(\w+)`", tables):
+                yield from (f"column {table} {column}" for column in columns)
+
+
+def test_no_released_flag_route_metric_setting_or_documented_column_has_gone(rig, cli, release):
+    rig.seed(20)
+    old = rig.env() | release
+    assert cli("run", "--once", "--backfill", env=old).returncode == 0
+    assert cli("audit", env=old).returncode == 0  # some metrics need one
+    documented = set(documented_columns(Path(release["PYTHONPATH"], "docs")))
+    released = {line for line in interface(old) if line in documented or line[:6] != "column"}
+    assert released >= {
+        "flag run --backfill",
+        "route get /records/{id}",
+        "route get /api/changes after",
+        "metric sierra_adapter_records by type",
+        "setting ADAPTER_PAGE_SIZE",
+        "column quarantine reason",
+        "column sierra_items system_number",
+    }
+    assert "newer release" not in cli("status", env=old).err  # so that was the release's own code
+    assert released - interface(rig.env()) == set()
