@@ -48,7 +48,7 @@ def start(prelude, *arguments, env=()):
 def test_the_commands_work_without_posix_and_without_utf8(lite):
     merge(lite.database, "bibs", record(A, title="Łódź 東京 atlas"))
     merge(lite.database, "items", item(2000001))
-    Path("patrons.txt").write_text("0001--001ab   --12-31-30\nnŁukasz, 東\nu1UU\n", encoding="utf-8")
+    Path("patrons.txt").write_text("0001--001ab   --12-31-30\nnŁukasz, 東\nu1UU\n", "utf-8")
     env = lite.env(archive_dir="archive") | {"PYTHONIOENCODING": "cp437"}
     bib = lite.catalogue.add("bibs")
     for command, expected in [
