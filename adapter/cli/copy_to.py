@@ -15,6 +15,7 @@ from adapter.errors import AdapterError, InputError
 from adapter.process.signals import stop_on_signal
 from adapter.process.tasks import pause
 from adapter.store.database import Database
+from adapter.store.discard import discarding_an_empty_copy
 from adapter.store.opening import database_at
 from adapter.store.transfer import Advance, transfer
 from adapter.words import counted
@@ -60,12 +61,8 @@ def copy_to(
 @contextmanager
 def _target_at(url: str) -> Iterator[Database]:
     try:
-        target = database_at(url)
-        try:
-            with closing(target):
-                yield target
-        finally:
-            target.remove_if_blank()
+        with discarding_an_empty_copy(url), closing(database_at(url)) as target:
+            yield target
     except AdapterError as error:
         # The store's advice names the setting, but the source has opened, so that is right.
         advice = str(error).replace("ADAPTER_DATABASE_URL", "the URL")

@@ -102,9 +102,6 @@ class Database(ABC):
     def prepare(self) -> None:  # noqa: B027
         """Makes the settings that last, once the database is known to be ours."""
 
-    def remove_if_blank(self) -> None:  # noqa: B027
-        """Once closed: take away a file that was made for this, if nothing was ever put in it."""
-
     def may_have_service(self) -> bool:
         """False only if it is certain that no service is running."""
         return True

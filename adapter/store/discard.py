@@ -42,21 +42,19 @@ def discarding_an_empty_copy(url: str) -> Iterator[None]:
 
 def _discard(database: Database) -> None:
     with database.read() as connection:
-        if not _is_empty(connection):
+        if _holds_something(connection):
             return
     for _ in range(_TRIES):
         with database.write_alone() as connection:
             if connection:
-                if _is_empty(connection):
+                if revision_of(connection) and not _holds_something(connection):
                     _drop_everything(connection)
                 return
         time.sleep(0.1)  # a server takes a moment to see that our own connections have ended
 
 
-def _is_empty(connection: Connection) -> bool:
-    if not revision_of(connection):
-        return False
-    return not any(connection.execute(select(*_WORTH_KEEPING)).one())
+def _holds_something(connection: Connection) -> bool:
+    return bool(revision_of(connection)) and any(connection.execute(select(*_WORTH_KEEPING)).one())
 
 
 def _drop_everything(connection: Connection) -> None:

@@ -69,12 +69,6 @@ class Sqlite(Database):
         with self._connect(self.writer):
             pass
 
-    def remove_if_blank(self) -> None:
-        with suppress(OSError):
-            in_use = Path(f"{self.path}-wal").exists()  # the last to close it removes the log
-            if not (self._was_there or in_use) and self.path.stat().st_size <= _PAGE:
-                self.path.unlink()
-
     def may_have_service(self) -> bool:
         try:
             with service_lock(self.path, wait=0):
