@@ -93,7 +93,7 @@ class _Batch:
             self._writer.add([*self.documents, *self._stale_fields(stop)])
             self._is_writing = True
         self._writer.write(stop)
-        if refused := self._writer.refused:
+        if refused := list(self._writer.refused.values()):
             records = " ".join(dict.fromkeys(refusal.record for refusal in refused))
             log.warning("elasticsearch refused", records=records, reason=refused[0].reason)
         sent = {(self._cluster.names[it.index], it.id) for it in self.documents}

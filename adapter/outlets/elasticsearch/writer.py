@@ -21,7 +21,7 @@ class Writer:
     """
 
     def __init__(self, cluster: Cluster, now: float) -> None:
-        self.refused: list[Refusal] = []
+        self.refused: dict[tuple[str, str], Refusal] = {}  # by index and id
         self._cluster = cluster
         self._version = {"version": int(now * 1_000_000), "version_type": "external_gte"}
         self._waiting: deque[tuple[Document, bytes]] = deque()
@@ -67,8 +67,8 @@ class Writer:
         if not outcome.error and (outcome.status < 300 or outcome.status == 404):
             return True
         if outcome.status in (400, 413):
-            index = self._cluster.names[document.index]
-            self.refused.append(Refusal(index, document.id, document.record, str(outcome)))
+            place = self._cluster.names[document.index], document.id
+            self.refused.setdefault(place, Refusal(*place, document.record, str(outcome)))
             if document.source:  # or the index would go on showing an older version as current
                 self.add([replace(document, source=None)])
             return True

@@ -275,6 +275,13 @@ def test_a_refused_document_shows_everywhere_until_it_is_accepted(lite, cluster,
     assert_equal(lite, cluster)
 
 
+def test_a_document_counts_once_though_its_removal_is_refused_too(lite, cluster):
+    cluster.on_action = lambda verb, index, id: id == A and 400
+    merge(lite.database, "bibs", live(A), live(B))
+    send(lite, cluster)
+    assert [refusal.id for refusal in lite.status().elasticsearch.refused] == [A]
+
+
 def test_refusals_beyond_those_kept_are_admitted_until_a_rebuild(lite, cluster, monkeypatch):
     monkeypatch.setattr(progress, "REFUSALS_KEPT", 1)
     cluster.on_action = lambda verb, index, id: verb == "index" and 400
