@@ -3,18 +3,18 @@
 import base64
 import re
 import threading
-from collections.abc import Iterator
-from typing import Any, TypeVar
+from contextlib import suppress
+from typing import TypeVar
 
 import httpx
 import msgspec
 
 from adapter.errors import InputError
-from adapter.outlets.elasticsearch.indexes import INDEXES, MAPPINGS, record_field
+from adapter.outlets.elasticsearch.indexes import FIELD_ORDER, INDEXES, MAPPINGS, record_field
 from adapter.outlets.elasticsearch.replies import (
     About,
+    Cursor,
     Found,
-    Hit,
     Index,
     Outcome,
     Reply,
@@ -50,6 +50,14 @@ class TooLarge(Undelivered):
 
 class Forbidden(Undelivered):
     """HTTP 403."""
+
+
+class Unknown(Undelivered):
+    """It has no such request, as a stand-in for a cluster may not."""
+
+
+class Exists(Undelivered):
+    """The index has been created already."""
 
 
 class Cluster:
@@ -94,36 +102,28 @@ class Cluster:
         found = self._existing(stop)
         for index, name in self.names.items():
             if index not in found:
-                self._ask("PUT", name, Reply, stop, {"mappings": MAPPINGS[index]})
+                with suppress(Exists):
+                    self._ask("PUT", name, Reply, stop, {"mappings": MAPPINGS[index]})
             elif not found[index].type_of(record_field(index)):
                 self._ask("PUT", f"{name}/_mapping", Reply, stop, MAPPINGS[index])
         if len(found) < len(INDEXES):
             found = self._existing(stop)
-        return [index.settings.index.uuid for index in found.values()]
+        return [index.settings.get("index", {}).get("uuid", "") for index in found.values()]
 
     def refresh(self, stop: threading.Event) -> None:
         """A search misses whatever has been written since the last refresh."""
-        _whole(self._ask("POST", f"{self._all}/_refresh", Reply, stop))
+        with suppress(Unknown):  # if an index is missing instead, the search says so
+            self._ask("POST", f"{self._all}/_refresh", Reply, stop)
 
     def search(
-        self,
-        index: str,
-        query: object,
-        sort: list[str],
-        stop: threading.Event,
-        after: list[Any] | None = None,
-    ) -> Iterator[list[Hit]]:
-        """A page at a time, without the documents themselves."""
-        body = {"query": query, "sort": sort, "size": HITS}
-        body |= {"_source": False, "track_total_hits": False}
-        while True:
-            paged = body | {"search_after": after} if after else body
-            found = self._ask("POST", f"{self.names[index]}/_search", Found, stop, paged)
-            _whole(found)
-            yield (hits := found.hits.hits)
-            if len(hits) < HITS:
-                return
-            after = hits[-1].sort
+        self, index: str, query: object, after: Cursor, stop: threading.Event
+    ) -> tuple[list[str], Cursor]:
+        """A page of ids, in order of record, and where the next begins, if there is one."""
+        sort = [record_field(index), *FIELD_ORDER.get(index, ())]
+        body = {"query": query, "sort": sort, "size": HITS, "_source": False}
+        body |= {"track_total_hits": False} | ({"search_after": after} if after else {})
+        hits = self._ask("POST", f"{self.names[index]}/_search", Found, stop, body).hits.hits
+        return [hit.id for hit in hits], hits[-1].sort if len(hits) == HITS else []
 
     def bulk(self, actions: list[bytes], stop: threading.Event) -> list[Outcome]:
         items = self._ask("POST", "_bulk", Reply, stop, b"".join(actions)).items
@@ -132,7 +132,11 @@ class Cluster:
         return outcomes
 
     def _existing(self, stop: threading.Event) -> dict[str, Index]:
-        by_name = self._ask("GET", f"{self._all}?ignore_unavailable=true", dict[str, Index], stop)
+        path = f"{self._all}?ignore_unavailable=true"
+        try:
+            by_name = self._ask("GET", path, dict[str, Index], stop)
+        except Unknown:
+            return {}
         if by_name.keys() - self.names.values():
             raise Undelivered(
                 "One of the indexes' names is an alias. Remove it, or change "
@@ -160,9 +164,12 @@ class Cluster:
         if not response.is_success:
             raise _refusal(response)
         try:
-            return msgspec.json.decode(response.content, type=shape)
+            reply = msgspec.json.decode(response.content, type=shape)
         except ValueError:
             raise _not_a_cluster() from None
+        if isinstance(reply, Reply) and (reply.shards.failed or reply.timed_out):
+            raise Undelivered("Some of the cluster's shards did not answer. Check its health.")
+        return reply
 
 
 def _authorization(url: httpx.URL, key: str) -> dict[str, str]:
@@ -187,12 +194,9 @@ def _refusal(response: httpx.Response) -> Undelivered:
     except ValueError:
         named = ""
     error = _PEER.refusal(response, ADVICE.get(status), named)
-    return {403: Forbidden, 413: TooLarge}.get(status, Undelivered)(str(error), error.retry_after)
-
-
-def _whole(reply: Reply) -> None:
-    if reply.shards.failed or reply.timed_out:
-        raise Undelivered("Some of the cluster's shards did not answer. Check its health.")
+    kinds = {403: Forbidden, 413: TooLarge} | dict.fromkeys((404, 405, 501), Unknown)
+    kind = Exists if "already_exists" in named else kinds.get(status, Undelivered)
+    return kind(str(error), error.retry_after)
 
 
 def _not_a_cluster() -> Undelivered:

@@ -7,7 +7,7 @@ from adapter.model import RECORD_TYPES
 VARFIELDS, FIXEDFIELDS = "varfields", "fixedfields"
 INDEXES = (*RECORD_TYPES, VARFIELDS, FIXEDFIELDS)
 # What tells apart the documents of one record.
-FIELD_ORDER = {VARFIELDS: "position", FIXEDFIELDS: "code"}
+FIELD_ORDER = {VARFIELDS: ["position"], FIXEDFIELDS: ["code"]}
 
 # A keyword of more than 32,766 bytes would fail its document, and a letter can take four.
 _KEYWORD = {"type": "keyword", "ignore_above": 8191}

@@ -108,20 +108,15 @@ class _Batch:
         """Of the records in the next page of an index, those that the copy does not have."""
         if not self.records:  # else this is a retry
             index, *others = self.after.to_search
-            field, after = record_field(index), self.after.searched_to
             self._cluster.refresh(stop)
-            query = {"exists": {"field": field}}
-            hits = next(
-                self._cluster.search(index, query, [field], stop, [after] if after else None)
-            )
-            listed = {record for hit in hits if (record := record_of(index, hit.id))}
+            query = {"exists": {"field": record_field(index)}}
+            ids, cursor = self._cluster.search(index, query, self.after.searched_to, stop)
+            listed = {record for id in ids if (record := record_of(index, id))}
             with database.read() as connection:
                 self.documents = [removal(*record) for record in _not_held(connection, listed)]
             self.records = {document.record for document in self.documents}
-            if hits:
-                self.after = replace(self.after, searched_to=hits[-1].sort[0])
-            else:
-                self.after = replace(self.after, to_search=others, searched_to=None)
+            to_search = self.after.to_search if cursor else others
+            self.after = replace(self.after, to_search=to_search, searched_to=cursor)
         return self.send(stop)
 
     def _stale_fields(self, stop: threading.Event) -> Iterator[Document]:
@@ -129,11 +124,17 @@ class _Batch:
             return
         wanted = {(document.index, document.id) for document in self.documents}
         self._cluster.refresh(stop)
-        for index, order in FIELD_ORDER.items():
-            query = {"terms": {(field := record_field(index)): sorted(self.records)}}
-            for hits in self._cluster.search(index, query, [field, order], stop):
-                stale = (hit for hit in hits if (index, hit.id) not in wanted)
-                yield from (Document(index, hit.id, hit.sort[0], None) for hit in stale)
+        for index in FIELD_ORDER:
+            query = {"terms": {record_field(index): sorted(self.records)}}
+            ids, cursor = self._cluster.search(index, query, [], stop)
+            while cursor:
+                more, cursor = self._cluster.search(index, query, cursor, stop)
+                ids += more
+            for id in ids:
+                record = None if (index, id) in wanted else record_of(index, id)
+                # The search alone is not trusted to say what may be deleted.
+                if record and (number := system_number(*record)) in self.records:
+                    yield Document(index, id, number, None)
 
 
 def _not_held(connection: Connection, listed: set[tuple[str, int]]) -> list[tuple[str, int]]:

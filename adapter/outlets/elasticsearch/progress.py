@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from adapter.derived import any_after, count_after
 from adapter.outlets.elasticsearch.indexes import INDEXES
+from adapter.outlets.elasticsearch.replies import Cursor
 from adapter.store import state
 from adapter.store.database import Database
 from adapter.store.positions import START, Position
@@ -30,7 +31,7 @@ class Progress(msgspec.Struct):
     last: Position = START
     # After a restore, the indexes are searched for records that the copy has forgotten.
     to_search: list[str] = []
-    searched_to: str | None = None  # a system number, in the first of those
+    searched_to: Cursor = []  # in the first of those
     refused: list[Refusal] = []
     more_refused: bool = False  # some were not kept, so this stays until the next filling
 

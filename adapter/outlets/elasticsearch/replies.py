@@ -8,6 +8,8 @@ from typing import Any
 
 import msgspec
 
+Cursor = list[Any]  # a place among sorted hits, or empty
+
 
 class Outcome(msgspec.Struct):
     """Of one action in a bulk request."""
@@ -19,13 +21,13 @@ class Outcome(msgspec.Struct):
         return f"HTTP {self.status}{error_type(self.error)}"
 
 
-class Hit(msgspec.Struct):
+class _Hit(msgspec.Struct):
     id: str = msgspec.field(name="_id")
-    sort: list[Any]
+    sort: Cursor = []
 
 
 class _Hits(msgspec.Struct):
-    hits: list[Hit]
+    hits: list[_Hit]
 
 
 class _Shards(msgspec.Struct):
@@ -45,17 +47,9 @@ class Found(Reply, kw_only=True):
     hits: _Hits
 
 
-class _Identity(msgspec.Struct):
-    uuid: str
-
-
-class _IndexSettings(msgspec.Struct):
-    index: _Identity
-
-
 class Index(msgspec.Struct):
-    settings: _IndexSettings
-    mappings: dict[str, Any]
+    settings: dict[str, dict[str, Any]] = {}
+    mappings: dict[str, Any] = {}
 
     def type_of(self, path: str) -> str | None:
         mapping = self.mappings

@@ -19,7 +19,7 @@ class Front(ThreadingHTTPServer):
         self.on_request = lambda method, path, body: None  # can give (status, reply) instead
         self.on_action = lambda verb, index, id: None  # can give a status to fail it with
         self.bulks, self.actions = [], []  # each body; each (verb, index, id) in them
-        self._unrefreshed = set()
+        self.unrefreshed = set()
 
     @property
     def options(self):
@@ -52,10 +52,10 @@ class Front(ThreadingHTTPServer):
         reply = self.behind.request(method, path, content=body, headers=kind)
         found = reply.json()
         if path.endswith("/_refresh"):
-            self._unrefreshed = set()
+            self.unrefreshed = set()
         elif "hits" in found:
             hits = found["hits"]["hits"]
-            hits[:] = [it for it in hits if (it["_index"], it["_id"]) not in self._unrefreshed]
+            hits[:] = [it for it in hits if (it["_index"], it["_id"]) not in self.unrefreshed]
         return reply.status_code, found
 
     def _bulk(self, body):
@@ -71,7 +71,7 @@ class Front(ThreadingHTTPServer):
                 error = {"type": "some_exception", "reason": f"failed on {source.decode()}"}
                 items.append({verb: {"status": status, "error": error}})
             else:
-                self._unrefreshed.add((target["_index"], target["_id"]))
+                self.unrefreshed.add((target["_index"], target["_id"]))
                 passed += line + b"\n" + source
                 items.append(None)
         done = iter(self.write(passed) if passed else ())

@@ -314,6 +314,36 @@ def test_deleting_what_is_absent_succeeds_but_a_missing_index_is_rebuilt(lite, c
     assert_equal(lite, cluster)
 
 
+def test_only_what_was_asked_for_is_deleted_whatever_a_search_answers(lite, cluster):
+    def every_id(method, path, body):
+        if not path.endswith("/_search"):
+            return None
+        index = path.split("/")[1].removeprefix(f"{cluster.prefix}_")
+        return 200, {"hits": {"hits": [{"_id": id} for id in cluster.documents(index)]}}
+
+    cluster.on_request = every_id
+    merge(lite.database, "bibs", record(A, *NOTES), record(B, *NOTES))
+    send(lite, cluster)
+    merge(lite.database, "bibs", record(A, NOTES[1], updated=LATER))
+    send(lite, cluster)
+    assert_equal(lite, cluster)
+    progress.note_restore(lite.database)
+    send(lite, cluster)
+    assert_equal(lite, cluster)
+
+
+def test_a_stand_in_needs_only_to_create_indexes_write_and_search(lite, cluster):
+    cluster.on_request = lambda method, path, body: (
+        (method == "GET" or path.endswith("/_refresh")) and (404, "")
+    )
+    merge(lite.database, "bibs", record(A, *NOTES))
+    send(lite, cluster)
+    cluster.unrefreshed.clear()
+    merge(lite.database, "bibs", record(A, NOTES[1], updated=LATER))
+    send(lite, cluster)
+    assert_equal(lite, cluster)
+
+
 def test_a_request_that_lands_late_undoes_nothing(lite, cluster):
     merge(lite.database, "bibs", record(A, *NOTES))
     send(lite, cluster)
