@@ -38,6 +38,7 @@ class _Handler(BaseHTTPRequestHandler):
         changes = Webhook(SECRET).verify(body, dict(self.headers))["changes"]
         assert json.loads(body) == {"changes": changes}
         server.requests.append((self.path, self.headers["webhook-id"], changes))
+        server.headers = self.headers
         answer = next(server.answers, 204)
         if answer in (204, "drop"):  # a drop is handled, but the sender cannot know
             server.accepted += changes

@@ -85,6 +85,7 @@ class Endpoint:
     def ask(self, request: httpx.Request, stop: threading.Event, *, read: bool) -> httpx.Response:
         """With any status, and with its body only if `read`. Raises Undelivered if none comes."""
         request.headers["user-agent"] = "sierra-adapter"
+        request.headers.setdefault("accept", "*/*")  # some firewalls demand one
         try:
             return asyncio.run(self._in_time(request, stop, read))
         except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:

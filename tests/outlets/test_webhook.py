@@ -45,6 +45,15 @@ def test_the_position_is_kept_for_a_receiver_and_a_new_one_starts_from_the_begin
     assert rig.status().webhook.backlog == 0
 
 
+def test_a_request_has_the_usual_headers_and_any_password_in_the_url(lite):
+    """Some firewalls turn away a request with no Accept."""
+    merge(lite.database, "bibs", live(A))
+    with receiver() as hook:
+        catch_up(lite, hook, webhook_url=hook.options["webhook_url"].replace("//", "//id:key@"))
+    sent = [hook.headers[name] for name in ("accept", "user-agent", "authorization")]
+    assert sent == ["*/*", "sierra-adapter", "Basic aWQ6a2V5"]
+
+
 def test_a_batch_is_retried_unchanged_through_every_kind_of_failure(lite):
     def answers():
         yield 500
