@@ -21,6 +21,7 @@ from adapter.harvest.stored import latest_revision, stored_data, stored_versions
 from adapter.model import Page, Record, RecordType, load_data
 from adapter.process import metrics
 from adapter.settings.values import History
+from adapter.sierra.computed import without
 from adapter.sierra.privacy import PatronRule
 from adapter.store import bulk, failures
 from adapter.store.database import Database
@@ -148,7 +149,7 @@ def _merge(
     bibs = current_links(connection, kind, data) if page.repair else None
     for record in verdicts[Verdict.COMPARE]:
         mislinked = bibs is not None and bibs[record.id] != set(record.bib_ids)
-        equal = _same_content(record.utf8, data[record.id]) and not mislinked
+        equal = _same_content(record.utf8, data[record.id], page.left_out) and not mislinked
         (same if equal else changed).append(record)
     # The new fetch time keeps a slower, older reply from the same second from winning. Stubs
     # are left alone: they cannot be edited, and every tick reads those of the last two days.
@@ -242,9 +243,14 @@ def _touch(connection: Connection, bibs: dict[int, datetime], now: float) -> Non
     bulk.upsert(connection, transformables, rows, _TOUCH, version=1, changed_at=now)
 
 
-def _same_content(one: bytes, other: bytes) -> bool:
-    """A saved file may spell the same JSON with other spacing, escapes or key order."""
-    return one == other or load_data(one) == load_data(other) != {}
+def _same_content(arriving: bytes, held: bytes, left_out: Collection[str] = ()) -> bool:
+    """A saved file may spell the same JSON with other spacing, escapes or key order.
+
+    A record has not changed by lacking a field that Sierra now refuses.
+    """
+    if arriving == held:
+        return True
+    return load_data(arriving) == without(left_out, load_data(held)) != {}
 
 
 def _without_repeats(remaining: Sequence[Record]) -> Iterator[dict[int, Record]]:

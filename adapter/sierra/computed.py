@@ -24,8 +24,8 @@ def differs(
     if served.keys() - held.keys():  # Sierra refused that field then, or it was not asked for
         return True
     ignored = {*_COMPUTED.get(kind, ()), *left_out}
-    return _without(ignored, held) != _without(ignored, served)
+    return without(ignored, held) != without(ignored, served)
 
 
-def _without(names: Collection[str], fields: dict[str, Any]) -> dict[str, Any]:
+def without(names: Collection[str], fields: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if name not in names}

@@ -117,6 +117,22 @@ def test_a_census_finds_no_false_difference(library, stored_whole):
     assert (library.copy(), library.status().complete) == (before, True)
 
 
+def test_an_unchanged_record_keeps_a_field_through_a_spell_of_refusal(library, cli):
+    item = library.catalogue.add("items", bibs=[1000001], barcode="in the overlap of polls")
+    library.backfill()
+    before = library.copy()
+    library.faults.unknown_fields = {"barcode"}
+    library.later(timedelta(minutes=1))
+    library.once()
+    assert library.copy() == before
+    assert cli("fetch", f"i{item}", env=library.env()).returncode == 0
+    assert library.copy() == before
+
+    library.catalogue.edit("items", item, silently=True, callNumber="Changed")
+    assert cli("fetch", f"i{item}", env=library.env()).returncode == 0
+    assert "Changed" in str(library.copy())
+
+
 def test_without_suppressed_every_public_outlet_refuses_and_staff_are_served(library, cli):
     refuse_for_items(library, OF_2018)
     library.backfill()
