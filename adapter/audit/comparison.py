@@ -1,16 +1,17 @@
 """Compares the copy with Sierra: a walk through every id, whose differences become doubts."""
 
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import partial
+from typing import Any
 
 import msgspec
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
 from adapter.audit import results
 from adapter.audit.differences import agreeing, compare, expected
 from adapter.audit.findings import AuditReport, Findings, too_many_gone
-from adapter.audit.results import SCHEDULED, IdRange, Progress, Result
+from adapter.audit.results import SCHEDULED, IdRange, Progress, Result, Results
 from adapter.audit.slices import SLICE
 from adapter.harvest import doubts, walks
 from adapter.harvest.coverage import list_windows, plan_of
@@ -81,13 +82,22 @@ class Comparison:
         result = Result(now, progress.records, empty, progress.began_at, ended_at)
         if plan.wanted_from:  # otherwise there is nothing to call complete
             known.result = result.or_later(known.result)
-            # An audit that only reports must not put off the census that would repair.
-            if self.repair or self.kind == SCHEDULED or not found.differences:
+            # An audit must not put off a census that would repair, or compare, what it did not.
+            settled = self.repair or not found.differences
+            if self.kind == SCHEDULED or (settled and not self._lacks_slice(known, plan, now)):
                 known.scheduled_from = result.or_later(known.scheduled_from)
         for first, last in progress.in_full:
             known.note_compared(first, last, progress.began)
         results.save(connection, name, known)
         return found
+
+    def _lacks_slice(self, known: Results, plan: Row[Any], now: datetime) -> bool:
+        """Whether the next census would compare content that this audit has not."""
+        settings = self.harvester.settings
+        if self.deep or not (settings.audit_interval and settings.deep_audit_interval):
+            return False
+        # One that is due at once follows a backfill, and has no slice.
+        return bool(known.due(plan, settings.audit_interval, settings.window_length, now))
 
 
 class CensusPage(WalkPage):

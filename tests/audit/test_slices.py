@@ -95,3 +95,12 @@ def test_a_copy_of_recent_time_does_not_read_the_records_that_it_lacks(lite):
     lite.catalogue.edit("bibs", bib, silently=True, title="Changed by Global Update")
     assert read_after(lite) == 2
     assert lite.copy()[str(bib)]["bib"]["title"] == "Changed by Global Update"
+
+
+@pytest.mark.parametrize("repair", [False, True])
+def test_regular_audits_do_not_keep_content_from_being_compared(lite, repair):
+    lite.catalogue.edit("bibs", backfilled(lite, 4)[0], silently=True)
+    lite.later(timedelta(days=4))
+    assert lite.audit(repair=repair).remaining == 0
+    read_after(lite, timedelta(days=4))
+    assert lite.in_step()
