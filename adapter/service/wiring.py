@@ -164,6 +164,7 @@ class Adapter(Harvester):
                 "Set ADAPTER_DATABASE_URL to a new database, or if the same Sierra has moved, "
                 "run `sierra-adapter run --sierra-moved` once."
             )
+        self.sierra.session.has_worked |= host == self.host
         return bool(host == self.host)
 
     def connect(self, *, moved: bool = False, attempts: int = ATTEMPTS + 1) -> None:
@@ -171,7 +172,6 @@ class Adapter(Harvester):
         with self.database.read() as connection:
             known = self.known_host(connection, moved=moved)
             expected = self.database.now(connection) + state.get(connection, "clock_offset", 0)
-        self.sierra.session.has_worked |= known
         monotonic, clock = self.database.clocks.monotonic, self.sierra.clock
         began = monotonic()
         self.sierra.sign_in(attempts)

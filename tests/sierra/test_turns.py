@@ -8,6 +8,8 @@ import httpx
 import pytest
 import respx
 
+from adapter.check.findings import findings
+from adapter.check.opening import open_check
 from adapter.errors import AdapterError
 from adapter.sierra.turns import Turns
 from tests.rig import wait_for
@@ -64,6 +66,14 @@ def test_a_web_page_from_an_address_that_has_worked_suggests_a_firewall(lite, st
     message = str(raised.value)
     assert ("firewall" in message, "ADAPTER_REQUESTS_PER_MINUTE" in message) == (has_worked,) * 2
     assert not (has_worked and "SIERRA_API_URL" in message)
+
+
+def test_check_suggests_the_firewall_too(lite):
+    lite.once()
+    with respx.mock, open_check(lite.settings(), threading.Event()) as opened:
+        respx.route().mock(httpx.Response(403, html="<h1>Access denied</h1>"))
+        [said] = [it.detail for it in findings(*opened) if not it.passed]
+    assert ("firewall" in said, "SIERRA_API_URL" in said) == (True, False)
 
 
 def test_status_counts_what_every_process_asked_in_the_last_day(rig, cli):
