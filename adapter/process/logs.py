@@ -13,7 +13,7 @@ class _Stderr(logging.Handler):
         sys.stderr.write(self.format(record) + "\n")
 
 
-def configure_logs(log_format: str) -> None:
+def configure_logs(log_format: str, *, silent: bool = False) -> None:
     stamps: list[Processor] = [
         structlog.stdlib.add_log_level,
         structlog.processors.TimeStamper("%Y-%m-%dT%H:%M:%SZ"),
@@ -38,4 +38,4 @@ def configure_logs(log_format: str) -> None:
     )
     # Libraries stay at WARNING: httpx would log URLs, and a webhook's may hold a token.
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
-    logging.getLogger("adapter").setLevel(logging.INFO)
+    logging.getLogger("adapter").setLevel(logging.CRITICAL if silent else logging.INFO)

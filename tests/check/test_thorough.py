@@ -91,7 +91,7 @@ def test_a_failure_exits_1_and_tells_a_person_its_effect(library, cli):
 def test_an_error_is_no_pass_and_its_host_stays_out_of_the_json(library, cli):
     library.faults.next.extend(["proxy-404"] * 50)
     result = cli("check", "--thorough", "--json", env=library.env())
-    assert (result.returncode, "127.0.0.1" in result.out) == (1, False)
+    assert (result.returncode, "127.0.0.1" in result.out + result.err) == (1, False)
     assert ('"error":"address"' in result.out, '"held"' in result.out) == (True, False)
 
 
