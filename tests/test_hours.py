@@ -88,6 +88,13 @@ def test_a_backfill_waits_for_its_hours_and_is_not_late_while_polls_go_on(by_day
     assert (by_day.status().complete, by_day.status().heavy_work_waits_until) == (True, None)
 
 
+def test_a_run_says_that_it_leaves_its_backfill_for_the_hours(lite, cli):
+    later = lite.catalogue.now() + timedelta(hours=2)
+    hours = f"{later:%H}:00-{later:%H}:30"
+    result = cli("run", "--once", "--backfill", env=lite.env(heavy_hours=hours))
+    assert (result.returncode, "backfill waits for the heavy hours" in result.err) == (0, True)
+
+
 def test_a_backfill_that_stands_still_in_its_hours_is_late(by_day):
     by_day.backfill()
     at_hour(by_day, 1)

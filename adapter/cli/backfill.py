@@ -14,6 +14,7 @@ from adapter.service.wiring import Adapter
 from adapter.status.backfill import backfill_note
 from adapter.status.read import read_status
 from adapter.status.shapes import Status, TypeStatus
+from adapter.times import iso
 
 log = structlog.get_logger()
 
@@ -54,6 +55,7 @@ class _Follower:
         self._bars = bars
         self._since = since
         self._shown: dict[str, TaskID] = {}
+        self._waits_until: datetime | None = None
         self.awaited = announce and (since is not None or _is_unfinished(self._status()))
 
     def look(self, *, may_announce: bool) -> None:
@@ -61,6 +63,10 @@ class _Follower:
             status = self._status()
             for name, kind in status.types.items():
                 self._draw(name, kind, status.now)
+            until = status.heavy_work_waits_until
+            if self.awaited and until and until != self._waits_until:
+                self._waits_until = until
+                log.info("backfill waits for the heavy hours", until=iso(until))
             finished = all(self._has_finished(kind, status.now) for kind in status.types.values())
             if may_announce and self.awaited and finished:
                 self.awaited = False
