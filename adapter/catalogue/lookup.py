@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from msgspec.json import encode
@@ -11,6 +12,7 @@ from adapter import ids
 from adapter.catalogue.view import View
 from adapter.errors import InputError
 from adapter.model import BIBS, RECORD_TYPES, RecordType
+from adapter.store import bulk
 from adapter.store.schema import records, transformables
 
 # Not structlog, which prints among the data on standard output until it is configured.
@@ -49,8 +51,17 @@ def candidates(
     if re.fullmatch("[0-9]{1,12}", text) and type in RECORD_TYPES:
         # Not checked as an id, so that a record can be found however odd its number.
         plain = RecordRef(RECORD_TYPES[type], int(text))
-        if _known(connection, plain):
+        if known_records(connection, [plain]):
             return [plain], [plain]
+    possible = possible_records(text, type=type, digits=digits)
+    held = known_records(connection, possible)
+    if not held:
+        # Raises for a mistyped check digit, which would otherwise pass as a longer number.
+        ids.parse(text, type=type, digits=digits)
+    return possible, [ref for ref in possible if ref in held]
+
+
+def possible_records(text: str, *, type: str | None, digits: int | None) -> list[RecordRef]:
     readings = ids.readings(text, type=type, digits=digits, campuses=_AnyCampus())
     possible = [
         RecordRef(RECORD_TYPES[name], reading.number)
@@ -62,11 +73,7 @@ def candidates(
         raise InputError(
             f"That id is {what}. The copy holds only local bibs, items, holdings and orders."
         )
-    known = [ref for ref in possible if _known(connection, ref)]
-    if not known:
-        # Raises for a mistyped check digit, which would otherwise pass as a longer number.
-        ids.parse(text, type=type, digits=digits)
-    return possible, known
+    return possible
 
 
 def meanings(connection: Connection, id: str, type: str, digits: int | None) -> list[RecordRef]:
@@ -107,11 +114,14 @@ def identified_json(
     return b'%s,"identifiers":%s}' % (found[0].to_json()[:-1], encode(ref.id.identifiers))
 
 
-def _known(connection: Connection, ref: RecordRef) -> bool:
-    if ref.type is BIBS:  # a transformable exists as soon as anything names the bib
-        query = select(transformables.c.bib_id).where(transformables.c.bib_id == ref.number)
-    else:
-        query = select(records.c.id).where(
-            records.c.record_type == ref.type.name, records.c.id == ref.number
-        )
-    return connection.scalar(query) is not None
+def known_records(connection: Connection, refs: Collection[RecordRef]) -> set[RecordRef]:
+    """Those that the copy knows. It knows a bib as soon as anything names it."""
+    known = set()
+    for kind in RECORD_TYPES.values():
+        if numbers := [ref.number for ref in refs if ref.type is kind]:
+            id = transformables.c.bib_id if kind is BIBS else records.c.id
+            query = select(id).where(bulk.among(connection, id, numbers))
+            if kind is not BIBS:
+                query = query.where(records.c.record_type == kind.name)
+            known |= {RecordRef(kind, number) for number in connection.scalars(query)}
+    return known

@@ -7,7 +7,7 @@ import typer
 
 from adapter.catalogue.readings.item import with_due_date
 from adapter.cli.database import database_for
-from adapter.cli.derived import refresh
+from adapter.cli.lists import catch_up_search
 from adapter.cli.options import AsJson, Digits, settings_for
 from adapter.cli.output import (
     one_line,
@@ -17,11 +17,7 @@ from adapter.cli.output import (
     screen_width,
     table_lines,
 )
-from adapter.derived import is_harvesting
-from adapter.errors import AdapterError
 from adapter.search.find import USUAL_LIMIT, By, FoundItem, Result, checked, find
-from adapter.search.index import SEARCH
-from adapter.store.database import Database
 from adapter.words import counted
 
 commands = typer.Typer()
@@ -53,10 +49,9 @@ def find_(
     """
     text, settings = checked(" ".join(words)), settings_for(context, id_digits=digits)
     with database_for(settings) as database:
-        _catch_up(database)
+        catch_up_search(database)
         with database.read() as connection:
             found = find(connection, text, by, limit=limit, digits=settings.id_digits)
-            index = SEARCH.freshness(connection)
     if as_json:
         for result in found.results:
             print_json(result)
@@ -67,23 +62,9 @@ def find_(
         say(one_line(f"Item {number} matches, but is on no bib. {', '.join(facts)}".rstrip()))
     if found.more:
         say(f"More than {counted(limit, 'bib')} match. Add a word, or raise --limit.")
-    if not index.current:
-        say(f"The search index is {index}, so some matches may be missing or out of date.")
     if not found.results:
         say(f"No bib matches {text!r}.")
         raise typer.Exit(1)
-
-
-def _catch_up(database: Database) -> None:
-    """A long build is left to a service that is at it, and never competes with a harvest."""
-    with database.read() as connection:
-        index, has_builder = SEARCH.freshness(connection), SEARCH.has_builder(database, connection)
-    if index.current or (index.far_behind and (has_builder or is_harvesting(database))):
-        return
-    try:
-        refresh(database, SEARCH, chase=False)
-    except AdapterError as error:  # someone who may only read can still search
-        say(f"The search index cannot be updated. {error}")
 
 
 def _print_results(results: list[Result], zone: tzinfo) -> None:

@@ -4,7 +4,7 @@ An entry is a number with its terms. Terms hold only a to z and digits, so neith
 parser, stemmer or locale has a say, and no term can be taken for syntax.
 """
 
-from collections.abc import Collection, Generator, Mapping, Sequence
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -21,6 +21,7 @@ _INSERT = {
 }
 _TERMS = {"sqlite": "terms", "postgresql": "array_to_string(tsvector_to_array(terms), ' ')"}
 _MATCH = {"sqlite": "search_index MATCH :query", "postgresql": "terms @@ CAST(:query AS tsquery)"}
+_TERMS_A_QUERY = 200
 _OPERATORS = {"sqlite": (" AND ", " OR "), "postgresql": (" & ", " | ")}
 
 
@@ -56,12 +57,27 @@ def every_entry(connection: Connection, size: int) -> Generator[bulk.Rows, None,
 
 def matching(connection: Connection, query: Query) -> Generator[list[int], None, None]:
     """Entries, a batch at a time and unsorted, so that a common word costs as much as a rare."""
-    if connection.dialect.name == "postgresql":
-        # Hoping for an early match, its planner would read the whole table for two common words.
-        connection.exec_driver_sql("SET LOCAL enable_seqscan = off")
+    _insist_on_the_index(connection)
     with closing(batches(connection, statement(connection, query), 200)) as found:
         for batch in found:
             yield [entry for (entry,) in batch]
+
+
+def having(connection: Connection, terms: Collection[str]) -> Iterator[tuple[str, int]]:
+    """Each of these terms, with each entry that has it."""
+    _insist_on_the_index(connection)
+    dialect, ordered = connection.dialect.name, sorted(terms)
+    select = text(f"SELECT rowid, {_TERMS[dialect]} FROM search_index WHERE {_MATCH[dialect]}")
+    for start in range(0, len(ordered), _TERMS_A_QUERY):
+        asked = set(batch := ordered[start : start + _TERMS_A_QUERY])
+        for entry, its in connection.execute(select, {"query": _spelt(AnyOf(batch), dialect)}):
+            yield from ((term, entry) for term in asked.intersection(its.split()))
+
+
+def _insist_on_the_index(connection: Connection) -> None:
+    """Hoping for an early match, PostgreSQL would read the whole table for two common words."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("SET LOCAL enable_seqscan = off")
 
 
 def statement(connection: Connection, query: Query) -> TextClause:

@@ -1,0 +1,132 @@
+"""The rows of a table whose form is not known: text, CSV, JSON Lines, a workbook or Parquet."""
+
+import csv
+import io
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from importlib.util import find_spec
+from itertools import islice
+from typing import Any, TypeVar
+
+import msgspec
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+from adapter.errors import InputError
+from adapter.files import spreadsheet
+from adapter.files.textfile import read_lines
+
+T = TypeVar("T")
+Rows = list[list[str]]
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_LARGEST_UNPACKED = 500 * 1024 * 1024
+_SAMPLE_LINES = 200
+
+
+class TooManyRows(Exception):
+    pass
+
+
+def read_tables(
+    data: bytes, name: str, *, most_rows: int, is_wanted: Callable[[str], bool]
+) -> Iterator[Rows]:
+    """The filled rows of each sheet. The separator of text is what gives most wanted cells."""
+    if data.startswith(_WORKBOOKS):
+        yield from _sheets(data, name, most_rows)
+    elif data.startswith(b"PAR1") and data.endswith(b"PAR1"):
+        yield _with_header(_at_most(_parquet_rows(data, name), most_rows))
+    else:
+        numbered = read_lines(io.BytesIO(data), name, longest=len(data))
+        lines = _at_most((line for _, line in numbered if line.strip(" ,;\t|")), most_rows)
+        if lines and lines[0].lstrip().startswith('{"'):
+            yield _with_header(_json_rows(lines, name))
+        else:
+            yield _separated(lines, is_wanted)
+
+
+def _at_most(rows: Iterable[T], most: int) -> list[T]:
+    if len(first := list(islice(rows, most + 1))) > most:
+        raise TooManyRows
+    return first
+
+
+def _separated(lines: list[str], is_wanted: Callable[[str], bool]) -> Rows:
+    def wanted_cells(separator: str) -> int:
+        sample = _split([line[:2000] for line in lines[:_SAMPLE_LINES]], separator)
+        return sum(is_wanted(cell) for row in sample for cell in row)
+
+    # The commas in 39,011,000,011 and 3,9011E+10 part nothing.
+    lines = [f'"{line}"' if "," in line and _is_number(line.strip()) else line for line in lines]
+    return _split(lines, max("\t;,|", key=wanted_cells))
+
+
+def _is_number(text: str) -> bool:
+    return spreadsheet.is_rounded(text) or spreadsheet.plain_number(text) != text
+
+
+def _split(lines: list[str], separator: str) -> Rows:
+    ended = (f"{line}\n" for line in lines)
+    try:
+        return list(csv.reader(ended, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:  # a stray quotation mark must not swallow the lines after it
+        return [_split_line(line, separator) for line in lines]
+
+
+def _split_line(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return line.split(separator)
+
+
+def _sheets(data: bytes, name: str, most_rows: int) -> Iterator[Rows]:
+    try:
+        if data.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                if sum(part.file_size for part in archive.infolist()) > _LARGEST_UNPACKED:
+                    raise TooManyRows
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        for about in book.sheets_metadata:
+            if about.visible != SheetVisibleEnum.Visible:
+                continue
+            if (sheet := book.get_sheet_by_name(about.name)).height:
+                rows = (list(map(_text, row)) for row in sheet.iter_rows())
+                yield _at_most(filter(any, rows), most_rows)
+    except (CalamineError, zipfile.BadZipFile):
+        raise InputError(
+            f"{name} cannot be read as a workbook: it is damaged, has a password, or is another "
+            "kind of file. Save it again as .xlsx or CSV."
+        ) from None
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        # Beyond 15 digits a spreadsheet keeps only zeros, so the number is shown as rounded.
+        return f"{value:.0f}" if value < 1e15 else f"{value:.14E}"
+    return "" if value is None else str(value)
+
+
+def _json_rows(lines: list[str], name: str) -> list[dict[str, Any]]:
+    try:
+        return msgspec.json.Decoder(dict[str, Any]).decode_lines("\n".join(lines))
+    except (msgspec.DecodeError, RecursionError):
+        raise InputError(
+            f"{name} starts as JSON, but does not have one whole object a line. Write it again."
+        ) from None
+
+
+def _parquet_rows(data: bytes, name: str) -> Iterator[dict[str, Any]]:
+    if not find_spec("pyarrow"):
+        raise InputError(f"{name} is Parquet. Install sierra-adapter with the extra [parquet].")
+    from pyarrow import ArrowException  # noqa: PLC0415  (it needs an extra)
+    from pyarrow.parquet import ParquetFile  # noqa: PLC0415
+
+    try:
+        for batch in ParquetFile(io.BytesIO(data)).iter_batches():
+            yield from batch.to_pylist()
+    except (ArrowException, OSError):
+        raise InputError(f"{name} is a damaged Parquet file. Write it again.") from None
+
+
+def _with_header(objects: list[dict[str, Any]]) -> Rows:
+    header = list(dict.fromkeys(key for row in objects[:_SAMPLE_LINES] for key in row))
+    return [header, *([_text(row.get(key)) for key in header] for row in objects)]
