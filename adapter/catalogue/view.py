@@ -22,7 +22,7 @@ from adapter.store.schema import history_bibs, transformables
 class View:
     connection: Connection
     after: int | None = None  # only what changed after this position, deletions included
-    bibs: Collection[int] = ()  # only these
+    bibs: Collection[int] | None = None  # only these
     revision: int | None = None  # as the copy was then
     changed: bool = False  # only what has changed since that revision
 
@@ -32,7 +32,7 @@ class View:
         feed, conditions = transformables.c, []
         if self.after:
             conditions.append(feed.sequence > self.after)
-        if self.bibs:
+        if self.bibs is not None:
             conditions.append(bulk.among(self.connection, feed.bib_id, self.bibs))
         if self.changed:
             since = select(history_bibs.c.bib_id).where(history_bibs.c.revision > self.revision)

@@ -1,15 +1,17 @@
 """What the commands that take a list share."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 import typer
 
+from adapter import ids
 from adapter.cli.derived import refresh
 from adapter.cli.output import one_line, say
 from adapter.derived import is_harvesting
 from adapter.errors import AdapterError
-from adapter.files.lists import Entry
+from adapter.files.lists import Entry, read_list, several_entries
 from adapter.search.index import SEARCH
 from adapter.search.listed import Listed, resolve_list
 from adapter.store.database import Database
@@ -23,6 +25,21 @@ From = Annotated[
 _PROBLEMS_SHOWN = 100
 
 
+def ids_and_lists(
+    arguments: Iterable[str], source: str | None
+) -> tuple[list[str], list[Entry] | None]:
+    """An argument may be one id, several, or a list's file. None if no list is named."""
+    single, sources = [], [] if source is None else [source]
+    for text in arguments:
+        if several := several_entries(text):
+            single += [entry.text for entry in several]
+        elif text == "-" or (ids.detect(text) is ids.Form.UNKNOWN and os.path.isfile(text)):  # noqa: PTH113  (it never raises)
+            sources.append(text)
+        else:
+            single.append(text)
+    return single, [entry for name in sources for entry in read_list(name)] if sources else None
+
+
 def look_up(
     database: Database,
     entries: Sequence[Entry],
@@ -32,6 +49,8 @@ def look_up(
     type: str | None = None,
 ) -> list[Listed]:
     """Ids need no search index, so a list of them does not wait for one."""
+    if not entries:
+        return []
     if by != "barcode" and all(entry.type or not entry.text.isdigit() for entry in entries):
         with database.read() as connection:
             found = resolve_list(connection, entries, by="id", type=type, digits=digits)

@@ -5,17 +5,20 @@ from collections.abc import Iterable
 from dataclasses import replace
 from enum import StrEnum
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
 from msgspec.json import encode
 
 from adapter.catalogue.feed import announce_again, each_change, follow_changes, last_position
-from adapter.catalogue.lookup import resolve
+from adapter.catalogue.lookup import RecordRef, resolve
 from adapter.cli.database import awaited_database, database_for, revision_for, warn_of_patron_data
+from adapter.cli.lists import From, ids_and_lists, look_up, say_problems
 from adapter.cli.options import At, settings_for
 from adapter.cli.output import say
-from adapter.errors import InputError
+from adapter.cli.output_file import output_file
+from adapter.errors import AdapterError, InputError
 from adapter.model import BIBS, ITEMS
 from adapter.outlets.export import export
 from adapter.outlets.kinds import KINDS
@@ -34,6 +37,10 @@ class ExportFormat(StrEnum):
     jsonl = "jsonl"
     marc = "marc"
     marcxml = "marcxml"
+
+
+_ENDINGS = {f".{format}": format for format in ExportFormat}
+_ENDINGS |= {".mrc": ExportFormat.marc, ".xml": ExportFormat.marcxml}
 
 
 class ExportType(StrEnum):
@@ -56,7 +63,13 @@ After = Annotated[
 @commands.command("export")
 def export_(
     context: typer.Context,
-    format: Annotated[ExportFormat, typer.Option(help="marc is ISO 2709.")] = ExportFormat.jsonl,
+    format: Annotated[
+        ExportFormat | None,
+        typer.Option(help="marc is ISO 2709. By default, as --output ends, or jsonl."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write to this file.")
+    ] = None,
     after: After = None,
     data_as_string: Annotated[
         bool, typer.Option("--data-as-string", help="Write each record's data as a JSON string.")
@@ -72,6 +85,7 @@ def export_(
     bibs: Annotated[
         list[str] | None, typer.Option("--bib", metavar="ID", help="Only this bib. Repeat it.")
     ] = None,
+    source: From = None,
     at: At = None,
     changed: Annotated[
         bool, typer.Option("--changed", help="With --at: only the bibs that have changed since.")
@@ -85,11 +99,13 @@ def export_(
 ) -> None:
     """Write every transformable, by bib number, from one snapshot.
 
-    The last line on standard error gives the position to continue from, unless you give --at
-    or --bib.
+    The last line on standard error gives the position to continue from, unless you give --at,
+    --bib or --from.
 
     Example: `sierra-adapter export --format marc --profile sierra > catalogue.mrc`
     """
+    output = None if output == Path("-") else output
+    format = format or _format_of(output)
     if data_as_string and format is not ExportFormat.jsonl:
         raise InputError(f"--data-as-string is for JSON. Leave it out with --format {format}.")
     if format is ExportFormat.jsonl and ((profile and not public) or type is not ExportType.bibs):
@@ -110,16 +126,22 @@ def export_(
     layout = site_profile(settings) if needs_profile else None
     if layout and public and profile:
         layout = _hiding_as_the_site_does(layout, settings_for(context))
-    with database_for(settings) as database:
+    ids, entries = ids_and_lists(bibs or (), source)
+    with database_for(settings) as database, output_file(output, database) as stream:
         _warn_if_beyond_the_end(database, after)
         warn_of_patron_data(database, settings)
-        numbers = _bib_numbers(database, bibs or (), settings.id_digits)
+        listed = look_up(database, entries or (), settings.id_digits)
+        if (unknown := say_problems(listed)) and unknown == len(listed) and not ids:
+            raise AdapterError("Nothing in the list is in the copy, so nothing was exported.")
+        chosen = _named_bibs(database, ids, settings.id_digits)
+        chosen += [ref for each in listed for ref in each.records]
+        is_part = bool(ids) or entries is not None
         done = export(
             database,
-            sys.stdout.buffer,
+            stream,
             format,
             after=after,
-            bibs=numbers,
+            only=chosen if is_part else None,
             at=partial(revision_for, database, at=at, zone=settings.zone),
             changed=changed,
             data_as_string=data_as_string,
@@ -129,7 +151,7 @@ def export_(
             type=type,
             warn=say,
         )
-    say(f"Exported {counted(done.records, 'record')}.")
+    say(f"Exported {counted(done.records, 'record')}{f' to {output}' if output else ''}.")
     if done.too_large:
         say(f"Left out {done.too_large:,} as too large. --format marcxml has no such limit.")
     if done.items_left_out:
@@ -137,9 +159,11 @@ def export_(
         say(f"Left out {items} that did not fit. --format marcxml has no such limit.")
     if done.lacking:
         say(f"Left out {done.lacking:,} of the bibs that were asked for.")
-    if at is None and not numbers:  # nothing can continue from a part, or from the past
+    if unknown:
+        say(f"Left out {unknown:,} of the list's entries as unknown.")
+    if at is None and not is_part:  # nothing can continue from a part, or from the past
         say(f"Continue with --after {done.position}")
-    raise typer.Exit(1 if done.too_large or done.items_left_out or done.lacking else 0)
+    raise typer.Exit(any((done.too_large, done.items_left_out, done.lacking, unknown)))
 
 
 @commands.command()
@@ -203,13 +227,22 @@ def _hiding_as_the_site_does(layout: Profile, settings: Settings) -> Profile:
     return replace(layout, gate=layout.gate.also_hiding(site_profile(settings).gate.hidden_codes))
 
 
-def _bib_numbers(database: Database, ids: Iterable[str], digits: int | None) -> set[int]:
+def _format_of(path: Path | None) -> ExportFormat:
+    if not (format := _ENDINGS.get(path.suffix.lower() if path else ".jsonl")):
+        raise InputError(
+            f"The name {path} does not say what to write. End it in .jsonl, .mrc or .xml, "
+            "or add --format."
+        )
+    return format
+
+
+def _named_bibs(database: Database, ids: Iterable[str], digits: int | None) -> list[RecordRef]:
     with database.read() as connection:
         found = [resolve(connection, id, digits=digits) for id in ids]
     for ref in found:
         if ref.type is not BIBS:
             raise InputError(f"--bib takes bibs, not {ref}. Give the bib that it is on.")
-    return {ref.number for ref in found}
+    return found
 
 
 def _warn_if_beyond_the_end(database: Database, after: int | None) -> None:

@@ -10,6 +10,7 @@ import typer
 from adapter.audit.refetch import refetch, refetch_embargoed
 from adapter.catalogue.lookup import resolve
 from adapter.cli.database import database_to_fill
+from adapter.cli.lists import From, ids_and_lists, look_up, say_problems
 from adapter.cli.options import BareType, Digits, TypeName, settings_for
 from adapter.cli.output import say
 from adapter.cli.sierra import adapter_for
@@ -44,6 +45,7 @@ def fetch(
     ids: Annotated[
         list[str] | None, typer.Argument(metavar="ID", help="One or more, in any form.")
     ] = None,
+    source: From = None,
     type: BareType = None,
     digits: Digits = None,
     embargoed: Annotated[
@@ -57,12 +59,19 @@ def fetch(
 
     Example: `sierra-adapter fetch .b12345672 i3696836`
     """
-    if not (ids or embargoed or quarantined):
-        raise InputError("Say what to fetch: one or more ids, --embargoed or --quarantined.")
+    if not (ids or source or embargoed or quarantined):
+        raise InputError(
+            "Say what to fetch: one or more ids, --from, --embargoed or --quarantined."
+        )
+    ids, entries = ids_and_lists(ids or (), source)
     with adapter_for(context, id_digits=digits) as adapter:
         digits = adapter.settings.id_digits
         with adapter.database.read() as connection:
-            wanted = [resolve(connection, text, type=type, digits=digits) for text in ids or ()]
+            wanted = [resolve(connection, text, type=type, digits=digits) for text in ids]
+        listed = look_up(adapter.database, entries or (), digits, type=type)
+        wanted += [ref for each in listed for ref in each.records]
+        wanted += [each.absent for each in listed if each.absent]
+        unknown = say_problems([each for each in listed if not each.absent])
         adapter.connect()
         outcomes, absent = Counter[str](), []
         for kind in dict.fromkeys(ref.type for ref in wanted):
@@ -79,7 +88,7 @@ def fetch(
                 f"Sierra has no {', '.join(absent)}. Check the id; if the copy still holds it, "
                 "`sierra-adapter audit --repair` removes it."
             )
-    raise typer.Exit("quarantined" in outcomes)
+    raise typer.Exit(bool(unknown) or "quarantined" in outcomes)
 
 
 @commands.command("import")

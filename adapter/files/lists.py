@@ -55,7 +55,7 @@ def pasted_list(text: str) -> list[Entry]:
 def several_entries(text: str) -> list[Entry]:
     """The barcodes or ids in a line that holds two or more, and nothing else."""
     pieces = _BETWEEN.split(text.strip(" ,;"))
-    whole = (len(piece) >= _SHORTEST_OF_SEVERAL and _ENTRY.fullmatch(piece) for piece in pieces)
+    whole = (len(piece) >= _SHORTEST_OF_SEVERAL and _is_entry(piece) for piece in pieces)
     return list(map(Entry, pieces)) if len(pieces) > 1 and all(whole) else []
 
 

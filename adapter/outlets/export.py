@@ -8,10 +8,11 @@ from typing import BinaryIO
 from sqlalchemy import Connection, select
 
 from adapter.catalogue.feed import last_position
+from adapter.catalogue.lookup import RecordRef
 from adapter.catalogue.transformables import BIBS_A_BATCH
 from adapter.catalogue.view import View
 from adapter.ids import RecordId
-from adapter.model import BIBS, HOLDINGS
+from adapter.model import BIBS, CHILD_TYPES, HOLDINGS
 from adapter.outlets.marc import iso2709, marcxml
 from adapter.outlets.marc.bibs import each_bib
 from adapter.outlets.marc.holdings import each_holdings
@@ -36,7 +37,7 @@ def export(
     format: str,
     *,
     after: int | None = None,
-    bibs: Collection[int] = (),
+    only: Collection[RecordRef] | None = None,
     at: Callable[[Connection], int | None] = lambda _: None,
     changed: bool = False,
     data_as_string: bool = False,
@@ -48,7 +49,8 @@ def export(
 ) -> Exported:
     """With `after`, only what changed since that position, and in MARC the deletions too.
 
-    `at` finds an earlier revision in the export's own snapshot, where it cannot yet be pruned.
+    `only` limits it to the bibs of these records. `at` finds an earlier revision in the export's
+    own snapshot, where it cannot yet be pruned.
     """
     layout = profile or load_profile()
     if not public:
@@ -78,7 +80,10 @@ def export(
     # The generator must close before the connection does, even when the pipe breaks.
     with database.read() as connection, closing(encoded()) as written:
         layout = replace(layout, gate=layout.gate.over(connection))
-        view = View(connection, after, bibs, at(connection), changed)
+        view, loose = View(connection, after, None, at(connection), changed), list[RecordRef]()
+        if only is not None:
+            bibs, loose = _bibs_of(view, only)
+            view = replace(view, bibs=bibs)
         awaited = _asked_for(view) if type == BIBS.name else set()
         exported = Exported(last_position(connection))
         stream.write(marcxml.START if format == "marcxml" else b"")
@@ -87,26 +92,45 @@ def export(
             exported.records += 1
         for message in _left_out(view, sorted(awaited), public):
             warn(message)
-        exported.lacking = 0 if changed else len(awaited)
+        for ref in loose:
+            warn(f"Left out {ref.id}, which {_verb(view)} on no bib.")
+        exported.lacking = 0 if changed else len(awaited) + len(loose)
     # Not written after a failure, so that half an export is not well-formed.
     stream.write(marcxml.END if format == "marcxml" else b"")
     stream.flush()
     return exported
 
 
+def _bibs_of(view: View, refs: Collection[RecordRef]) -> tuple[set[int], list[RecordRef]]:
+    """The bibs that these are, or were on at the view's time; and the records that were on none."""
+    bibs, loose = {ref.number for ref in refs if ref.type is BIBS}, []
+    for kind in CHILD_TYPES:
+        ids = sorted({ref.number for ref in refs if ref.type is kind})
+        for start in range(0, len(ids), BIBS_A_BATCH):
+            found = view.records(kind, batch := ids[start : start + BIBS_A_BATCH])
+            bibs.update(int(bib) for record in found.values() for bib in record.bib_ids)
+            loose += [
+                RecordRef(kind, id) for id in batch if id not in found or not found[id].bib_ids
+            ]
+    return bibs, loose
+
+
+def _verb(view: View) -> str:
+    return "is" if view.revision is None else "was then"
+
+
 def _asked_for(view: View) -> set[int]:
     """The bibs that someone will look for in the file."""
     if view.changed:
         return set(view.connection.scalars(select(transformables.c.bib_id).where(*view.conditions)))
-    return set(view.bibs) if view.after is None else set()
+    return set(view.bibs or ()) if view.after is None else set()
 
 
 def _left_out(view: View, ids: list[int], public: bool) -> Iterator[str]:
-    verb = "is" if view.revision is None else "was then"
     for start in range(0, len(ids), BIBS_A_BATCH):
         found = view.records(BIBS, batch := ids[start : start + BIBS_A_BATCH])
         for id in batch:
-            opening = f"Left out {RecordId(BIBS.name, id)}, which {verb}"
+            opening = f"Left out {RecordId(BIBS.name, id)}, which {_verb(view)}"
             if id in found and not found[id].deleted:
                 yield f"{opening} suppressed.{'' if public else ' --suppressed includes it.'}"
             elif not view.changed:  # where there is nothing to bring back, nothing is missed

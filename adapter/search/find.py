@@ -1,28 +1,22 @@
 """Tries a text as each thing that it could be, the most telling first."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Literal
 
-import msgspec
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from adapter.catalogue import standard_numbers
 from adapter.catalogue.call_numbers import search_key
-from adapter.catalogue.fields import Fields
 from adapter.catalogue.lookup import RecordRef, candidates
-from adapter.catalogue.readings import Bib, Item
-from adapter.catalogue.readings.shelving import shelf_call_numbers
-from adapter.catalogue.transformables import SierraRecord, get_records, links_of
+from adapter.catalogue.transformables import get_records
 from adapter.errors import InputError
-from adapter.ids import RecordId
-from adapter.model import BIBS, ITEMS, RecordType
+from adapter.model import BIBS, ITEMS
 from adapter.search import title_words
 from adapter.search.index import record_of, term
-from adapter.store import bulk, search_index
-from adapter.store.schema import records
+from adapter.search.results import FoundItem, Result, bib_result, bibs_of, found_items
+from adapter.store import search_index
 from adapter.store.search_index import AllOf, AnyOf, Query
 
 By = Literal["id", "barcode", "isbn", "issn", "oclc", "call-number", "title", "author"]
@@ -36,32 +30,6 @@ _KEYS: dict[str, Callable[[str], str | None]] = {
     "call-number": search_key,
 }
 _CAN_BE_CANCELLED = ("isbn", "issn", "oclc")
-
-
-class FoundItem(msgspec.Struct):
-    id: str
-    system_number: str
-    barcode: str | None
-    call_number: str | None
-    volume: str | None
-    location_code: str | None
-    status_code: str | None
-    status: str | None
-    due_date: datetime | None
-    suppressed: bool
-
-
-class Result(msgspec.Struct):
-    """A bib. `item` is the item that matched, or the first of several."""
-
-    id: str
-    title: str
-    matched: str
-    system_number: str
-    author: str | None
-    year: int | None
-    suppressed: bool
-    item: FoundItem | None
 
 
 @dataclass(frozen=True)
@@ -94,9 +62,9 @@ def find(
                 break
     shown = dict(list(hits.items())[:limit])
     bibs = get_records(connection, BIBS, shown)
-    items = _found_items(connection, [*loose, *(item for _, item in shown.values() if item)])
+    items = found_items(connection, [*loose, *(item for _, item in shown.values() if item)])
     results = [
-        _result(id, bibs.get(id), matched, items.get(item or 0))
+        bib_result(id, bibs.get(id), matched, items.get(item or 0))
         for id, (matched, item) in shown.items()
     ]
     return Found(results, len(hits) > limit, [items[id] for id in loose if id in items])
@@ -142,66 +110,12 @@ def _matches(
     if by in (None, "id"):
         with suppress(InputError) if by is None else nullcontext():
             for ref in candidates(connection, text, digits=digits)[1]:
-                yield "id", ref, _bibs_of(connection, ref.type, [ref.number])[ref.number]
+                yield "id", ref, bibs_of(connection, ref.type, [ref.number])[ref.number]
     for matched, query in queries(text, by):
         with closing(search_index.matching(connection, query)) as batches:
             for batch in batches:
                 found = sorted(map(record_of, batch))
                 for kind in (ITEMS, BIBS):
                     ids = [id for id, is_item in found if is_item == (kind is ITEMS)]
-                    for id, bib_ids in _bibs_of(connection, kind, ids).items():
+                    for id, bib_ids in bibs_of(connection, kind, ids).items():
                         yield matched, RecordRef(kind, id), bib_ids
-
-
-def _bibs_of(connection: Connection, kind: RecordType, ids: Sequence[int]) -> dict[int, list[int]]:
-    """From the copy itself, so that an index that is behind shows no deleted bib."""
-    if not ids:
-        return {}
-    pairs = [(id, id) for id in ids]
-    if kind is not BIBS:
-        pairs = sorted((id, bib) for id, bib, ended in links_of(connection, kind, ids) if not ended)
-    named = bulk.among(connection, records.c.id, {bib for _, bib in pairs})
-    ended = records.c.deleted | records.c.vanished
-    query = select(records.c.id).where(records.c.record_type == BIBS.name, named, ended)
-    gone = set(connection.scalars(query))
-    found: dict[int, list[int]] = {id: [] for id in ids}
-    for id, bib in pairs:
-        if bib not in gone:
-            found[id].append(bib)
-    return found
-
-
-def _result(id: int, record: SierraRecord | None, matched: str, item: FoundItem | None) -> Result:
-    """A bib that has not arrived has only its number."""
-    bib = Bib(Fields(record)) if record else None
-    return Result(
-        id=str(id),
-        title=bib.title if bib else "",
-        matched=matched,
-        system_number=RecordId(type=BIBS.name, number=id).strong_key,
-        author=bib.author if bib else None,
-        year=bib.publish_year if bib else None,
-        suppressed=bib.suppressed if bib else False,
-        item=item,
-    )
-
-
-def _found_items(connection: Connection, ids: Sequence[int]) -> dict[int, FoundItem]:
-    held = get_records(connection, ITEMS, ids)
-    items = {id: Item(Fields(record)) for id, record in held.items() if not record.deleted}
-    call_numbers = shelf_call_numbers(connection, items)
-    return {
-        id: FoundItem(
-            id=str(id),
-            system_number=item.system_number,
-            barcode=item.barcode,
-            call_number=call_numbers[id],
-            volume=item.volume,
-            location_code=item.location_code,
-            status_code=item.status_code,
-            status=item.status,
-            due_date=item.due_date,
-            suppressed=item.suppressed,
-        )
-        for id, item in items.items()
-    }

@@ -14,7 +14,7 @@ from msgspec.json import schema_components
 from adapter.catalogue.feed import Change
 from adapter.derived import Freshness
 from adapter.harvest.coverage import Window
-from adapter.search.find import FoundItem, Result
+from adapter.search.results import FoundItem, Result
 from adapter.status.shapes import Status
 
 _REFERENCE = "#/components/schemas/{name}"

@@ -10,11 +10,13 @@ from sqlalchemy import Connection
 from adapter import ids
 from adapter.catalogue.lookup import RecordRef, candidates, meanings
 from adapter.errors import InputError
+from adapter.files.lists import several_entries
 from adapter.model import BIBS, ITEMS, TypeName
 from adapter.search.find import find
 from adapter.search.index import SEARCH
 from adapter.status.shapes import Problem
 from adapter.times import BEGINNING
+from adapter.web.lists import list_page
 from adapter.web.record import entries, view_record, with_same_number
 from adapter.web.replies import page
 from adapter.web.source import Copy
@@ -55,6 +57,8 @@ def search(request: Request, copy: Copy, q: str = "") -> Response:
     """An id leads straight to its record, unless the same text is another bib's number too."""
     if not q.strip():
         raise InputError("Type a record's id, a barcode, an ISBN or some words in the search box.")
+    if "\n" in q.strip() or several_entries(q):
+        return list_page(request, copy, q)
     copy.builders.catch_up(SEARCH)
     with copy.database.read() as connection:
         found = find(connection, q, digits=copy.settings.id_digits)

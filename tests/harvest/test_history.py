@@ -111,7 +111,7 @@ def test_every_earlier_export_comes_back_byte_for_byte(library):
         assert library.export(at + timedelta(seconds=59), **kind) == exported
     for bib in (A, B, C):
         versions = library.versions(bib)
-        now = json.loads(library.export(bibs=[int(bib)]))["version"]
+        now = json.loads(library.export(only=[RecordRef(BIBS, int(bib))]))["version"]
         assert [v.version for v in versions] == list(range(versions[0].version, now + 1))
         assert all(version.changes for version in versions[1:])
 

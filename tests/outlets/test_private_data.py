@@ -220,7 +220,10 @@ def test_every_marker_is_in_the_copy(run):
 
 def test_no_public_export_has_a_marker(run):
     accepted = set()
-    for options in combinations(run.commands["export"], but=["--public"]):
+    Path("list.txt").write_text(f"{A}\n{B}\n{C}")
+    listed = [["--from=list.txt", "--output=-", f"--format={name}"] for name in ("jsonl", "marc")]
+    others = combinations(run.commands["export"], but=["--public", "--from", "--output"])
+    for options in [*listed, *others]:
         if (output := run("export", "--public", *options)) is not None:
             assert_public(output, options)
             accepted.update(option.partition("=")[0] for option in options)

@@ -213,3 +213,15 @@ def test_the_record_page_shows_history_newest_first_and_as_text(lite, visit):
     assert "<script>1" not in first.text
     last = words(visit(lite).get("/records/1000001?list=history&page=9"), "history")
     assert re.findall(r"Version (\d+)", last) == ["2", "1"]
+
+
+def test_a_pasted_list_is_looked_up_and_offered_as_csv(site):
+    pasted = "Barcode\r\n39010001\r\n<b>39019999\r\n3.9E+10"
+    page = site.post("/list", data={"q": pasted})
+    assert words(page).count("Found 1 of 3.") == 1
+    assert re.search("39010001 Tides.* <b>39019999 not found.* rounded", words(page, "results"))
+    saved = site.post("/list", data={"q": pasted, "csv": ""}).text.splitlines()
+    assert saved[1].startswith("39010001,i20000017,b12345672,Tides of the North Sea,")
+    assert len(saved) == 4
+    assert "Found 2 of 2." in words(site.get("/search?q=39010001+b1000002"))
+    assert "up to 5,000" in words(site.post("/list", data={"q": "39010001\n" * 5001}))
