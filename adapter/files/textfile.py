@@ -28,6 +28,7 @@ _OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook, a document or a zip archive. Save it as CSV or text, or unpack it.",
     b"\xd0\xcf\x11\xe0": "an Excel or Word file. Save it as CSV or text.",
     b"\x1f\x8b": "compressed with gzip. Unpack it first.",
+    b"SQLite format 3\0": "a SQLite database. To use a copy, give it as --database-url.",
     b"%PDF-": "a PDF. Use the file that it was made from.",
     b"{\\rtf": "rich text. Save it as plain text.",
 }
@@ -86,7 +87,7 @@ def read_lines(
     """
     buffered = stream if isinstance(stream, io.BufferedReader) else io.BufferedReader(stream)  # type: ignore[type-var]
     head = buffered.peek(64)
-    _refuse_other_formats(head, name)
+    refuse_other_formats(head, name)
     encoding = encoding_of(head)
     errors = "surrogateescape" if encoding == "utf-8-sig" else "adapter.mark"
     text = io.TextIOWrapper(buffered, encoding, errors)
@@ -155,7 +156,7 @@ def check_guess(value: str, where: str) -> None:
         )
 
 
-def _refuse_other_formats(head: bytes, name: str) -> None:
+def refuse_other_formats(head: bytes, name: str) -> None:
     for signature, what in _OTHER_FORMATS.items():
         if head.startswith(signature):
             raise InputError(f"{name} is not a text file: it is {what}")

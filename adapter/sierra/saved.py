@@ -14,7 +14,7 @@ import msgspec
 from msgspec import UNSET, Raw, UnsetType
 
 from adapter.errors import InputError
-from adapter.files.textfile import encoding_of, open_input
+from adapter.files.textfile import encoding_of, open_input, refuse_other_formats
 from adapter.model import BIBS, Page, RecordType, load_data
 from adapter.sierra.entries import NOT_FOUND, read_entries
 from adapter.sierra.privacy import PatronRule
@@ -136,7 +136,8 @@ class SavedFile:
             with open_input(self._path) as file:
                 zipped = file.peek(2)[:2] == b"\x1f\x8b"
                 stream: Any = gzip.GzipFile(fileobj=file) if zipped else file
-                with io.TextIOWrapper(stream, encoding_of(stream.peek(64))) as text:
+                refuse_other_formats(head := stream.peek(64), self._name)
+                with io.TextIOWrapper(stream, encoding_of(head)) as text:
                     yield from self._split(text)
         except InputError as error:
             complain(str(error))

@@ -83,3 +83,8 @@ def test_a_command_that_reads_imports_only_what_it_needs(command):
     imported = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert "sqlalchemy" in imported
     assert unneeded.isdisjoint(imported.split())
+
+
+def test_a_wrong_choice_is_refused_in_plain_words(cli):
+    result = cli("export", "--format", "csv")
+    assert (result.returncode, "'--format': 'csv' is not one of" in result.err) == (2, True)

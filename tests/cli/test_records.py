@@ -64,3 +64,9 @@ def test_an_id_that_contradicts_the_type_gets_a_warning(lite, cli, command):
     result = cli(command, address, "--type", "items", env=lite.env())
     assert result.returncode == 0
     assert "b1234567 is one of the bibs, not the items" in result.err
+
+
+def test_a_database_given_to_import_is_called_one(cli, lite):
+    lite.database.close()
+    result = cli("import", "bibs", "copy.db")
+    assert (result.returncode, "it is a SQLite database" in result.err) == (2, True)
