@@ -53,7 +53,7 @@ def find_(
     digits: Digits = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find bibs by id, barcode, ISBN, ISSN, OCLC number, call number, title or author.
+    """Find bibs by id, barcode, ISBN, ISSN, OCLC number, call number, title, author or subject.
 
     Exits 1 when there is none. A list gives a row for each entry, and exits 1 if any is unknown.
 

@@ -33,6 +33,7 @@ _LETTERS = {
     "whole-title": "w",
     "title": "t",
     "author": "a",
+    "subject": "d",
 }
 _LONGEST_TERM = 24
 _MOST_TERMS = 20_000  # of one record, which keeps it within PostgreSQL's megabyte
@@ -63,8 +64,8 @@ def _keys(fields: Fields) -> Iterator[tuple[str, str | None]]:
     yield from standard_numbers.of_bib(fields)
     for whole in (Bib(fields).title, *fields.subfields("245", "a")):
         yield "whole-title", title_words.run_together(whole)
-    texts: dict[str, list[str]] = {"title": [], "author": []}
-    for kind, text in title_words.titles_and_authors(fields):
+    texts: dict[str, list[str]] = {"title": [], "author": [], "subject": []}
+    for kind, text in title_words.searched_texts(fields):
         texts[kind].append(text)
     for kind, of_kind in texts.items():
         yield from ((kind, word) for word in title_words.indexed_words(" ".join(of_kind)))

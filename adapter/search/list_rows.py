@@ -41,6 +41,7 @@ class ListRow(msgspec.Struct):
     year: int | None = None
     suppressed: bool = False
     item: FoundItem | None = None
+    format: str | None = None
     problem: str | None = None  # why it matches nothing
     other_bibs: Sequence[str] = ()  # that it is on too
     other_items: Sequence[str] = ()  # that have the same barcode

@@ -40,6 +40,7 @@ class Result(msgspec.Struct):
     year: int | None
     suppressed: bool
     item: FoundItem | None
+    format: str | None  # the name of its material type
 
 
 def bibs_of(connection: Connection, kind: RecordType, ids: Sequence[int]) -> dict[int, list[int]]:
@@ -74,6 +75,7 @@ def bib_result(
         year=bib.publish_year if bib else None,
         suppressed=bib.suppressed if bib else False,
         item=item,
+        format=(bib.material_type_value or bib.material_type_code) if bib else None,
     )
 
 

@@ -1,4 +1,4 @@
-"""Cuts titles and names into words, for the index and for a query."""
+"""Cuts titles, names and subjects into words, for the index and for a query."""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _NOT_NAMES = "eijnowxz"  # roles, relationships, notes and numbers
 _NAME_TAGS = ("1", "70", "71", "72", "79")
 _LINKING_TAGS = ("76", "77", "78")
 _LINKING_PARTS = {"a": "author", "t": "title", "s": "title", "p": "title"}
-_UNTAGGED = {"t": "title", "u": "title", "a": "author", "b": "author"}
+_UNTAGGED = {"t": "title", "u": "title", "a": "author", "b": "author", "d": "subject"}
 
 
 def indexed_words(text: str) -> set[str]:
@@ -48,14 +48,14 @@ def run_together(text: str) -> str:
     return "".join(run or word for run, word in _PIECE.findall(_with_and(text)))
 
 
-def titles_and_authors(bib: Fields) -> Iterator[tuple[str, str]]:
-    """Each text, after `title` or `author`. No note is among them."""
+def searched_texts(bib: Fields) -> Iterator[tuple[str, str]]:
+    """Each text, after `title`, `author` or `subject`. No note is among them."""
     yield from ((name, bib.named(name) or "") for name in ("title", "author"))
     for field in bib.variable:
         if not (tag := field.marc_tag):
             if kind := _UNTAGGED.get(field.field_tag or ""):
                 yield kind, without_marks(field.text)
-        elif tag[0] in "127" or tag == "880":
+        elif tag[0] in "1267" or tag == "880":
             yield from _marc_texts(field)
 
 
@@ -73,6 +73,8 @@ def _marc_texts(field: VarField) -> Iterator[tuple[str, str]]:
             continue
         if tag in _TITLE_TAGS:
             yield "author" if (tag, part.tag) == ("245", "c") else "title", part.content
+        elif tag.startswith("6"):
+            yield "subject", part.content
         elif tag.startswith(_LINKING_TAGS) and part.tag in _LINKING_PARTS:
             yield _LINKING_PARTS[part.tag], part.content
         elif tag.startswith(_NAME_TAGS) and part.tag not in _NOT_NAMES:

@@ -2,6 +2,7 @@
 
 import re
 from typing import Annotated
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import RedirectResponse
@@ -12,18 +13,21 @@ from adapter.catalogue.lookup import RecordRef, candidates, meanings
 from adapter.errors import InputError
 from adapter.files.lists import several_entries
 from adapter.model import BIBS, ITEMS, TypeName
-from adapter.search.find import find
+from adapter.search.availability import availability
+from adapter.search.find import RANKED, By, find
 from adapter.search.index import SEARCH
 from adapter.status.shapes import Problem
 from adapter.times import BEGINNING
 from adapter.web.lists import list_page
 from adapter.web.record import entries, view_record, with_same_number
 from adapter.web.replies import page
+from adapter.web.shelf import starts_call_number
 from adapter.web.source import Copy
 from adapter.web.timeline import timelines
 
 routes = APIRouter(include_in_schema=False)
 
+RESULTS_A_PAGE = 20
 _WINDOWS_SHOWN = 12
 # A key, or something with no word in it. Then why it is no id says more than that nothing matches.
 _MEANT_AS_ID = re.compile(r"^\s*\.?[a-z][0-9]{6,9}[xa]?(@\w*)?\s*$|^\W*$", re.IGNORECASE)
@@ -53,17 +57,26 @@ def status_page(request: Request, copy: Copy) -> Response:
 
 
 @routes.get("/search")
-def search(request: Request, copy: Copy, q: str = "") -> Response:
+def search(
+    request: Request,
+    copy: Copy,
+    q: str = "",
+    by: By | None = None,
+    at: Annotated[int, Query(alias="page", ge=1, le=RANKED // RESULTS_A_PAGE)] = 1,
+) -> Response:
     """An id leads straight to its record, unless the same text is another bib's number too."""
     if not q.strip():
         raise InputError("Type a record's id, a barcode, an ISBN or some words in the search box.")
     if "\n" in q.strip() or several_entries(q):
         return list_page(request, copy, q)
     copy.builders.catch_up(SEARCH)
+    skip = (at - 1) * RESULTS_A_PAGE
     with copy.database.read() as connection:
-        found = find(connection, q, digits=copy.settings.id_digits)
+        found = find(
+            connection, q, by, limit=RESULTS_A_PAGE, skip=skip, digits=copy.settings.id_digits
+        )
         index = SEARCH.freshness(connection)
-        if all(result.matched == "id" for result in found.results):
+        if not (by or skip) and all(result.matched == "id" for result in found.results):
             try:
                 possible, known = candidates(connection, q, digits=copy.settings.id_digits)
             except InputError:
@@ -79,8 +92,24 @@ def search(request: Request, copy: Copy, q: str = "") -> Response:
                 return RedirectResponse(f"records/{number}{query}", 303)
             if known or (possible and index.current and not found.loose_items and _is_plain(q)):
                 return _choice(request, copy, connection, known or possible[:1])
-    code = 200 if found.results or found.loose_items else 404
-    return page(request, "results.html", code, found=found, index=index)
+        on_shelf = {result.id: availability(connection, int(result.id)) for result in found.results}
+    if not (found.count or found.loose_items or by) and starts_call_number(q):
+        return RedirectResponse(f"shelf?{urlencode({'q': q})}", 303)
+    return page(
+        request,
+        "results.html",
+        200 if found.results or found.loose_items else 404,
+        found=found,
+        index=index,
+        on_shelf=on_shelf,
+        by=by,
+        at=at,
+        skip=skip,
+        ranked=RANKED,
+        may_be_shelved=not found.count
+        or starts_call_number(q)
+        or any(r.matched == "call-number" for r in found.results),
+    )
 
 
 def _is_plain(id: str) -> bool:

@@ -389,3 +389,21 @@ def test_the_command_describes_an_item_with_or_without_a_bib_in_any_encoding(cli
     ]
     assert json.loads(cli("find", "todai", "--json", env=windows).stdout)["title"] == "Tōdai é"
     assert "is on no bib. main, QA76 .N3, Missing" in cli("find", "32000002").err
+
+
+def test_subjects_are_searched_and_the_closest_match_comes_first(database):
+    subject = marc("650", "d", a="Tides", z="North Sea.", _2="fast")
+    merge(
+        database,
+        "bibs",
+        record(A, subject, title="Waters", publishYear=1950),
+        record(B, plain("d", "North Sea"), title="Oil", publishYear=1990),
+        record(C, title="A sea to the north"),
+        record(D, title="A long history of the North Sea"),
+        record(E, title="The North Sea"),
+    )
+    assert [id for id, _ in hits(database, "north sea")] == [E, D, C, B, A]
+    assert hits(database, "north sea", "subject") == [(B, "subject"), (A, "subject")]
+    assert (hits(database, "waters tides"), hits(database, "fast")) == ([(A, "keywords")], [])
+    second = found(database, "north sea", limit=2, skip=2)
+    assert ([result.id for result in second.results], second.more) == ([C, B], True)

@@ -13,6 +13,9 @@ from adapter.service.loop import run_service
 from adapter.store import failures, state
 from adapter.times import BEGINNING
 from adapter.web import record
+from tests.pages import merge
+from tests.records import item
+from tests.records import record as bib
 from tests.rig import wait_for
 
 
@@ -225,3 +228,36 @@ def test_a_pasted_list_is_looked_up_and_offered_as_csv(site):
     assert len(saved) == 4
     assert "Found 2 of 2." in words(site.get("/search?q=39010001+b1000002"))
     assert "up to 5,000" in words(site.post("/list", data={"q": "39010001\n" * 5001}))
+
+
+def follow(site, page, words):
+    address = re.search(f'href="([^"]*)"[^>]*>{words}<', page.text)[1]
+    return site.get(page.url.join(html.unescape(address)))
+
+
+def test_results_come_in_pages_and_a_class_browses_the_shelf(rig, visit):
+    ids, dvd = range(1000001, 1000031), {"code": "g", "value": "DVDs"}
+    merge(rig.database, "bibs", *(bib(id, title="Tides", materialType=dvd) for id in ids))
+    shelved = [
+        item(id, on=[id], at=("main", "hbr")[id % 2], callNumber=f"QA{n + 8} .B2")
+        for n, id in enumerate(ids)
+    ]
+    lent = item(2000001, due="2031-01-15T04:00:00Z", callNumber="DVD 7")
+    merge(rig.database, "items", *shelved, lent)
+    site = visit(rig)
+    first = site.get("/search?q=tides")
+    assert "30 bibs match" in words(first)
+    assert "DVDs · b1000001x 1 of 2 items available" in words(first, "results")
+    pages = first, follow(site, first, "Next")
+    assert [int(id) for p in pages for id in re.findall(r"records/(\d+)", p.text)] == list(ids)
+
+    def classes(page):
+        return [int(number) for number in re.findall(r"QA(\d+)", words(page, "shelf"))]
+
+    shelf = site.get("/search?q=qa9")
+    assert classes(shelf) == list(range(9, 34))
+    assert classes(follow(site, shelf, "Later")) == [34, 35, 36, 37]
+    assert classes(follow(site, shelf, "Earlier")) == [8]
+    assert classes(site.get("/search?q=QA"))[0] == 8
+    local = follow(site, site.get("/search?q=DVD"), "Browse the shelf from here")
+    assert "Status DVD 7 Tides main On loan, due 2031-01-15" in words(local, "shelf")
