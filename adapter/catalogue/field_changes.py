@@ -1,5 +1,6 @@
 """How two versions of a record differ, field by field, as a cataloguer would say it."""
 
+import re
 from collections import Counter, defaultdict
 from itertools import zip_longest
 
@@ -8,11 +9,18 @@ import msgspec
 from adapter.catalogue import fields
 from adapter.catalogue.transformables import SierraRecord
 
+_ROUTINE = re.compile(r"updatedDate|fixed (?:84|85|98)(?: .*)?|(?:\S+ )?005")
+
 
 class FieldChange(msgspec.Struct):
     field: str
     before: str | None  # None if it was added
     after: str | None  # None if it was removed
+
+    @property
+    def is_routine(self) -> bool:
+        """Whether it is a date or counter that every edit moves."""
+        return _ROUTINE.fullmatch(self.field) is not None
 
 
 def field_changes(was: SierraRecord, now: SierraRecord) -> list[FieldChange]:

@@ -14,6 +14,7 @@ from adapter.catalogue.links import feed_entry
 from adapter.catalogue.lookup import RecordRef
 from adapter.catalogue.past import Kept, Past
 from adapter.catalogue.transformables import SierraRecord
+from adapter.ids.record import system_number
 from adapter.model import BIBS, RECORD_TYPES
 from adapter.store.schema import history_bibs, history_records, history_writes, links
 
@@ -25,6 +26,10 @@ class RecordChange(msgspec.Struct):
     id: str
     event: Event
     fields: list[FieldChange]  # none for a record that came or went whole
+
+    @property
+    def system_number(self) -> str:
+        return system_number(self.type, int(self.id))
 
 
 class Version(msgspec.Struct):

@@ -11,7 +11,6 @@ from adapter.cli.database import database_for, warn_of_patron_data
 from adapter.cli.options import AsJson, BareType, Digits, Id, settings_for
 from adapter.cli.output import print_json
 from adapter.errors import AdapterError
-from adapter.ids import RecordId
 from adapter.model import RECORD_TYPES
 from adapter.times import spell_time
 
@@ -51,8 +50,7 @@ def _print_version(version: Version, zone: tzinfo) -> None:
     if version.note:
         print(f"  {version.note}")
     for change in version.changes:
-        key = RecordId(change.type, int(change.id)).strong_key
-        print(f"  {RECORD_TYPES[change.type].singular} {key}: {change.event}")
+        print(f"  {RECORD_TYPES[change.type].singular} {change.system_number}: {change.event}")
         for field in change.fields:
             for sign, text in (("-", field.before), ("+", field.after)):
                 if text is not None:

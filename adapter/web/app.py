@@ -12,7 +12,7 @@ from adapter.errors import InputError, StoreError, Unpublishable
 from adapter.process.tasks import Tasks
 from adapter.settings import Settings
 from adapter.store.database import Database
-from adapter.web import api, limit, lists, monitoring, oai, pages, reports, shelf
+from adapter.web import api, limit, lists, marc, monitoring, oai, pages, reports, shelf
 from adapter.web.guard import Guard, why_unavailable
 from adapter.web.openapi import add_shapes
 from adapter.web.replies import refusal
@@ -37,7 +37,7 @@ def make_app(database: Database, settings: Settings, tasks: Tasks) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.source = Source(database, settings, tasks)
-    for group in (pages, lists, shelf, reports, monitoring, api, oai):
+    for group in (pages, lists, shelf, marc, reports, monitoring, api, oai):
         app.include_router(group.routes)
     for name, media_type in _ASSETS.items():
         _add_asset(app, name, media_type)

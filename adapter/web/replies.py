@@ -16,6 +16,7 @@ from adapter.catalogue.readings.item import with_due_date
 from adapter.model import RECORD_TYPES
 from adapter.reports.files.formats import for_reading
 from adapter.times import describe, iso, local, spell_for_page, spell_times_in
+from adapter.web.changed_words import changed_words
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 _FOR_PROGRAMS = ("/api", "/healthz", "/metrics", "/oai", "/openapi.json")
@@ -34,6 +35,7 @@ def _templates(zone: tzinfo) -> jinja2.Environment:
     templates.filters.update(
         number="{:,}".format,
         duration=describe,
+        changed_words=changed_words,
         iso=iso,
         text=lambda value: as_text(value) or "",
         local=partial(local, zone=zone),

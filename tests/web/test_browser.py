@@ -71,8 +71,8 @@ def test_from_the_demos_status_page_to_a_bib_an_item_a_report_and_a_search(page,
     assert fits(page)
 
     item = min(bib["itemRecords"], key=int)
-    page.locator("#items").get_by_role("link", name=item, exact=True).click()
-    expect(heading).to_have_text(f"Item {item}")
+    page.locator("#items").get_by_role("link", name=f"i{item}").click()
+    expect(heading).to_contain_text(f"Item i{item}")
     expect(page.locator("#bibs").get_by_role("link", name=bib["sierraId"])).to_be_visible()
 
     page.get_by_role("link", name="Reports").click()
@@ -92,7 +92,7 @@ def test_from_the_demos_status_page_to_a_bib_an_item_a_report_and_a_search(page,
     page.keyboard.press("Enter")
     expect(page.locator("#results")).to_contain_text("matched barcode")
     assert fits(page)
-    for scanned, shown in [(f"i{item}", f"Item {item}"), (barcode, f"“{barcode}”")] * 2:
+    for scanned, shown in [(f"i{item}", f"Item i{item}"), (barcode, f"“{barcode}”")] * 2:
         expect(page.get_by_label("Find a record")).to_be_focused()
         page.keyboard.type(f"{scanned}\n")
         expect(heading).to_contain_text(shown)

@@ -3,6 +3,7 @@ import json
 import re
 from datetime import timedelta
 
+import pymarc
 import pytest
 
 from adapter.harvest.merger import Merger
@@ -96,9 +97,9 @@ def test_each_problem_is_shown_with_the_command_that_mends_it(lite, visit):
         (" .B12345672 ", "Tides of the North Sea"),
         ("420908029575", "Tides of the North Sea"),
         ("https://opac.example/record=b1234567~S1", "Tides of the North Sea"),
-        ("i2000001", "Item 2000001"),
-        ("https://sierra.example/iii/sierra-api/v6/holdings/3000001", "Holdings record 3000001"),
-        ("o400001", "Order 400001"),
+        ("i2000001", "Item i20000017"),
+        ("https://sierra.example/iii/sierra-api/v6/holdings/3000001", "Holdings record c30000014"),
+        ("o400001", "Order o4000018"),
     ],
 )
 def test_any_form_of_id_finds_its_record(site, typed, heading):
@@ -137,7 +138,7 @@ def test_an_unclear_or_missing_record_is_explained(site, path, code, said):
 def test_a_bib_shows_its_marc_and_everything_that_is_or_was_on_it(site):
     page = site.get("/records/1234567")
     assert re.search(r"LDR .* 245 \w\w \$[a6] ", words(page, "marc"))
-    assert re.search("Items 2 .* 2000001 .* 39010001 .* 2000003", words(page, "items"))
+    assert re.search("Items 2 .* i20000017 .* 39010001 .* i20000030", words(page, "items"))
     assert "3000001" in words(page, "holdings")
     assert "400001" in words(page, "orders")
     assert "2000002" in words(page, "ended-items")
@@ -206,13 +207,15 @@ def test_an_id_that_contradicts_the_type_gets_a_warning(site):
 def test_the_record_page_shows_history_newest_first_and_as_text(lite, visit):
     assert "History" not in words(visit(lite).get("/records/1000001"))
     for number in range(12):
-        data = json.dumps({"title": f"<script>{number}"})
+        data = json.dumps({"title": f"<script>{number}", "updatedDate": f"20{number:02}"})
         record = Record(1000001, BEGINNING + timedelta(number), False, (), data.encode())
         Merger(lite.database, keep_history="forever").commit(Page(BIBS, [record]))
     first = visit(lite).get("/records/1000001")
     assert re.search(
-        r"Version 12 .*title <script>10 <script>11 Version 11", words(first, "history")
+        "Version 12 .*title <script> 10 <script> 11 Version 11", words(first, "history")
     )
+    assert re.findall("<(del|ins)>(.*?)<", first.text)[:2] == [("del", "10"), ("ins", "11")]
+    assert "updatedDate" not in first.text
     assert "<script>1" not in first.text
     last = words(visit(lite).get("/records/1000001?list=history&page=9"), "history")
     assert re.findall(r"Version (\d+)", last) == ["2", "1"]
@@ -261,3 +264,14 @@ def test_results_come_in_pages_and_a_class_browses_the_shelf(rig, visit):
     assert classes(site.get("/search?q=QA"))[0] == 8
     local = follow(site, site.get("/search?q=DVD"), "Browse the shelf from here")
     assert "Status DVD 7 Tides main On loan, due 2031-01-15" in words(local, "shelf")
+
+
+def test_a_record_has_its_marc_in_tag_order_and_to_download_and_its_price_as_money(site, library):
+    tags = re.findall(r'class="tag">(\d{3})<', site.get("/records/1234567").text)
+    assert (tags, len(tags) > 10) == (sorted(tags), True)
+    saved = follow(site, site.get("/records/1234567"), "MARC file")
+    assert 'filename="b12345672.mrc"' in saved.headers["content-disposition"]
+    assert [len(bib.get_fields("245")) for bib in pymarc.MARCReader(saved.content)] == [1]
+    assert "which is deleted" in words(site.get("/marc/1000003.xml"))
+    cents = float(library.catalogue.record("orders", 400001)["fixedFields"]["10"]["value"])
+    assert f"Est. Price 10 {cents / 100:.2f} " in words(site.get("/records/o400001"))
