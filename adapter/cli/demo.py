@@ -1,5 +1,9 @@
 """`demo`: the adapter against a practice Sierra."""
 
+import os
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,10 +14,12 @@ from adapter.cli.options import Listen, settings_for
 from adapter.cli.output import say
 from adapter.process.logs import configure_logs
 from adapter.process.signals import stop_on_signal
-from adapter.service.demo import DATABASE, follow, one_round, open_demo
+from adapter.service.demo import DATABASE, EDITED_BIBS, follow, one_round, open_demo
 from adapter.times import BEGINNING
 
 commands = typer.Typer()
+
+_HINTS = ("status", "find 39011000002", "report weeding", f"history b{EDITED_BIBS[0]}")
 
 
 @commands.command()
@@ -36,16 +42,24 @@ def demo(
     stop = stop_on_signal()
 
     settings = settings_for(context, listen=listen)
-    configure_logs(settings.log_format)
-    hint = "".join(
-        f"\n  sierra-adapter {command} --database-url sqlite:///{DATABASE}"
-        for command in ("status", "find 39011000002", "report weeding")
-    )
+    # A line for each poll would scroll the address away.
+    configure_logs(settings.log_format, only=("status page", "backfill finished"))
     with open_demo(settings, stop, recordings) as (adapter, catalogue):
         if once:
             print(one_round(adapter, catalogue, say), flush=True)
-            say(f"Look at it with:{hint}")
+            _suggest("Look at it with:")
             return
-        say(f"Following a practice Sierra; Ctrl-C stops. In another terminal, try:{hint}")
+        _suggest("Following a practice Sierra; Ctrl-C stops. In another terminal, try:")
         with following_backfill(adapter, BEGINNING):
             follow(adapter, catalogue)
+
+
+def _suggest(opening: str) -> None:
+    """With whole paths: another terminal has its own folder, and perhaps no such command."""
+    script = Path(sys.executable).with_name("sierra-adapter")
+    program = [str(script)] if script.is_file() else [sys.executable, "-m", "adapter"]
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    say(opening)
+    for hint in _HINTS:  # not wrapped, so that each can be copied
+        words = [*program, *hint.split(), "--database-url", f"sqlite:///{DATABASE.resolve()}"]
+        print(f"  {join(words)}", file=sys.stderr)

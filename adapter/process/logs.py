@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from collections.abc import Collection
 
 import structlog
 from structlog.typing import Processor
@@ -13,7 +14,15 @@ class _Stderr(logging.Handler):
         sys.stderr.write(self.format(record) + "\n")
 
 
-def configure_logs(log_format: str, *, silent: bool = False) -> None:
+def configure_logs(
+    log_format: str, *, silent: bool = False, only: Collection[str] | None = None
+) -> None:
+    """With `only`, any other event must be at least a warning to be written."""
+
+    def is_wanted(record: logging.LogRecord) -> bool:
+        event = record.msg.get("event") if isinstance(record.msg, dict) else record.msg
+        return only is None or event in only or record.levelno >= logging.WARNING
+
     stamps: list[Processor] = [
         structlog.stdlib.add_log_level,
         structlog.processors.TimeStamper("%Y-%m-%dT%H:%M:%SZ"),
@@ -33,6 +42,7 @@ def configure_logs(log_format: str, *, silent: bool = False) -> None:
         wrapper_class=structlog.stdlib.BoundLogger,
     )
     handler = _Stderr()
+    handler.addFilter(is_wanted)
     handler.setFormatter(
         structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=stamps)
     )

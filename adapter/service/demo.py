@@ -4,14 +4,15 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from pydantic import SecretStr
 
-from adapter.catalogue.transformables import each_transformable
+from adapter.catalogue.transformables import each_transformable, get_records
 from adapter.errors import AdapterError
-from adapter.model import CHILD_TYPES
+from adapter.model import BIBS, CHILD_TYPES
 from adapter.process.tasks import Tasks
 from adapter.search.index import SEARCH
 from adapter.service.loop import run_service
@@ -26,6 +27,7 @@ from adapter.times import BEGINNING
 DATABASE = Path("sierra-adapter-demo.db")
 _RECORDS = 5000
 _EDITS_A_ROUND = 300
+EDITED_BIBS = range(1000148, 1000160)
 
 
 @contextmanager
@@ -33,7 +35,7 @@ def open_demo(
     user: Settings, stop: threading.Event, recordings: Path | None
 ) -> Iterator[tuple[Adapter, Catalogue]]:
     """Of the user's settings only those for the status page apply: no real Sierra or outlet."""
-    catalogue = Catalogue.from_recordings(recordings) if recordings else Catalogue.seeded(_RECORDS)
+    catalogue = Catalogue.from_recordings(recordings) if recordings else Catalogue.varied(_RECORDS)
     if not recordings:
         _add_work_for_staff(catalogue)
     with service_lock(DATABASE.resolve()):
@@ -46,6 +48,7 @@ def open_demo(
             sierra_api_secret=SecretStr(sierra.secret),
             database_url=SecretStr(f"sqlite:///{DATABASE}"),
             reporting=True,
+            history=timedelta(days=90),
             window_length=timedelta(seconds=30),
             window_interval=timedelta(seconds=15),
             **user.model_dump(include={"listen", "http_token", "time_zone"}, exclude_unset=True),
@@ -55,21 +58,38 @@ def open_demo(
 
 
 def _add_work_for_staff(catalogue: Catalogue) -> None:
-    """So that every report has rows, and the drawings more than one material."""
+    """So that every report has rows."""
     today = catalogue.now().date().isoformat()
-    for code, name, count in (("g", "DVDs", 40), ("j", "Music CDs", 25), ("e", "Maps", 10)):
-        for _ in range(count):
-            material = {"code": code, "value": name}
-            bib = catalogue.add("bibs", catalogDate=today, materialType=material)
-            catalogue.add("items", bibs=[bib])
+    for _ in range(75):
+        bib = catalogue.add("bibs", catalogDate=today)
+        catalogue.add("items", bibs=[bib])
     for barcode in ("", "39015550001", "39015550001", "3901 555-0002?"):
         catalogue.add("items", bibs=[bib], barcode=barcode, varFields=[])
 
 
+def _edit_subjects(catalogue: Catalogue) -> None:
+    """A cataloguer's bulk edit, for history to show."""
+    for id in set(EDITED_BIBS).intersection(catalogue.ids("bibs", deleted=False)):
+        fields = catalogue.record("bibs", id).get("varFields", [])
+        subjects = (field for field in fields if field.get("marcTag") == "650")
+        for subject in islice(subjects, 1):
+            subject["subfields"][-1]["content"] = "Juvenile literature."
+            catalogue.edit("bibs", id, varFields=fields)
+
+
+def _has_edited_bibs(database: Database) -> bool:
+    """An edit makes history only once the copy has the version before it."""
+    with database.read() as connection:
+        return bool(get_records(connection, BIBS, EDITED_BIBS))
+
+
 def follow(adapter: Adapter, catalogue: Catalogue) -> None:
     def edit() -> None:
+        is_edited = False
         while not adapter.stop.wait(1):
             catalogue.churn(1)
+            if not is_edited and (is_edited := _has_edited_bibs(adapter.database)):
+                _edit_subjects(catalogue)
 
     with Tasks(adapter.stop) as tasks:
         tasks.start(edit)
@@ -81,6 +101,7 @@ def one_round(adapter: Adapter, catalogue: Catalogue, say: Callable[[str], None]
     say("Backfilling the practice Sierra, and verifying the copy.")
     run_once(adapter, backfill=BEGINNING)
     say(f"Making {_EDITS_A_ROUND} edits, moves and deletions there, then catching up.")
+    _edit_subjects(catalogue)
     catalogue.churn(_EDITS_A_ROUND)
     run_once(adapter)
     SEARCH.refresh_beside_harvest(adapter.database, adapter.stop)

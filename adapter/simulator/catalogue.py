@@ -17,6 +17,7 @@ from adapter.simulator.query import Query
 from adapter.simulator.recordings import read_recordings
 from adapter.simulator.records import FULL_FIELDS, LINK_FIELD, TYPES, Json, Record, stamp
 from adapter.simulator.render import REAL_SIZES, Pieces, Renderer
+from adapter.simulator.varied import VariedRenderer
 
 Snapshot = Mapping[str, Sequence[Record]]
 
@@ -41,6 +42,13 @@ class Catalogue:
     def seeded(cls, records: int = 2000, seed: int = 0, utc_offset: float = 0.0) -> Self:
         catalogue = cls(seed, utc_offset)
         catalogue.restore(history.lived_in(records, seed))
+        return catalogue
+
+    @classmethod
+    def varied(cls, records: int) -> Self:
+        """As `seeded`, with several materials, and each item's own call number and use."""
+        catalogue = cls.seeded(records)
+        catalogue._renderer = VariedRenderer(0)
         return catalogue
 
     @classmethod

@@ -23,6 +23,8 @@ Pieces = tuple[bytes, ...]
 
 
 class Renderer:
+    varies = False  # whether `vary` does anything
+
     def __init__(self, seed: int, sizes: Mapping[str, int] = REAL_SIZES) -> None:
         self._seed = seed
         self._sizes = sizes
@@ -33,7 +35,7 @@ class Renderer:
         fill = _filler(type, self._sizes[type], self._seed, fields)
         return [
             (encode(self.document(type, record, fields, today)),)
-            if record.deleted or record.overrides or record.embargoed
+            if record.deleted or record.overrides or record.embargoed or self.varies
             else fill(record)
             for record in records
         ]
@@ -50,11 +52,15 @@ class Renderer:
             plain = fields - {"marc"} | {"varFields"} if "marc" in fields else fields
             fill = _filler(type, self._sizes[type], self._seed, plain)
             document = json.loads(b"".join(fill(record)))
+            self.vary(type, record, document)
         if record.overrides:
             document |= json.loads(encode(record.overrides))  # a copy: callers may change it
         if record.embargoed:
             document["varFields"] = [*document.get("varFields", ()), patterns.embargo(today)]
         return _project(type, document, fields)
+
+    def vary(self, type: str, record: Record, document: Json) -> None:
+        """For a subclass to set a record apart from others of its pattern."""
 
 
 @lru_cache(64)

@@ -1,3 +1,6 @@
+import csv
+import shlex
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -8,6 +11,17 @@ def test_the_demo_ends_with_a_copy_equal_to_its_source_and_ignores_real_settings
     assert (result.returncode, "The copy equals" in result.out) == (0, True)
     assert not lite.sierra.requests
     assert [file.name for file in Path().glob("*.db")] == ["sierra-adapter-demo.db"]
+
+    hints = [line for line in result.err.splitlines() if "--database-url" in line]
+    elsewhere = {"shell": True, "cwd": "/", "env": {"PATH": ""}, "encoding": "utf-8-sig"}
+    history = subprocess.check_output(hints[-1], **elsewhere)
+    assert "Juvenile literature" in history
+    _, found, weeding = (cli(*shlex.split(hint)[1:]) for hint in hints[:-1])
+    assert "i10000021" in found.out
+    rows = list(csv.DictReader(weeding.out.splitlines()))
+    assert len({row["call_number"] for row in rows[:10]}) > 4
+    assert len({row["uses"] for row in rows[:20]}) > 2
+    assert {"Book", "DVD", "Map", "Music CD"} <= {row["item_type"] for row in rows}
 
 
 def test_check_tries_everything_and_says_what_comes_next(cli, rig):

@@ -97,6 +97,19 @@ def test_from_the_demos_status_page_to_a_bib_an_item_a_report_and_a_search(page,
         page.keyboard.type(f"{scanned}\n")
         expect(heading).to_contain_text(shown)
 
+    page.get_by_role("link", name="Look up a list").click()
+    expect(page.get_by_label("Barcodes or record ids")).to_be_focused()
+    page.keyboard.type(f"{barcode}\n3.9011E+10\n")
+    page.get_by_role("button", name="Look up").click()
+    expect(heading).to_have_text("Found 1 of 2.")
+    assert fits(page)
+    expect(page.get_by_label("Barcodes or record ids")).to_have_value(f"{barcode}\n3.9011E+10\n")
+    page.get_by_label("Find a record").fill("QA5")
+    page.keyboard.press("Enter")
+    expect(page.locator("#shelf")).to_contain_text("QA")
+    assert fits(page)
+
+    assert len(demo.log().partition(url)[2].splitlines()) <= 2  # the address is still in sight
     assert complaints == []  # a breach of the security policy would be one
     assert all(address.startswith(url) for address in asked)
 
