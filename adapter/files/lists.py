@@ -27,6 +27,7 @@ _HEADINGS = {
     re.compile(f"{_NUMBER}|query"): "",
     re.compile(f"bib(?: {_NUMBER}| system number)?|record biblio"): "bibs",
 }
+_SYSTEM_NUMBERS = re.compile("(?:bib )?system number|record (?:item|order|biblio)")
 _WORD = re.compile("[a-z0-9]+")
 _ENTRY = re.compile(r"[^\s,;|]*[0-9]{5}[^\s,;|]*|(?!\d{4}-\d\d-\d\d$)[0-9][0-9 -]{8,}")
 _BETWEEN = re.compile(r"[\s,;|\"']+")
@@ -36,6 +37,7 @@ _SHORTEST_OF_SEVERAL = 7  # so that a barcode printed in groups is not taken apa
 class Entry(NamedTuple):
     text: str
     type: str = ""  # of record, where the column says that it holds their ids
+    has_check_digit: bool = False  # where it says that they are system numbers
 
 
 def read_list(path: str | Path) -> list[Entry]:
@@ -80,7 +82,7 @@ def _entries(rows: Rows, name: str) -> Iterator[Entry]:
         if entry.text.isalnum() or not (several := several_entries(entry.text)):
             yield from [entry] if entry.text else []
         else:
-            yield from (Entry(one.text, entry.type) for one in several)
+            yield from (entry._replace(text=one.text) for one in several)
 
 
 def _under_headings(rows: Rows) -> Iterator[Entry] | None:
@@ -113,7 +115,7 @@ def _best_cells(
             if text := _cell(row, column):
                 if type_column is not None and "code" not in names[column]:
                     type = type or _cell(row, type_column)
-                yield Entry(text, type)
+                yield Entry(text, type, bool(_SYSTEM_NUMBERS.fullmatch(names[column])))
                 break
 
 

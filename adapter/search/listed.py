@@ -41,13 +41,15 @@ def resolve_list(
     type: str | None = None,
     digits: int | None = None,
 ) -> list[Listed]:
-    """One for each entry. It is a barcode if the search index has it, and otherwise an id."""
+    """One for each entry. A bare number is first tried as a barcode, and all else as an id."""
     distinct = dict.fromkeys(entries)
     barcodes = {e.text for e in distinct if by == "barcode" or not (by or e.type)}
     items = _items_by_barcode(connection, barcodes)
     found = {e: Listed(e.text, items[e.text], "barcode") for e in distinct if e.text in items}
     if by != "barcode":
-        found |= _by_id(connection, [e for e in distinct if e not in found], type, digits)
+        maybe_ids = [e for e in distinct if e not in found or not e.text.isdigit()]
+        as_ids = _by_id(connection, maybe_ids, type, digits)
+        found = as_ids | found | {e: listed for e, listed in as_ids.items() if listed.records}
     unknown = [e for e in distinct if e not in found or not found[e].records]
     damage = _damage(connection, {entry.text for entry in unknown})
     for entry in unknown:
@@ -79,6 +81,9 @@ def _by_id(
             continue
     held = known_records(connection, [ref for refs in possible.values() for ref in refs])
     for entry, refs in possible.items():
+        if entry.has_check_digit:
+            key = entry.text.lower().removeprefix(".")
+            refs = [ref for ref in refs if ref.id.strong_key == key] or refs
         known = [ref for ref in refs if ref in held]
         if len(known) == 1:
             found[entry] = Listed(entry.text, known, "id")

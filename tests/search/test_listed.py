@@ -1,4 +1,4 @@
-from adapter.files.lists import Entry
+from adapter.files.lists import Entry, pasted_list
 from adapter.search.index import SEARCH
 from adapter.search.listed import resolve_list
 from tests.pages import A, B, merge
@@ -19,6 +19,7 @@ def test_each_entry_gives_its_records_or_the_reason_for_none(database):
         Entry("2000002", "items"): "item 2000002",
         Entry("2000002"): "No barcode or record id",
         Entry("b10000021"): "It could be bib 1000002 or bib 10000021",
+        pasted_list("system_number\nb10000021")[0]: "bib 1000002",
         Entry("12345"): "A spreadsheet may have dropped the zeros of barcode 0012345",
         Entry("3.9011E+10"): "A spreadsheet has rounded",
         Entry("390110000110000000"): "A spreadsheet has rounded",
