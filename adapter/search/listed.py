@@ -61,7 +61,7 @@ def resolve_list(
 def _items_by_barcode(connection: Connection, texts: Iterable[str]) -> dict[str, list[RecordRef]]:
     terms = {text: term("barcode", barcode_key(text)) for text in texts}
     items = defaultdict(list)
-    for found, entry in sorted(search_index.having(connection, set(terms.values()))):
+    for found, entry in sorted(search_index.items_having(connection, set(terms.values()))):
         items[found].append(RecordRef(ITEMS, record_of(entry)[0]))
     return {text: items[asked] for text, asked in terms.items() if asked in items}
 

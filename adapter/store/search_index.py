@@ -22,6 +22,12 @@ _INSERT = {
 _TERMS = {"sqlite": "terms", "postgresql": "array_to_string(tsvector_to_array(terms), ' ')"}
 _MATCH = {"sqlite": "search_index MATCH :query", "postgresql": "terms @@ CAST(:query AS tsquery)"}
 _TERMS_A_QUERY = 200
+# GIN compares each term with all that was indexed since the last vacuum, for milliseconds a term.
+_MOST_FOR_GIN = 400
+_SCAN_ITEMS = text(
+    "SELECT term, rowid FROM search_index, unnest(tsvector_to_array(terms)) AS term "
+    "WHERE mod(rowid, 2) = 1 AND term = ANY(CAST(:terms AS text[]))"
+)
 _OPERATORS = {"sqlite": (" AND ", " OR "), "postgresql": (" & ", " | ")}
 
 
@@ -63,10 +69,15 @@ def matching(connection: Connection, query: Query) -> Generator[list[int], None,
             yield [entry for (entry,) in batch]
 
 
-def having(connection: Connection, terms: Collection[str]) -> Iterator[tuple[str, int]]:
-    """Each of these terms, with each entry that has it."""
-    _insist_on_the_index(connection)
+def items_having(connection: Connection, terms: Collection[str]) -> Iterator[tuple[str, int]]:
+    """Each of these terms, which only items have, with each entry that has it."""
     dialect, ordered = connection.dialect.name, sorted(terms)
+    if dialect == "postgresql" and len(terms) > _MOST_FOR_GIN:
+        connection.exec_driver_sql("SET LOCAL enable_seqscan = on")
+        found = connection.execute(_SCAN_ITEMS, {"terms": ordered})
+        yield from ((term, entry) for term, entry in found)
+        return
+    _insist_on_the_index(connection)
     select = text(f"SELECT rowid, {_TERMS[dialect]} FROM search_index WHERE {_MATCH[dialect]}")
     for start in range(0, len(ordered), _TERMS_A_QUERY):
         asked = set(batch := ordered[start : start + _TERMS_A_QUERY])

@@ -275,3 +275,13 @@ def test_a_record_has_its_marc_in_tag_order_and_to_download_and_its_price_as_mon
     assert "which is deleted" in words(site.get("/marc/1000003.xml"))
     cents = float(library.catalogue.record("orders", 400001)["fixedFields"]["10"]["value"])
     assert f"Est. Price 10 {cents / 100:.2f} " in words(site.get("/records/o400001"))
+
+
+def test_a_bibs_items_and_a_scan_read_as_they_do_in_reports(lite, visit):
+    merge(lite.database, "bibs", bib(1000001, title="Tides"))
+    lent = item(2000001, due="2031-01-15T04:00:00Z", callNumber="|aDA171|b.N35 1966")
+    merge(lite.database, "items", lent, item(2000002) | {"status": {"code": "m"}})
+    site = visit(lite)
+    listed = words(site.get("/records/b1000001"), "items")
+    assert "DA171 .N35 1966 32000001 Main On loan, due 2031-01-15" in listed
+    assert "· Missing" in words(site.get("/search?q=32000002"), "results")
