@@ -19,7 +19,9 @@ CLOCK_LEEWAY = timedelta(seconds=5)  # by which Sierra's clock can seem off with
 AS_WRITTEN = timezone(timedelta(0), "as written")
 
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
-_DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?|\.\d+) ?([dhms])", re.IGNORECASE)
+_YEAR = 31_557_600  # 365¼ days
+_LONG_UNITS = {"y": _YEAR, "mo": _YEAR // 12, "w": 7 * 86400}
+_DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?|\.\d+) ?(mo|[ywdhms])", re.IGNORECASE)
 _ISO_WORD = re.compile(r"(?<!\S)\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ")  # so not in a quote or a URL
 
 
@@ -41,8 +43,17 @@ class Clocks:
 
 def parse_duration(text: str) -> timedelta:
     if not (match := _DURATION.fullmatch(text.strip())):
-        raise InputError(f"{text!r} is not a duration. Write it like 0.5s, 15m, 2h or 90d.")
-    return timedelta(seconds=float(match[1]) * _UNITS[match[2].lower()])
+        raise InputError(
+            f"{text!r} is not a duration. Write it like 0.5s, 15m, 2h, 90d, 2w, 18mo or 3y."
+        )
+    return timedelta(seconds=float(match[1]) * (_UNITS | _LONG_UNITS)[match[2].lower()])
+
+
+def minutes_slip(text: str) -> str | None:
+    """For a place where months are likelier than minutes: what to say of `18m`."""
+    if (match := _DURATION.fullmatch(text.strip())) and match[2] in "mM" and float(match[1]):
+        return f"{match[0]} is minutes. For months write {match[1]}mo, and for minutes use s or h."
+    return None
 
 
 def zone_name(text: str) -> str:
@@ -62,15 +73,15 @@ def zone_name(text: str) -> str:
 
 
 def parse_when(text: str, now: datetime, zone: tzinfo = UTC) -> datetime:
-    """A date or date-time (in `zone` unless it has its own), or a duration back from `now`."""
+    """A year, date or time (in `zone` unless it has its own), or a duration back from `now`."""
     text = text.strip()
     try:
         written = now - parse_duration(text) if _DURATION.fullmatch(text) else _read_time(text)
         moment = written.replace(tzinfo=written.tzinfo or zone, microsecond=0).astimezone(UTC)
     except (ValueError, OverflowError):
         raise InputError(
-            f"{text!r} is not a time. Write a date (2024-03-01), a date and time "
-            "(2024-03-01T09:00:00Z), or a duration back from now (2h, 90d)."
+            f"{text!r} is not a time. Write a year, a date (2024-03-01), a date and time "
+            "(2024-03-01T09:00:00Z), or a duration back from now (2h, 90d, 18mo, 3y)."
         ) from None
     if local(moment, zone).year < 1900:
         raise InputError(f"{text!r} is before 1900. Give a later time.")
@@ -91,12 +102,16 @@ def _read_time(text: str) -> datetime:
     for spelling in ("%d %b %Y, %H:%M:%S %z", "%d %b %Y, %H:%M:%S"):
         with suppress(ValueError):
             return datetime.strptime(text, spelling)  # noqa: DTZ007
-    return datetime.fromisoformat(text)
+    return datetime.fromisoformat(_as_date(text))
+
+
+def _as_date(text: str) -> str:
+    return f"{text}-01-01" if re.fullmatch("[0-9]{4}", text) else text
 
 
 def is_date(text: str) -> bool:
     try:
-        date.fromisoformat(text.strip())
+        date.fromisoformat(_as_date(text.strip()))
     except ValueError:
         return False
     return True

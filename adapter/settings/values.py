@@ -17,6 +17,7 @@ from pydantic import (
     ConfigDict,
     Field,
     SecretStr,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -25,7 +26,7 @@ from adapter.errors import InputError
 from adapter.files.textfile import read_small_file
 from adapter.hours import HeavyHours, parse_hours
 from adapter.ids import IdError, type_name
-from adapter.times import describe, parse_duration, zone_name
+from adapter.times import describe, minutes_slip, parse_duration, zone_name
 
 log = logging.getLogger(__name__)  # settings are read before structlog is configured
 
@@ -54,7 +55,7 @@ def revealed(secret: SecretStr | None) -> str:
 
 def _duration(value: object) -> timedelta:
     duration = value if isinstance(value, timedelta) else parse_duration(str(value))
-    if not timedelta(0) < duration <= timedelta(days=3650):
+    if not timedelta(0) < duration <= parse_duration("10y"):
         raise ValueError("it must be longer than zero, and ten years at most.")
     return duration
 
@@ -73,11 +74,8 @@ def _history(value: object) -> History:
         length = _duration(value)
     except InputError:
         raise ValueError("write how long to keep versions, like 90d, or forever, or off.") from None
-    if _lower(value).strip().endswith("m"):
-        raise ValueError(
-            f"{value} is minutes, which would delete nearly all history. Write months as days, "
-            "like 180d. If you do mean minutes, write them as seconds or hours."
-        )
+    if slip := minutes_slip(str(value)):
+        raise ValueError(f"{slip} This would delete nearly all history.")
     return length
 
 
@@ -223,6 +221,13 @@ class Settings(BaseModel):
         if any(len(tag) != 1 for tag in tags):
             raise ValueError("write each group's one letter or digit, like 4,5,8, or off.")
         return tags
+
+    @field_validator("audit_interval", "deep_audit_interval", mode="before")
+    @classmethod
+    def _meant_as_minutes(cls, value: object, about: ValidationInfo) -> object:
+        if slip := minutes_slip(str(value)):
+            log.warning(f"{variable(about.field_name or '')}: {slip}")
+        return value
 
     @field_validator("archive_dir")
     @classmethod

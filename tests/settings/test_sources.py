@@ -112,6 +112,19 @@ def test_when_is_a_date_a_time_or_a_duration_back(text):
     assert parse_when(text, now) == now - timedelta(hours=36)
 
 
+@pytest.mark.parametrize(
+    ("text", "day"),
+    [("2w", "2024-02-17"), ("18MO", "2022-09-01"), ("4y", "2020-03-02"), ("2020", "2020-01-01")],
+)
+def test_when_can_be_weeks_months_or_years_back_or_a_year(text, day):
+    assert str(parse_when(text, datetime(2024, 3, 2, 12, tzinfo=UTC)).date()) == day
+
+
+def test_a_census_every_few_minutes_gets_a_warning(caplog):
+    assert load_settings(audit_interval="3m").audit_interval == timedelta(minutes=3)
+    assert "ADAPTER_AUDIT_INTERVAL: 3m is minutes. For months write 3mo" in caplog.text
+
+
 @pytest.mark.parametrize("text", ["", "01/02/2024", "999999d", "0001-01-01"])
 def test_an_unclear_or_impossible_when_is_refused(text):
     with pytest.raises(InputError):
