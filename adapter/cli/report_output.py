@@ -4,11 +4,10 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import replace
-from datetime import UTC, datetime, tzinfo
+from datetime import tzinfo
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import typer
 from rich.console import Console
@@ -21,54 +20,45 @@ from adapter.cli.options import settings_for
 from adapter.cli.output import one_line, say
 from adapter.cli.progress import progress_bars
 from adapter.errors import InputError
+from adapter.outlets.marc.profile import site_profile
 from adapter.reports.files import formats
-from adapter.reports.files.formats import Format, Row, for_reading
-from adapter.reports.lists.collection import location_codes
-from adapter.reports.lists.report import Options, Report
+from adapter.reports.files.formats import Format, Row
+from adapter.reports.lists.codes import Codes
+from adapter.reports.lists.report import Given, Report
 from adapter.reports.tables.build import REPORTING
-from adapter.times import parse_when
 from adapter.words import counted
 
 ROWS_ON_A_TERMINAL = 200
 _LEAST_TITLE = 20
-_CODES_SHOWN = 30
 
 
 def send(
-    context: typer.Context,
-    report: Report,
-    options: Options,
-    format: Format | None,
-    path: Path | None,
-    **whens: str | None,
+    context: typer.Context, report: Report, given: Given, format: Format | None, path: Path | None
 ) -> None:
-    """`whens` are the options that are times, as they were typed."""
     path = None if path == Path("-") else path
     format = _chosen_format(format, path)
     settings = settings_for(context)
-    now, zone = datetime.now(UTC), settings.zone
-    times: dict[str, Any] = {
-        name: parse_when(text, now, zone) for name, text in whens.items() if text is not None
-    }
-    options = replace(options, zone=zone, **times)
+    zone = settings.zone
+    options = report.read(given, zone, lambda: site_profile(settings).gate)
     with database_for(settings) as database:
         if path and str(path.resolve()) == database.name:
             raise InputError(f"{path} is the copy itself. Give another --output.")
         warn_of_patron_data(database, settings)
         with _opened(path) as output:
             refresh_for_a_report(database, REPORTING)
-            with database.read() as connection, closing(report.rows(connection, options)) as rows:
-                if format:
-                    count = _write(report, format, output, rows, zone)
-                else:
-                    count = _print_table(report, rows, zone)
-                codes = location_codes(connection)
-                unknown = [s for s in options.locations if not location_codes(connection, [s])]
-    if unknown and codes:
-        listed = ", ".join(filter(None, codes[:_CODES_SHOWN])) + ", …" * (len(codes) > _CODES_SHOWN)
-        say(f"No item's location starts with {unknown[0]!r}. The codes are: {one_line(listed)}")
+            with database.read() as connection:
+                options, notes = Codes(connection).understand(report, options)
+                with closing(report.rows(connection, options)) as rows:
+                    if format:
+                        count = _write(report, format, output, rows, zone)
+                    else:
+                        count = _print_table(report, rows, zone)
+                why_empty = None if count else report.why_empty(connection, options)
+    for note in filter(None, [*notes, why_empty]):
+        say(one_line(note, 10_000))
     if format or count <= ROWS_ON_A_TERMINAL:
-        say(f"{'Wrote' if path else 'Found'} {counted(count, 'row')}{f' to {path}' * bool(path)}.")
+        found = counted(count, report.noun)
+        say(f"Wrote {found} to {path}." if path else f"Found {found}.")
     else:
         more = f"--output {report.name}.xlsx"
         say(f"These are the first {ROWS_ON_A_TERMINAL} rows. For all rows and columns, add {more}")
@@ -137,25 +127,35 @@ def _print_table(report: Report, rows: Iterator[Row], zone: tzinfo) -> int:
     """On a narrow terminal the title is shortened, and then columns are left out."""
     first = list(islice(rows, ROWS_ON_A_TERMINAL + 1))
     lines = [
-        [Text(one_line(for_reading(c, zone), 60)) for c in report.briefly(r)]
+        [Text(one_line(cell, 60)) for cell in report.briefly(r, zone)]
         for r in first[:ROWS_ON_A_TERMINAL]
     ]
     console, table = Console(), Table(box=None, pad_edge=False)
-    headings = [name.removesuffix("_code").replace("_", " ") for name in report.brief]
-    headings[0] = "record"
+    headings = [
+        "record" if name == "system_number" else name.removesuffix("_code").replace("_", " ")
+        for name in report.brief
+    ]
     widths = {
         n: max(len(heading), *(line[n].cell_len for line in lines))
         for n, heading in enumerate(headings)
         if any(line[n] for line in lines)
     }
-    title = report.brief.index("title")
+    title = report.brief.index("title") if "title" in report.brief else -1
     wanted = widths.pop(title, 0)
     # A row with a call number and a barcode can do without its record number and location.
-    spare = [0, 1] if {"call_number", "barcode"} <= set(report.brief) else []
+    spare = [
+        n
+        for n, name in enumerate(report.brief)
+        if name in ("system_number", "location_code")
+        and {"call_number", "barcode"} <= {*report.brief}
+    ]
 
     def room() -> int:
         return console.width - sum(width + 2 for width in widths.values())
 
+    for n in widths:  # a field's text is cut, rather than left out
+        if report.brief[n] in ("content", "before", "after"):
+            widths[n] = min(widths[n], console.width // (2 if report.brief[n] == "content" else 5))
     for n in [*spare, *sorted(widths.keys() - spare, reverse=True)[:-1]]:
         if room() < min(wanted, _LEAST_TITLE):
             widths.pop(n, None)

@@ -124,6 +124,8 @@ _partial_index(
     "status_code location_code",
     "shelf_key IS NOT NULL AND status_code <> '-'",
 )
+_partial_index(items, "codes", "item_type_code status_code id", "shelf_key IS NOT NULL")
+_partial_index(bibs, "material", "material_type_code id", "call_number IS NOT NULL")
 _partial_index(bibs, "catalog_date", "catalog_date", "call_number IS NOT NULL")
 _partial_index(orders, "status", "status_code received_date", "status_code IS NOT NULL")
 

@@ -18,7 +18,12 @@ from adapter.web.openapi import add_shapes
 from adapter.web.replies import refusal
 from adapter.web.source import Source
 
-_ASSETS = {"style.css": "text/css", "refresh.js": "text/javascript", "icon.svg": "image/svg+xml"}
+_ASSETS = {
+    "style.css": "text/css",
+    "refresh.js": "text/javascript",
+    "reports.js": "text/javascript",
+    "icon.svg": "image/svg+xml",
+}
 _PLAIN_REASONS = {
     "Not Found": "There is nothing at this address. /openapi.json lists the API's routes.",
     "Method Not Allowed": "Everything here is read-only. Use GET.",

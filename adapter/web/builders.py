@@ -23,6 +23,7 @@ class Builders:
         self._tasks = tasks
         self._lock = threading.Lock()
         self._done: dict[str, threading.Event] = {}
+        self.failures: dict[str, str] = {}  # why the last build of each stopped
 
     def catch_up(self, derived: Derived, *, however_far: bool = True) -> None:
         """Waits only for work that is short."""
@@ -40,10 +41,15 @@ class Builders:
                 self._tasks.start(partial(self._build, derived, done))
         done.wait(0 if found.far_behind else PATIENCE_SECONDS)
 
+    def is_at_work(self, derived: Derived) -> bool:
+        return derived.name in self._done and not self._done[derived.name].is_set()
+
     def _build(self, derived: Derived, done: threading.Event) -> None:
         try:
             derived.refresh_beside_harvest(self._database, self._tasks.stop)
+            self.failures.pop(derived.name, None)
         except AdapterError as error:
+            self.failures[derived.name] = str(error)
             log.warning(f"cannot update the {derived.title}", error=str(error))
         except Stopping:
             pass

@@ -59,7 +59,8 @@ def page(
     root = "../" * (request.scope["raw_path"].count(b"/") - 1) or "./"
     typed = request.query_params.get("q", "")
     templates = _templates(request.app.state.source.settings.zone)
-    html = templates.get_template(template).render(root=root, typed=typed, **values)
+    here = request.scope["path"]
+    html = templates.get_template(template).render(root=root, here=here, typed=typed, **values)
     return HTMLResponse(_UNPRINTABLE.sub(_visible, html), code, headers)
 
 

@@ -4,34 +4,35 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from itertools import islice
-from typing import BinaryIO, cast
+from typing import Annotated, Any, BinaryIO, Literal, NamedTuple, cast
+from urllib.parse import urlencode
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from sqlalchemy import Connection
 
-from adapter.catalogue.public import Gate
+from adapter.derived import BATCH, Freshness, count_after
+from adapter.errors import InputError
 from adapter.outlets.marc.profile import site_profile
 from adapter.reports.files import formats
-from adapter.reports.files.formats import Format, Row
+from adapter.reports.files.formats import Format
 from adapter.reports.lists import REPORTS
+from adapter.reports.lists.codes import Codes
 from adapter.reports.lists.collection import read_collection
-from adapter.reports.lists.new_titles import NEW_TITLES
-from adapter.reports.lists.report import Options, Report
-from adapter.reports.tables.build import REPORTING
-from adapter.store.streaming import OutOfTime, time_limit
+from adapter.reports.lists.report import Given, Options, Report
+from adapter.reports.lists.sorting import in_order
+from adapter.store.positions import START
 from adapter.web.charts import USE_LABELS, charts
 from adapter.web.replies import page
+from adapter.web.report_pages import read_page
 from adapter.web.source import Copy, Source
 
 routes = APIRouter(include_in_schema=False)
 
-ROWS_SHOWN = 20
-PREVIEW_SECONDS = 1.0
+QUICK_SECONDS = 0.8  # for a first look, since rare rows could take a search of every record
+PATIENT_SECONDS = 30.0
 DOWNLOADS_AT_ONCE = 2
 _downloads = threading.BoundedSemaphore(DOWNLOADS_AT_ONCE)
 _FORMATS = {
@@ -42,62 +43,88 @@ _FORMATS = {
 }
 
 
-@dataclass(frozen=True)
-class Preview:
-    rows: list[Row]
-    more: bool
-    out_of_time: bool
+class Build(NamedTuple):
+    title: str
+    done: int
+    total: int
+    failure: str | None
 
 
 @routes.get("/reports")
 def reports_page(
-    request: Request, copy: Copy, report: str = "shelflist", location: str = ""
+    request: Request,
+    copy: Copy,
+    name: Annotated[str, Query(alias="report")] = "shelflist",
+    sort: str = "",
+    number: Annotated[int, Query(alias="page", ge=1, le=10**9)] = 1,
+    count: Literal["all"] | None = None,
 ) -> Response:
-    chosen = _named(report)
-    options = _options(copy, chosen, location)
-    # A long build fills gigabytes, so it is left for someone to ask for.
-    copy.builders.catch_up(REPORTING, however_far=False)
+    report, given = _named(name), _given(request, "report", "sort", "page", "count")
+    shown: dict[str, Any] = {"given": given, "codes": {}, "found": None, "refusal": None}
+    _catch_up(copy, report)
     with copy.database.read() as connection:
-        tables, everywhere = REPORTING.freshness(connection), read_collection(connection)
-        here = read_collection(connection, options.locations) if location else everywhere
-        preview = _preview(connection, chosen, options)
+        build, stale = _state_of_tables(copy, connection, report)
+        codes = Codes(connection)
+        if not build:
+            shown["codes"] = {it.codes: codes[it.codes] for it in report.options if it.codes}
+        try:
+            # A report that needs a value opens as an empty form.
+            if given or not any(option.required for option in report.options):
+                options = _options(copy, report, given)
+                if not build:
+                    options, notes = codes.understand(report, options)
+                    patient = bool(sort or count or number > 1)
+                    seconds = PATIENT_SECONDS if patient else QUICK_SECONDS
+                    shown |= _beside_rows(connection, report, options, given)
+                    found = read_page(connection, report, options, sort, number, seconds)
+                    shown |= {"found": found, "notes": notes, "patient": patient}
+        except InputError as error:
+            shown["refusal"] = str(error)
+
+    def query(**changes: object) -> str:
+        parameters = {"report": report.name, **given, "sort": sort} | changes
+        return urlencode({key: value for key, value in parameters.items() if value}, doseq=True)
+
     return page(
         request,
         "reports.html",
+        400 if shown["refusal"] else 200,
         reports=REPORTS.values(),
-        report=chosen,
-        location=location.strip(),
-        locations=sorted(everywhere.locations, key=lambda share: share.code),
-        tables=tables,
-        preview=preview,
+        report=report,
+        build=build,
+        stale=stale,
+        sort=sort,
+        query=query,
         formats={format: label for format, (label, _) in _FORMATS.items() if format.is_installed},
-        whole=here.whole,
-        charts=charts(here),
-        use_labels=USE_LABELS,
+        **shown,
     )
 
 
 @routes.get("/reports/{name}.{format}")
-def download(copy: Copy, name: str, format: Format, location: str = "") -> Response:
+def download(request: Request, copy: Copy, name: str, format: Format, sort: str = "") -> Response:
     """By way of a temporary file, so that a slow client holds no snapshot open."""
     report = _named(name)
-    options = _options(copy, report, location)
+    options = _options(copy, report, _given(request, "sort"))
     format.check_installed()
     if not _downloads.acquire(blocking=False):
         reason = "Other reports are being written. Try again shortly."
         raise HTTPException(429, reason, {"Retry-After": "10"})
     with ExitStack() as stack, ExitStack() as on_failure:
         stack.callback(_downloads.release)
-        copy.builders.catch_up(REPORTING, however_far=False)
+        _catch_up(copy, report)
         connection = stack.enter_context(copy.database.read())
-        if not (tables := REPORTING.freshness(connection)).fit_for_a_report:
-            remedy = "Run `sierra-adapter report refresh`, then try again."
-            raise HTTPException(409, f"The reporting tables are {tables}. {remedy}")
+        build, stale = _state_of_tables(copy, connection, report)
+        if build:
+            remedy = build.failure or "Try again shortly."
+            reason = f"The {build.title} have {build.done:,} of {build.total:,} records. {remedy}"
+            raise HTTPException(409, reason, {"Retry-After": "10"})
+        options, _ = Codes(connection).understand(report, options)
         file = cast(BinaryIO, on_failure.enter_context(tempfile.TemporaryFile()))
-        rows = stack.enter_context(closing(report.rows(connection, options)))
-        formats.write(format, file, report.name, report.columns, rows, options.zone)
+        rows = in_order(report.columns, report.rows(connection, options), sort)
+        with closing(rows):
+            formats.write(format, file, report.name, report.columns, rows, options.zone)
         on_failure.pop_all()
-    stamp = f"{datetime.now(options.zone):%Y-%m-%d}{'-out-of-date' * (not tables.current)}"
+    stamp = f"{datetime.now(options.zone):%Y-%m-%d}{'-out-of-date' * bool(stale)}"
     headers = {
         "Content-Disposition": f'attachment; filename="{report.name}-{stamp}.{format}"',
         "Content-Length": str(file.seek(0, 2)),
@@ -111,24 +138,53 @@ def _named(name: str) -> Report:
     return REPORTS[name]
 
 
-def _options(copy: Source, report: Report, location: str) -> Options:
-    gate = site_profile(copy.settings).gate if report is NEW_TITLES else Gate()
-    return Options(location.replace(",", " ").split(), gate=gate, zone=copy.settings.zone)
+def _given(request: Request, *own: str) -> Given:
+    """A form sends its empty boxes too."""
+    given: dict[str, list[str]] = {}
+    for name, text in request.query_params.multi_items():
+        if name not in own and text.strip():
+            given.setdefault(name, []).append(text)
+    return given
 
 
-def _preview(connection: Connection, report: Report, options: Options) -> Preview:
-    """Rare rows, such as errors, could take a search of the whole catalogue to find."""
-    first: list[Row] = []
-    try:
-        with (
-            time_limit(connection, PREVIEW_SECONDS),
-            closing(report.rows(connection, options)) as rows,
-        ):
-            for row in islice(rows, ROWS_SHOWN + 1):
-                first.append(report.briefly(row))
-    except OutOfTime:
-        return Preview(first[:ROWS_SHOWN], more=True, out_of_time=True)
-    return Preview(first[:ROWS_SHOWN], len(first) > ROWS_SHOWN, out_of_time=False)
+def _options(copy: Source, report: Report, given: Given) -> Options:
+    return report.read(given, copy.settings.zone, lambda: site_profile(copy.settings).gate)
+
+
+def _catch_up(copy: Source, report: Report) -> None:
+    for tables in report.needs:
+        copy.builders.catch_up(tables)
+
+
+def _state_of_tables(
+    copy: Source, connection: Connection, report: Report
+) -> tuple[Build | None, Freshness | None]:
+    """The build that the report must wait for, or else how far behind it is."""
+    stale = None
+    for tables in report.needs:
+        if (found := tables.freshness(connection)).current:
+            continue
+        under_way = found.behind > BATCH and copy.builders.is_at_work(tables)
+        if under_way or not found.fit_for_a_report:
+            total = count_after(connection, START)
+            done = total - tables.records_behind(connection)
+            return Build(tables.title, done, total, copy.builders.failures.get(tables.name)), None
+        stale = found
+    return None, stale
+
+
+def _beside_rows(
+    connection: Connection, report: Report, options: Options, given: Given
+) -> dict[str, object]:
+    """The form's values, with codes in place of names, and the charts."""
+    coded = {it.name: getattr(options, it.field) for it in report.options if it.codes or it.plural}
+    here = read_collection(connection, options.locations) if "location" in coded else None
+    return {
+        "given": {**given, **coded},
+        "whole": here and here.whole,
+        "charts": here and charts(here),
+        "use_labels": USE_LABELS,
+    }
 
 
 def _chunks(file: BinaryIO) -> Iterator[bytes]:

@@ -33,8 +33,23 @@ def upgrade() -> None:
     _walks()
     _failures()
     _doubts()
+    _reporting()
     if not _is_postgres():
         op.execute("PRAGMA legacy_alter_table = OFF")
+
+
+def _reporting() -> None:
+    for table, name, columns, where in (
+        ("items", "codes", "item_type_code status_code id", "shelf_key IS NOT NULL"),
+        ("bibs", "material", "material_type_code id", "call_number IS NOT NULL"),
+    ):
+        op.create_index(
+            f"sierra_{table}_by_{name}",
+            f"sierra_{table}",
+            columns.split(),
+            sqlite_where=sa.text(where),
+            postgresql_where=sa.text(where),
+        )
 
 
 def _walks() -> None:

@@ -1,11 +1,13 @@
+import html
 import io
 import json
+import re
 
 import openpyxl
 
 from adapter import derived
 from adapter.reports.lists import REPORTS
-from adapter.web import charts, reports
+from adapter.web import charts, report_pages, reports
 from tests.pages import A, B, merge
 from tests.records import LATER, item, marc, record
 from tests.rig import wait_for
@@ -49,18 +51,20 @@ def test_an_id_does_not_hide_an_item_with_that_barcode_and_no_bib(lite, visit):
     assert ">Item 2000001</h1>" in site.get("/search", params={"q": "i2000001"}).text
 
 
-def test_pages_say_what_is_far_behind_and_only_the_index_builds_unasked(lite, visit, monkeypatch):
+def test_pages_build_what_they_need_and_say_how_far_that_is(lite, visit, monkeypatch):
     monkeypatch.setattr(derived, "FAR", 2)
     merge(lite.database, "bibs", record(A, title="Tides"), record(B))
     site = visit(lite)
     assert "not built yet" in words(site.get("/"), "derived")
-    assert "sierra-adapter report refresh" in words(site.get("/reports"), "stale")
-    assert site.get("/reports/shelflist.csv").status_code == 409
     with lite.database.write():  # holds the builder up
         assert "The search index is not built yet" in words(site.get("/search?q=tides"), "stale")
         assert site.get("/api/search?q=tides").json()["index"]["current"] is False
     wait_for(lambda: site.get("/api/search?q=tides").json()["results"])
     assert not lite.status().derived["reporting"].begun
+    with lite.database.write():
+        assert "reporting tables 0 of 2 records" in words(site.get("/reports"), "building")
+        assert site.get("/reports/shelflist.csv").status_code == 409
+    wait_for(lambda: "4 rows" in words(site.get("/reports?report=errors")))
 
 
 def test_the_page_shows_the_first_rows_and_a_download_has_them_all(rig, visit, monkeypatch):
@@ -68,12 +72,21 @@ def test_the_page_shows_the_first_rows_and_a_download_has_them_all(rig, visit, m
     merge(rig.database, "items", *(item(2000001 + n, fixed={76: n, 62: 150}) for n in range(30)))
     merge(rig.database, "items", *(item(3000001 + n, at=f"w{n}&") for n in range(charts.MOST_BARS)))
     site = visit(rig)
+    monkeypatch.setattr(report_pages, "ROWS_A_PAGE", 20)
+    monkeypatch.setattr(reports, "QUICK_SECONDS", 30)
     for name in REPORTS:
         page = site.get("/reports", params={"report": name})
         assert (page.status_code, "<script>alert" in page.text) == (200, False)
-    assert "2 others 2" in words(page, "collection")
+    assert "2 others 2" in words(site.get("/reports"), "collection")
     page = site.get("/reports?location=ma")
-    assert page.text.count('<th scope="row">') == reports.ROWS_SHOWN
+    assert page.text.count('<th scope="row">') == 20
+    assert words(page, "rows").startswith("30 rows at ma")
+    last = site.get("/reports?location=ma&sort=-checkouts&page=2")
+    assert re.findall('"Checkouts" class="number">(.*?)<', last.text) == list("9876543210")
+    link = html.unescape(re.search('href="(.*?jsonl.*?)"', last.text)[1])
+    assert [json.loads(row)["checkouts"] for row in site.get(link).iter_lines()] == [*range(30)][
+        ::-1
+    ]
     drawn = words(page, "collection")
     assert drawn.startswith("30 items at ma, priced at 45.00 in all")
     assert "Main 30 Never borrowed: 1 1 to 4 uses: 4 5 to 19 uses: 15 20 to 49 uses: 10" in drawn
@@ -86,5 +99,6 @@ def test_the_page_shows_the_first_rows_and_a_download_has_them_all(rig, visit, m
     with reports._downloads, reports._downloads:
         assert site.get("/reports/errors.csv").status_code == 429
 
-    monkeypatch.setattr(reports, "PREVIEW_SECONDS", 1e-6)
-    assert "A quick look found no rows" in words(site.get("/reports?report=errors"), "rows")
+    monkeypatch.setattr(reports, "QUICK_SECONDS", 1e-6)
+    assert "That was a quick look" in words(site.get("/reports?report=errors"), "rows")
+    assert words(site.get("/reports?report=errors&count=all"), "rows").startswith("1 row ")

@@ -13,7 +13,7 @@ from adapter.times import local
 AVAILABLE = "-"
 IN_TRANSIT = "t"
 # For a record that has only the code. Any other code is the library's own.
-_STATUS_NAMES = {
+STATUS_NAMES = {
     AVAILABLE: "Available",
     IN_TRANSIT: "In transit",
     "!": "On hold shelf",
@@ -95,7 +95,7 @@ def status_name(code: str | None, display: str | None, due_date: datetime | None
     """An item on loan keeps the code and the name of one on the shelf: only its due date tells."""
     if due_date and (not code or code == AVAILABLE):
         return "On loan"
-    return display or _STATUS_NAMES.get(code or "", code)
+    return display or STATUS_NAMES.get(code or "", code)
 
 
 def with_due_date(status: str | None, due_date: datetime | None, zone: tzinfo) -> str | None:

@@ -6,6 +6,13 @@ from adapter.catalogue.readings.reading import Display, Fixed, Reading, whole_un
 
 FULLY_PAID = "a"
 OPEN_STATUSES = ("o", "q", "c", "d", "e", "g")  # on order or partly paid; the last four are serials
+ORDER_STATUS_NAMES = {  # for a record that has only the code
+    "1": "On hold",
+    FULLY_PAID: "Fully paid",
+    "o": "On order",
+    "q": "Partly paid",
+    "z": "Cancelled",
+}
 
 
 class Order(Reading):

@@ -12,8 +12,9 @@ from adapter.catalogue.readings.item import IN_TRANSIT
 from adapter.errors import InputError
 from adapter.reports.lists.collection import is_at
 from adapter.reports.lists.item_lists import LIVE
+from adapter.reports.lists.options import LOCATION
 from adapter.reports.lists.orders import FIRST_BIB
-from adapter.reports.lists.report import Options, Report, Rows
+from adapter.reports.lists.report import Option, Options, Report, Rows
 from adapter.store.report_schema import bibs, items, orders, varfields
 from adapter.store.schema import links
 from adapter.store.streaming import stream
@@ -121,4 +122,16 @@ ERRORS = Report(
     ),
     ("system_number", "fault", "title", "barcode", "location_code"),
     _rows,
+    [
+        LOCATION,
+        Option("fault", "Fault", "Only these.", "NAME", plural="faults", choices=tuple(FAULTS)),
+        Option(
+            "barcode-pattern",
+            "Barcode pattern",
+            "A regular expression for a good barcode. By default, up to 20 letters or digits.",
+            "REGEX",
+            lambda text, _: barcode_form(text).pattern,
+        ),
+    ],
+    "--barcode-pattern '3901[0-9]{10}' --output errors.xlsx",
 )

@@ -1,7 +1,10 @@
 """The reports that have a row for each item, in shelf order."""
 
+from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from sqlalchemy import (
@@ -20,6 +23,7 @@ from adapter.catalogue.readings.item import AVAILABLE, IN_TRANSIT, status_name
 from adapter.model import ITEMS
 from adapter.reports.files.formats import Row
 from adapter.reports.lists.collection import is_at, location_codes
+from adapter.reports.lists.options import ITEM_TYPE, LOCATION, MATERIAL, STATUS, long_ago, number
 from adapter.reports.lists.report import Options, Report, Rows, days_ago
 from adapter.store.report_schema import bibs, items
 from adapter.store.schema import links
@@ -87,11 +91,11 @@ _WEEDING = _COLUMNS | {"uses": (int, _USES), "last_copy": (bool, _last_copy())}
 _MISSING = _COLUMNS | {"since": (datetime, _SINCE), "route": (str, item.transit_route)}
 
 
-def _shelflist(connection: Connection, options: Options) -> Rows:
-    return _in_shelf_order(connection, options, _chosen(options, _COLUMNS))
+def _shelved(options: Options) -> Query:
+    return _chosen(options, _COLUMNS)
 
 
-def _weeding(connection: Connection, options: Options) -> Rows:
+def _unwanted(options: Options) -> Query:
     cut_off = options.idle_since or days_ago(_THREE_YEARS)
     unwanted = [
         ~_ON_LOAN,
@@ -99,7 +103,7 @@ def _weeding(connection: Connection, options: Options) -> Rows:
         *(or_(d.is_(None), d < cut_off) for d in (item.last_checkout_date, item.last_checkin_date)),
         true() if options.max_uses is None else options.max_uses >= _USES,
     ]
-    return _in_shelf_order(connection, options, _chosen(options, _WEEDING).where(*unwanted))
+    return _chosen(options, _WEEDING).where(*unwanted)
 
 
 def _missing(connection: Connection, options: Options) -> Rows:
@@ -120,13 +124,23 @@ def _missing(connection: Connection, options: Options) -> Rows:
                 yield *cells, noted.replace(tzinfo=AS_WRITTEN) if noted else since, route
 
 
-def _in_shelf_order(connection: Connection, options: Options, query: Query) -> Rows:
+def _in_shelf_order(
+    chosen: Callable[[Options], Query], connection: Connection, options: Options
+) -> Rows:
     """A location at a time, so that an index gives the order whatever the collation."""
+    query = chosen(options)
     for code in location_codes(connection, options.locations):
         for place in [code] if code else [None, ""]:
             here = query.where(item.location_code == place).order_by(item.shelf_key, item.id)
             with closing(stream(connection, here)) as rows:
                 yield from map(_with_status, rows)
+
+
+def _count(chosen: Callable[[Options], Query], connection: Connection, options: Options) -> int:
+    query = chosen(options).with_only_columns(func.count())
+    if options.locations:
+        query = query.where(item.location_code.in_(location_codes(connection, options.locations)))
+    return connection.scalar(query) or 0
 
 
 def _with_status(row: AnyRow) -> Row:
@@ -161,21 +175,39 @@ SHELFLIST = Report(
     "Every item, in shelf order.",
     _types(_COLUMNS),
     (*_START, "status", "checkouts"),
-    _shelflist,
+    partial(_in_shelf_order, _shelved),
+    [LOCATION, STATUS, MATERIAL, ITEM_TYPE],
+    "--location main --output shelves.xlsx",
+    count=partial(_count, _shelved),
 )
 WEEDING = Report(
     "weeding",
     "Weeding",
-    "Items that are over three years old, and have not been borrowed for three years.",
+    "Old items that nobody borrows, in shelf order, with last copies marked.",
     _types(_WEEDING),
     (*_START, "last_checkout", "uses", "last_copy"),
-    _weeding,
+    partial(_in_shelf_order, _unwanted),
+    [
+        *(LOCATION, STATUS, MATERIAL, ITEM_TYPE),
+        long_ago("idle-since", "Idle since", "Not borrowed or returned since. By default, 3y."),
+        long_ago("added-before", "Added before", "By default, the time that it is idle since."),
+        number("max-uses", "Most uses", "At most so many checkouts and renewals."),
+    ],
+    "--location main --idle-since 2020 --max-uses 5",
+    count=partial(_count, _unwanted),
 )
 MISSING = Report(
     "missing",
     "Missing items",
-    "Missing, claimed returned, billed, lost and paid, or in transit for over 30 days.",
+    "Items that are missing, claimed returned, billed, lost or long in transit.",
     _types(_MISSING),
     (*_START, "status", "since"),
     _missing,
+    [
+        LOCATION,
+        replace(STATUS, help="Instead of m, z, n, $ and t, by code or name."),
+        *(MATERIAL, ITEM_TYPE),
+        long_ago("transit-before", "In transit before", "For status t. By default, 30d."),
+    ],
+    "--location main --status m,t --transit-before 14d",
 )

@@ -17,6 +17,7 @@ from adapter.catalogue.transformables import get_records
 from adapter.model import BIBS, ITEMS
 from adapter.reports.lists.collection import is_at
 from adapter.reports.lists.item_lists import LIVE
+from adapter.reports.lists.options import LOCATION, MATERIAL, long_ago
 from adapter.reports.lists.report import Options, Report, Rows, days_ago
 from adapter.store.report_schema import bibs, items
 from adapter.store.schema import links
@@ -95,7 +96,7 @@ def _if_new_here(
 NEW_TITLES = Report(
     "new-titles",
     "New titles",
-    "Public titles that were catalogued in the last 30 days, or given an item in the last 7.",
+    "Public bibs that were lately catalogued, or given an item.",
     {
         "system_number": str,
         "title": str,
@@ -111,4 +112,11 @@ NEW_TITLES = Report(
     },
     ("system_number", "title", "author", "call_number", "isbn", "catalogued", "reason"),
     _rows,
+    [
+        *(LOCATION, MATERIAL),
+        long_ago("since", "Catalogued since", "Catalogued since then. By default, 30d."),
+        long_ago("items-since", "New item since", "Or given an item. By default, 7d; 0d for none."),
+    ],
+    "--since 14d --output new.csv",
+    public=True,
 )

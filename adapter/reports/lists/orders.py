@@ -1,6 +1,7 @@
 """A row for each order that is still awaited, the oldest first."""
 
 from contextlib import closing
+from dataclasses import replace
 from datetime import date, datetime, time
 
 from sqlalchemy import Connection, func, or_, select
@@ -9,6 +10,7 @@ from adapter import model
 from adapter.catalogue.json_values import or_none
 from adapter.catalogue.readings.order import FULLY_PAID, OPEN_STATUSES
 from adapter.reports.lists.collection import is_at
+from adapter.reports.lists.options import LOCATION, STATUS, long_ago
 from adapter.reports.lists.report import Options, Report, Rows
 from adapter.store.report_schema import bibs, orders
 from adapter.store.schema import links
@@ -75,4 +77,10 @@ ORDERS = Report(
     },
     ("system_number", "ordered", "title", "status_code", "vendor", "fund", "copies", "price"),
     _rows,
+    [
+        LOCATION,
+        replace(STATUS, codes="order-status", help="Instead of those of the orders still awaited."),
+        long_ago("ordered-before", "Ordered before", "Only older orders, to claim."),
+    ],
+    "--ordered-before 90d --output claims.xlsx",
 )

@@ -1,15 +1,20 @@
-"""What a ready report is, and what a site can choose about it."""
+"""What a report is. Its flags, its form and its download's parameters are all made from this."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Any
 
 from sqlalchemy import Connection
 
 from adapter.catalogue.public import Gate
-from adapter.reports.files.formats import Columns, Row
+from adapter.derived import Derived
+from adapter.errors import InputError
+from adapter.reports.files.formats import Columns, Row, for_reading
+from adapter.reports.tables.build import REPORTING
 
 Rows = Generator[Row, None, None]  # to be closed before its connection
+Given = Mapping[str, Sequence[str]]  # what was typed for each option, by its name
 
 
 @dataclass(frozen=True)
@@ -29,22 +34,87 @@ class Options:
     ordered_before: datetime | None = None
     faults: Sequence[str] = ()
     barcode_pattern: str | None = None
+    kinds: Sequence[str] = ()
+    type: str | None = None
+    tag: str | None = None
+    subfield: str | None = None
+    code: int | None = None
+    contains: str | None = None
     gate: Gate = field(default_factory=Gate)  # for a report that is public
     zone: tzinfo = UTC  # the library's, in which Sierra writes dates and notes
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str  # of its flag and its parameter
+    label: str  # in a form
+    help: str
+    metavar: str = "TEXT"
+    read: Callable[[str, tzinfo], Any] = lambda text, _: text  # raises InputError
+    plural: str = ""  # its name in Options, if it takes several values
+    required: bool = False
+    choices: Sequence[str] = ()
+    codes: str = ""  # the kind of code that it takes, by the code or by its name
+
+    @property
+    def field(self) -> str:
+        return self.plural or self.name.replace("-", "_")
+
+    def value(self, texts: Sequence[str], zone: tzinfo) -> Any:
+        texts = [text.encode(errors="replace").decode() for text in texts]
+        if any("\0" in text for text in texts):
+            raise InputError(f"{self.name} holds a null character. Type it again.")
+        if self.codes:  # split later, since a name can hold a comma
+            return [text.strip() for text in texts if text.strip(", ")]
+        if self.plural:
+            return [self._one(part, zone) for part in at_commas(",".join(texts))]
+        if len(texts) > 1:
+            raise InputError(f"{self.name} takes one value, and was given {len(texts)}.")
+        return self._one(texts[0], zone)
+
+    def _one(self, text: str, zone: tzinfo) -> Any:
+        value = self.read(text.lower() if self.choices else text, zone)
+        if self.choices and value not in self.choices:
+            choices = ", ".join(self.choices)
+            raise InputError(f"{text!r} is not a {self.name}. Choose from {choices}.")
+        return value
 
 
 @dataclass(frozen=True)
 class Report:
     name: str
     title: str
-    about: str  # with its defaults
+    about: str
     columns: Columns
     brief: Sequence[str]  # the columns for a page or a terminal
     rows: Callable[[Connection, Options], Rows]
+    options: Sequence[Option] = ()
+    example: str = ""  # of its flags
+    noun: str = "row"
+    public: bool = False
+    needs: Sequence[Derived] = (REPORTING,)
+    count: Callable[[Connection, Options], int] | None = None  # quicker than reading the rows
+    why_empty: Callable[[Connection, Options], str | None] = lambda *_: None
 
-    def briefly(self, row: Row) -> Row:
+    def read(self, given: Given, zone: tzinfo, gate: Callable[[], Gate] = Gate) -> Options:
+        """It needs no database, so that a slip does not wait for the tables to be built."""
+        known = {option.name: option for option in self.options}
+        for name in sorted(given.keys() - known):
+            has = ", ".join(known) or "none"
+            raise InputError(f"The report {self.name} has no option {name!r}. It has {has}.")
+        values = {known[n].field: known[n].value(texts, zone) for n, texts in given.items()}
+        for option in self.options:
+            if option.required and values.get(option.field) in (None, []):
+                raise InputError(f"The report {self.name} needs {option.name}. {option.help}")
+        return Options(**values, zone=zone, gate=gate() if self.public else Gate())
+
+    def briefly(self, row: Row, zone: tzinfo) -> list[str]:
         cells = dict(zip(self.columns, row, strict=True))
-        return tuple(cells[name] for name in self.brief)
+        return [for_reading(cells[name], zone) for name in self.brief]
+
+
+def at_commas(text: str) -> list[str]:
+    return list(filter(None, map(str.strip, text.split(","))))
 
 
 def days_ago(days: int) -> datetime:

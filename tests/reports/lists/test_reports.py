@@ -283,8 +283,8 @@ def test_open_orders_come_oldest_first_with_those_paid_but_not_received(database
     assert numbers(database, "orders", ordered_before=datetime(2020, 6, 1, tzinfo=UTC)) == [2]
 
 
-@pytest.mark.parametrize("name", sorted(REPORTS.keys() - {"errors"}))
-def test_sqlite_reads_each_report_but_errors_by_index(lite, name):
+@pytest.mark.parametrize("name", ["missing", "new-titles", "orders", "shelflist", "weeding"])
+def test_sqlite_reads_the_everyday_reports_by_index(lite, name):
     merge(lite.database, "bibs", record(A, catalogDate=ago(0)[:10]))
     merge(lite.database, "items", item(2000001, createdDate=ago(1)))
     sum(REPORTING.refresh(lite.database))

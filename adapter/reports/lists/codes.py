@@ -1,0 +1,155 @@
+"""The codes that records have, and what someone means by a code or a name that they give."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, func, select
+
+from adapter.catalogue.fields import Fields
+from adapter.catalogue.folding import compact
+from adapter.catalogue.readings import read
+from adapter.catalogue.readings.item import STATUS_NAMES
+from adapter.catalogue.readings.order import ORDER_STATUS_NAMES
+from adapter.catalogue.transformables import get_records
+from adapter.errors import InputError
+from adapter.model import BIBS, ITEMS, ORDERS, RecordType
+from adapter.reports.lists.collection import Share, is_at, read_collection
+from adapter.reports.lists.report import Option, Options, Report, Rows, at_commas
+from adapter.store.report_schema import bibs, items, orders
+
+KINDS = ("location", "status", "material", "item-type", "order-status")
+_USUAL_NAMES = {"status": STATUS_NAMES, "order-status": ORDER_STATUS_NAMES}
+_CODES_SHOWN = 30
+
+
+class Code(NamedTuple):
+    code: str
+    name: str | None
+    uses: int
+    record_type: str  # of the records that were counted
+
+    def __str__(self) -> str:
+        return f"{self.code} ({self.name})" if self.name else self.code
+
+
+class Codes(dict[str, list[Code]]):
+    """By kind. Each is read when it is first wanted, from running totals or an index."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def __missing__(self, kind: str) -> list[Code]:
+        usual = _USUAL_NAMES.get(kind, {})
+        # Where two types of record have a code, the later one is counted.
+        found = {it.code: it for it in self._read(kind) if it.code}
+        in_order = sorted(found.values(), key=lambda it: (it.code.isdigit() * len(it.code), it))
+        self[kind] = [it._replace(name=it.name or usual.get(it.code)) for it in in_order]
+        return self[kind]
+
+    def _read(self, kind: str) -> list[Code]:
+        live = items.c.shelf_key.is_not(None)
+        match kind:
+            case "location":
+                ordered = self._grouped(ORDERS, "location_name", orders.c.location_code)
+                return ordered + _of_items(read_collection(self._connection).locations)
+            case "material":  # an online resource often has no item
+                column, live = bibs.c.material_type_code, bibs.c.call_number.is_not(None)
+                titles = self._grouped(BIBS, "material_type_value", column, live)
+                return titles + _of_items(read_collection(self._connection).materials)
+            case "status":
+                return self._grouped(ITEMS, "status_display", items.c.status_code, live)
+            case "item-type":
+                return self._grouped(ITEMS, "item_type", items.c.item_type_code, live)
+        return self._grouped(ORDERS, "status_display", orders.c.status_code)
+
+    def _grouped(
+        self, kind: RecordType, named: str, column: Any, *only: ColumnElement[bool]
+    ) -> list[Code]:
+        """Each is named as its highest-numbered record names it."""
+        # An item's two codes share an index, which serves only a grouping by both.
+        by = (items.c.item_type_code, items.c.status_code) if kind is ITEMS else (column,)
+        query = select(column, func.count(), func.max(column.table.c.id)).where(*only)
+        counts, samples = Counter[str](), dict[str, int]()
+        for code, count, id in self._connection.execute(query.group_by(*by)):
+            counts[code] += count
+            samples[code] = max(id, samples.get(code, 0))
+        records = get_records(self._connection, kind, set(samples.values()))
+        names = {id: getattr(read(Fields(record)), named) for id, record in records.items()}
+        return [Code(code, names.get(id), counts[code], kind.name) for code, id in samples.items()]
+
+    def understand(self, report: Report, options: Options) -> tuple[Options, list[str]]:
+        """With codes in place of names, and a sentence on any that no record has."""
+        notes = []
+        for option in report.options:
+            if not (kind := option.codes) or not (texts := getattr(options, option.field)):
+                continue
+            meant = [code for text in texts for code in self._meant(kind, text)]
+            options = replace(options, **{option.field: list(dict.fromkeys(meant))})  # type: ignore[arg-type]
+            if unknown := [code for code in meant if not self._exists(kind, code)]:
+                notes.append(_none_has(kind, unknown, self[kind]))
+                if kind == "location" and unknown == meant:
+                    raise InputError(notes[-1])
+        return options, notes
+
+    def _meant(self, kind: str, text: str) -> list[str]:
+        if found := self._matching(kind, text):
+            return found
+        if "," in text:
+            return [code for part in at_commas(text) for code in self._meant(kind, part)]
+        words = [self._matching(kind, word) for word in text.split()]
+        return [code for word in words for code in word] if all(words) else [text]
+
+    def _matching(self, kind: str, text: str) -> list[str]:
+        known = self[kind]
+        if any(is_at(it.code, [text]) if kind == "location" else it.code == text for it in known):
+            return [text]
+        own = [(spelt, it.code) for it in known for spelt in (it.code, it.name or it.code)]
+        usual = [(name, code) for code, name in _USUAL_NAMES.get(kind, {}).items()]
+        for names in (own, usual):
+            if found := [code for name, code in names if compact(name) == compact(text)]:
+                return found
+        return []
+
+    def _exists(self, kind: str, code: str) -> bool:
+        if kind != "location":
+            return any(it.code == code for it in self[kind])
+        on_a_bib = select(bibs.c.id).where(
+            bibs.c.locations.icontains(f'"code":"{code}', autoescape=True)
+        )
+        return any(is_at(it.code, [code]) for it in self[kind]) or bool(
+            self._connection.scalar(on_a_bib.limit(1))
+        )
+
+
+def _of_items(shares: Sequence[Share]) -> list[Code]:
+    return [Code(share.code, share.name or None, share.count, ITEMS.name) for share in shares]
+
+
+def _none_has(kind: str, unknown: Sequence[str], known: Sequence[Code]) -> str:
+    said = f"No record has the {kind.replace('-', ' ')} code {' or '.join(map(repr, unknown))}."
+    if not known:
+        return f"{said} The copy has no such codes at all."
+    more = ", and more that the report `codes` lists" * (len(known) > _CODES_SHOWN)
+    return f"{said} The codes are: {', '.join(map(str, known[:_CODES_SHOWN]))}{more}."
+
+
+def _rows(connection: Connection, options: Options) -> Rows:
+    codes = Codes(connection)
+    for kind in KINDS:
+        if kind in (options.kinds or KINDS):
+            yield from ((kind, *code) for code in codes[kind])
+
+
+CODES = Report(
+    "codes",
+    "Codes",
+    "The codes in use, with their names and how many records have each.",
+    {"kind": str, "code": str, "name": str, "count": int, "record_type": str},
+    ("kind", "code", "name", "count", "record_type"),
+    _rows,
+    [Option("kind", "Kind", "By default, every kind.", "KIND", plural="kinds", choices=KINDS)],
+    "--kind location",
+    noun="code",
+)

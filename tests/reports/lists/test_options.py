@@ -1,0 +1,122 @@
+"""An option is applied or refused, and an empty list is never a misunderstanding."""
+
+from pathlib import Path
+
+import pytest
+
+from adapter.errors import InputError
+from tests.pages import A, B, C, merge
+from tests.records import ago, item, order, record
+from tests.web.test_pages import words
+
+HARBOUR = {"code": "hbr", "name": "Harbour branch"}
+
+
+def stock(rig):
+    merge(
+        rig.database,
+        "bibs",
+        record(A, materialType={"code": "a", "value": "Book"}),
+        record(B, materialType={"code": "g", "value": "DVD"}),
+        record(
+            C,
+            materialType={"code": "z", "value": "E-book"},
+            locations=[{"code": "web"}],
+            catalogDate=ago(1)[:10],
+        ),
+    )
+    merge(
+        rig.database,
+        "items",
+        item(2000001, fixed={61: "10", 88: "-", 78: ago(400)}, itemType="Loan, short"),
+        item(2000002, on=[B], location=HARBOUR, fixed={61: "4"}, itemType="DVD"),
+        item(2000003, location=HARBOUR) | {"status": {"code": "m"}},
+    )
+    merge(rig.database, "orders", order(400001, "o", fixed={2: "acq"}))
+    return rig
+
+
+def test_the_codes_are_listed_and_each_can_be_given_by_its_name(rig, report):
+    assert [tuple(row.values()) for row in report(stock(rig), "codes").rows] == [
+        ("location", "acq", None, 1, "orders"),
+        ("location", "hbr", "Harbour branch", 2, "items"),
+        ("location", "main", "Main", 1, "items"),
+        ("status", "-", "Available", 2, "items"),
+        ("status", "m", "Missing", 1, "items"),
+        ("material", "a", "Book", 2, "items"),
+        ("material", "g", "DVD", 1, "items"),
+        ("material", "z", "E-book", 1, "bibs"),
+        ("item-type", "4", "DVD", 1, "items"),
+        ("item-type", "10", "Loan, short", 1, "items"),
+        ("order-status", "o", "On order", 1, "orders"),
+    ]
+    for arguments, numbers in {
+        ("shelflist", "--material", "dvd"): "2",
+        ("shelflist", "--item-type", "DVD"): "2",
+        ("shelflist", "--item-type", "Loan, short"): "1",
+        ("shelflist", "--status", "missing"): "3",
+        ("shelflist", "--location", "harbour branch,MA"): "231",
+        ("weeding", "--idle-since", "18mo"): "23",
+        ("weeding", "--idle-since", "1y"): "231",
+        ("orders", "--status", "on order", "--location", "acq"): "1",
+        ("new-titles", "--material", "E-book", "--location", "web"): "3",
+    }.items():
+        found = report(rig, *arguments)
+        assert "".join(key[-2] for key in found.column("system_number")) == numbers, arguments
+        assert "No record" not in found.said
+
+
+def test_an_empty_list_says_why(lite, report):
+    stock(lite)
+    for arguments, said in {
+        "orders --status open": "order status code 'open'. The codes are: o (On order).",
+        "shelflist --status billed": "status code 'n'. The codes are: - (Available), m (Missing).",
+        "missing --location mian,main": "location code 'mian'",
+        "fixedfields --code 88": "No bibs have field 88, but items do.",
+        "varfields --tag 9xx": "No record has tag 9xx.",
+    }.items():
+        found = report(lite, *arguments.split())
+        assert (found.rows, said in found.said) == ([], True), found.said
+
+
+def test_a_slip_is_refused_and_leaves_the_file_alone(lite, report):
+    stock(lite)
+    (kept := Path("monday.csv")).write_text("last week's")
+    for arguments, said in {
+        "missing --location mian": r"hbr \(Harbour branch\)",
+        "weeding --idle-since 18M": "write 18mo",
+        "new-titles --since 6m": "write 6mo",
+        "missing --transit-before 2m": "write 2mo",
+        "orders --ordered-before 3m": "write 3mo",
+        "weeding --max-uses few": "whole number",
+        "varfields": "needs tag",
+    }.items():
+        with pytest.raises(InputError, match=said):
+            report(lite, *arguments.split(), "--output", str(kept))
+    assert kept.read_text() == "last week's"
+
+
+def test_the_page_and_its_downloads_take_every_option_and_no_other(lite, visit):
+    site = visit(stock(lite))
+    for query, count in {
+        "location=Harbour+branch": 2,
+        "location=main&location=hbr": 3,
+        "location=main+hbr": 3,
+        "material=g&max-uses=": 1,
+        "item-type=4&idle-since=2022": 1,
+    }.items():
+        query += "&idle-since=1y" * ("idle" not in query)
+        assert len(site.get(f"/reports/weeding.jsonl?{query}").text.splitlines()) == count
+        page = site.get(f"/reports?report=weeding&count=all&{query}")
+        assert words(page, "rows").startswith(f"{count} row")
+    for query, said in {
+        "location=mian": "hbr (Harbour branch)",
+        "locaton=main": "no option 'locaton'",
+        "max-uses=1&max-uses=2": "takes one value",
+        "idle-since=18m": "18mo",
+        "sort=colour": "no column 'colour'",
+        "status=%00": "null character",
+    }.items():
+        for address in ("/reports/weeding.csv?", "/reports?report=weeding&"):
+            reply = site.get(address + query)
+            assert (reply.status_code, said in words(reply)) == (400, True), address + query
