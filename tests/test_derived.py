@@ -9,6 +9,7 @@ from sqlalchemy import text
 
 from adapter import derived
 from adapter.reports.tables.build import REPORTING
+from adapter.reports.tables.field_tables import FIELDS
 from adapter.search.index import SEARCH
 from adapter.store import positions
 from adapter.store.opening import open_database
@@ -22,7 +23,9 @@ def behind(database):
     with database.read() as connection:
         view = text("SELECT name, records_behind FROM sierra_freshness")
         in_sql = dict(connection.execute(view).all())
-        assert in_sql == {d.name: d.freshness(connection).behind for d in (REPORTING, SEARCH)}
+        assert in_sql == {
+            d.name: d.freshness(connection).behind for d in (REPORTING, FIELDS, SEARCH)
+        }
     return in_sql
 
 
@@ -33,7 +36,7 @@ def test_a_new_version_redoes_only_its_own_table_once_and_resumes(database_url, 
     monkeypatch.setitem(positions.VERSIONS, "search", 99)
     monkeypatch.setattr(derived, "BATCH", 2)
     with closing(open_database(database_url)) as database:
-        assert behind(database) == {"reporting": 0, "search": 3}
+        assert behind(database) == {"reporting": 0, "fields": 3, "search": 3}
         assert next(SEARCH.refresh(database)) == 2
     with closing(open_database(database_url)) as database:
         assert [sum(d.refresh(database)) for d in (REPORTING, SEARCH, SEARCH)] == [0, 1, 0]
@@ -70,8 +73,8 @@ def test_a_released_copy_gets_the_new_keys_and_shelf_order(database_url, cli, re
 
     assert answers(new | release) == (1, [shelf[1], shelf[0], shelf[2]])
     with closing(open_database(database_url)) as database:
-        assert behind(database) == {"reporting": 4, "search": 4}
+        assert behind(database) == {"reporting": 4, "fields": 4, "search": 4}
         assert answers(new) == (0, shelf)
-        assert behind(database) == {"reporting": 0, "search": 0}
+        assert behind(database) == {"reporting": 0, "fields": 0, "search": 0}
         with database.read() as connection:
             assert connection.scalar(text("SELECT sum(item_count) FROM sierra_collection")) == 3

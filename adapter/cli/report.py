@@ -14,7 +14,7 @@ from adapter.cli.report_output import send
 from adapter.reports.files.formats import Format
 from adapter.reports.lists import REPORTS
 from adapter.reports.lists.report import Option, Report
-from adapter.reports.tables.build import REPORTING
+from adapter.reports.tables.build import stages
 from adapter.words import counted
 
 commands = typer.Typer()
@@ -87,6 +87,6 @@ def refresh(context: typer.Context) -> None:
 
     Example: `sierra-adapter report refresh && sqlite3 sierra-adapter.db < query.sql`
     """
-    with database_for(settings_for(context)) as database:
-        done = derived.refresh(database, REPORTING)
+    with database_for(settings := settings_for(context)) as database:
+        done = max(derived.refresh(database, tables) for tables in stages(settings))
     say(f"The reporting tables are current: {counted(done, 'record')} updated.")

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import tzinfo
 from itertools import islice
 from pathlib import Path
@@ -15,17 +15,17 @@ from rich.table import Table
 from rich.text import Text
 
 from adapter.cli.database import database_for, warn_of_patron_data
-from adapter.cli.derived import refresh_for_a_report
+from adapter.cli.derived import refresh, refresh_for_a_report
 from adapter.cli.options import settings_for
 from adapter.cli.output import one_line, say
 from adapter.cli.progress import progress_bars
-from adapter.errors import InputError
+from adapter.errors import AdapterError, InputError
 from adapter.outlets.marc.profile import site_profile
 from adapter.reports.files import formats
 from adapter.reports.files.formats import Format, Row
 from adapter.reports.lists.codes import Codes
 from adapter.reports.lists.report import Given, Report
-from adapter.reports.tables.build import REPORTING
+from adapter.reports.tables.build import stages
 from adapter.words import counted
 
 ROWS_ON_A_TERMINAL = 200
@@ -40,12 +40,18 @@ def send(
     settings = settings_for(context)
     zone = settings.zone
     options = report.read(given, zone, lambda: site_profile(settings).gate)
+    to_build = stages(settings, report.needs) if report.needs else []
     with database_for(settings) as database:
         if path and str(path.resolve()) == database.name:
             raise InputError(f"{path} is the copy itself. Give another --output.")
         warn_of_patron_data(database, settings)
         with _opened(path) as output:
-            refresh_for_a_report(database, REPORTING)
+            for tables in to_build:
+                if tables in report.needs:
+                    refresh_for_a_report(database, tables)
+                else:  # for people's own SQL, so a failure need not stop this report
+                    with suppress(AdapterError):
+                        refresh(database, tables)
             with database.read() as connection:
                 options, notes = Codes(connection).understand(report, options)
                 with closing(report.rows(connection, options)) as rows:

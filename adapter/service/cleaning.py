@@ -12,6 +12,7 @@ from adapter.harvest.cleaning_state import Cleaning, Written
 from adapter.model import RECORD_TYPES
 from adapter.process.tasks import pause
 from adapter.reports.tables.build import REPORTING
+from adapter.reports.tables.field_tables import FIELDS
 from adapter.sierra.privacy import PatronRule, without_patron_keys
 from adapter.store import leases, state
 from adapter.store.database import Database
@@ -50,7 +51,7 @@ class Cleaner:
     def _step(self) -> bool:
         with self._database.read() as connection:
             written = cleaning_state.load(connection)
-            has_tables = state.get(connection, REPORTING.name) is not None
+            begun = [t for t in (REPORTING, FIELDS) if state.get(connection, t.name) is not None]
         if not (written and (place := self._place(written))):
             return False
         if written.cleaning != place:  # stored first, so that a looser write has it to undo
@@ -63,8 +64,9 @@ class Cleaner:
         elif place.stage == "history":  # after the records, which add to it until then
             self._clean_history(place)
         elif place.stage == "reporting tables":
-            for _ in REPORTING.refresh(self._database) if has_tables else ():
-                pause(self._stop, 0)
+            for tables in begun:
+                for _ in tables.refresh(self._database):
+                    pause(self._stop, 0)
             self._advance(place, place.at("free space"))
         else:
             self._database.erase_free_space(self._stop)

@@ -9,7 +9,7 @@ from adapter.catalogue.feed import POLL_SECONDS
 from adapter.outlets.follower import Follower
 from adapter.outlets.kinds import configured
 from adapter.process.backoff import Backoff
-from adapter.reports.tables.build import REPORTING
+from adapter.reports.tables.build import stages
 from adapter.search.index import SEARCH
 from adapter.service.chores import Chore
 from adapter.settings import Settings
@@ -25,9 +25,11 @@ def chores(
 ) -> list[Chore]:
     """Wrong settings are refused now, before any starts."""
     found = []
-    for derived in [SEARCH, REPORTING] if settings.reporting else [SEARCH]:
+    for derived in [SEARCH, *stages(settings)] if settings.reporting else [SEARCH]:
         # A one-off run leaves the first build of the index to whoever first searches.
-        keep = partial(derived.keep_current, database, stop, begin=not once or derived is REPORTING)
+        keep = partial(
+            derived.keep_current, database, stop, begin=not once or derived is not SEARCH
+        )
         found.append(Chore(derived.name, keep, POLL_SECONDS))
     longest = min(settings.window_interval.total_seconds(), LONGEST_WAIT)
     backoff = Backoff(settings.retry_wait.total_seconds(), longest)

@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from adapter.store import state
 
 # Raise one in any release that changes what it holds for a record. Every record is then redone.
-VERSIONS = {"search": 3, "reporting": 2}
+VERSIONS = {"search": 3, "reporting": 2, "fields": 2}
 
 
 class Position(NamedTuple):

@@ -14,7 +14,7 @@ ByteOrder = Text().with_variant(Text(collation="C"), "postgresql")
 
 # Columns that are worked out from fixed and variable fields, and from an item's bibs.
 WORKED_OUT: dict[str, dict[str, Any]] = {
-    "bibs": {"call_number": Text},
+    "bibs": {"call_number": Text, "faults": Text},
     "items": {
         "price": Double,
         "item_type_code": Text,
@@ -36,6 +36,7 @@ WORKED_OUT: dict[str, dict[str, Any]] = {
         "has_own_call_number": Boolean,
         "shelf_call_number": Text,
         "shelf_key": ByteOrder,  # null for a deleted item
+        "faults": Text,
     },
     "holdings": {},
     "orders": {
@@ -103,6 +104,7 @@ type_tables = {
 }
 bibs, items, orders = type_tables["bibs"], type_tables["items"], type_tables["orders"]
 Index("sierra_items_by_barcode", items.c.barcode, postgresql_using="hash")
+Index("sierra_items_by_barcode_key", items.c.barcode_key, postgresql_using="hash")
 
 
 def _partial_index(table: Table, name: str, columns: str, where: str) -> None:
@@ -125,6 +127,8 @@ _partial_index(
     "shelf_key IS NOT NULL AND status_code <> '-'",
 )
 _partial_index(items, "codes", "item_type_code status_code id", "shelf_key IS NOT NULL")
+_partial_index(items, "faults", "id", "faults IS NOT NULL")
+_partial_index(bibs, "faults", "id", "faults IS NOT NULL")
 _partial_index(bibs, "material", "material_type_code id", "call_number IS NOT NULL")
 _partial_index(bibs, "catalog_date", "catalog_date", "call_number IS NOT NULL")
 _partial_index(orders, "status", "status_code received_date", "status_code IS NOT NULL")

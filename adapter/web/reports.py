@@ -2,7 +2,7 @@
 
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from datetime import datetime
 from functools import partial
@@ -13,7 +13,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from sqlalchemy import Connection
 
-from adapter.derived import BATCH, Freshness, count_after
+from adapter.derived import BATCH, Derived, Freshness, count_after
 from adapter.errors import InputError
 from adapter.outlets.marc.profile import site_profile
 from adapter.reports.files import formats
@@ -23,6 +23,7 @@ from adapter.reports.lists.codes import Codes
 from adapter.reports.lists.collection import read_collection
 from adapter.reports.lists.report import Given, Options, Report
 from adapter.reports.lists.sorting import in_order
+from adapter.reports.tables.build import stages
 from adapter.store.positions import START
 from adapter.web.charts import USE_LABELS, charts
 from adapter.web.replies import page
@@ -60,26 +61,27 @@ def reports_page(
     count: Literal["all"] | None = None,
 ) -> Response:
     report, given = _named(name), _given(request, "report", "sort", "page", "count")
-    shown: dict[str, Any] = {"given": given, "codes": {}, "found": None, "refusal": None}
-    _catch_up(copy, report)
-    with copy.database.read() as connection:
-        build, stale = _state_of_tables(copy, connection, report)
-        codes = Codes(connection)
-        if not build:
+    shown: dict[str, Any] = {"given": given, "codes": {}}
+    shown |= dict.fromkeys(("build", "stale", "found", "refusal"))
+    # A report that needs a value opens as an empty form.
+    asked = given or not any(option.required for option in report.options)
+    patient = bool(sort or count or number > 1)
+    try:
+        # So that a look at such a form starts no build, unless it offers codes.
+        needs = report.needs if asked or any(it.codes for it in report.options) else ()
+        _catch_up(copy, needs)
+        with copy.database.read() as connection:
+            shown["build"], shown["stale"] = _state_of_tables(copy, connection, needs)
+            codes = Codes(connection)
             shown["codes"] = {it.codes: codes[it.codes] for it in report.options if it.codes}
-        try:
-            # A report that needs a value opens as an empty form.
-            if given or not any(option.required for option in report.options):
-                options = _options(copy, report, given)
-                if not build:
-                    options, notes = codes.understand(report, options)
-                    patient = bool(sort or count or number > 1)
-                    seconds = PATIENT_SECONDS if patient else QUICK_SECONDS
-                    shown |= _beside_rows(connection, report, options, given)
-                    found = read_page(connection, report, options, sort, number, seconds)
-                    shown |= {"found": found, "notes": notes, "patient": patient}
-        except InputError as error:
-            shown["refusal"] = str(error)
+            options = _options(copy, report, given) if asked else None
+            if options and not shown["build"]:
+                options, shown["notes"] = codes.understand(report, options)
+                shown |= _beside_rows(connection, report, options, given)
+                seconds = PATIENT_SECONDS if patient else QUICK_SECONDS
+                shown["found"] = read_page(connection, report, options, sort, number, seconds)
+    except InputError as error:
+        shown["refusal"] = str(error)
 
     def query(**changes: object) -> str:
         parameters = {"report": report.name, **given, "sort": sort} | changes
@@ -91,8 +93,7 @@ def reports_page(
         400 if shown["refusal"] else 200,
         reports=REPORTS.values(),
         report=report,
-        build=build,
-        stale=stale,
+        patient=patient,
         sort=sort,
         query=query,
         formats={format: label for format, (label, _) in _FORMATS.items() if format.is_installed},
@@ -111,9 +112,9 @@ def download(request: Request, copy: Copy, name: str, format: Format, sort: str 
         raise HTTPException(429, reason, {"Retry-After": "10"})
     with ExitStack() as stack, ExitStack() as on_failure:
         stack.callback(_downloads.release)
-        _catch_up(copy, report)
+        _catch_up(copy, report.needs)
         connection = stack.enter_context(copy.database.read())
-        build, stale = _state_of_tables(copy, connection, report)
+        build, stale = _state_of_tables(copy, connection, report.needs)
         if build:
             remedy = build.failure or "Try again shortly."
             reason = f"The {build.title} have {build.done:,} of {build.total:,} records. {remedy}"
@@ -151,17 +152,18 @@ def _options(copy: Source, report: Report, given: Given) -> Options:
     return report.read(given, copy.settings.zone, lambda: site_profile(copy.settings).gate)
 
 
-def _catch_up(copy: Source, report: Report) -> None:
-    for tables in report.needs:
-        copy.builders.catch_up(tables)
+def _catch_up(copy: Source, needs: Sequence[Derived]) -> None:
+    """Tables that it does not need get only short work, since a long build fills gigabytes."""
+    for tables in stages(copy.settings, needs) if needs else ():
+        copy.builders.catch_up(tables, however_far=tables in needs)
 
 
 def _state_of_tables(
-    copy: Source, connection: Connection, report: Report
+    copy: Source, connection: Connection, needs: Sequence[Derived]
 ) -> tuple[Build | None, Freshness | None]:
     """The build that the report must wait for, or else how far behind it is."""
     stale = None
-    for tables in report.needs:
+    for tables in needs:
         if (found := tables.freshness(connection)).current:
             continue
         under_way = found.behind > BATCH and copy.builders.is_at_work(tables)

@@ -25,6 +25,16 @@ _QUARANTINE = """
     SELECT record_type, id AS first_id, last_id, filter, error AS reason, attempts, since,
         seen_at AS tried_at
     FROM doubts WHERE since IS NOT NULL"""
+_FRESHNESS = """VIEW sierra_freshness AS
+    SELECT name, records_behind = 0 AS is_current, records_behind FROM (
+        SELECT d.name, (
+            SELECT count(*) FROM records r
+            WHERE r.revision >= coalesce({0}, 0) AND (r.revision, r.record_type, r.id)
+                > (coalesce({0}, 0), coalesce({1}, ''), coalesce({2}, 0))
+        ) AS records_behind
+        FROM (SELECT 'reporting' AS name UNION ALL SELECT 'search' UNION ALL SELECT 'fields') d
+        LEFT JOIN state s ON s.name = d.name
+    ) counted"""
 
 
 def upgrade() -> None:
@@ -34,14 +44,22 @@ def upgrade() -> None:
     _failures()
     _doubts()
     _reporting()
+    _field_tables()
     if not _is_postgres():
         op.execute("PRAGMA legacy_alter_table = OFF")
 
 
 def _reporting() -> None:
+    for table in ("sierra_bibs", "sierra_items"):
+        op.add_column(table, sa.Column("faults", sa.Text))
+    op.create_index(
+        "sierra_items_by_barcode_key", "sierra_items", ["barcode_key"], postgresql_using="hash"
+    )
     for table, name, columns, where in (
         ("items", "codes", "item_type_code status_code id", "shelf_key IS NOT NULL"),
         ("bibs", "material", "material_type_code id", "call_number IS NOT NULL"),
+        ("items", "faults", "id", "faults IS NOT NULL"),
+        ("bibs", "faults", "id", "faults IS NOT NULL"),
     ):
         op.create_index(
             f"sierra_{table}_by_{name}",
@@ -50,6 +68,19 @@ def _reporting() -> None:
             sqlite_where=sa.text(where),
             postgresql_where=sa.text(where),
         )
+
+
+def _field_tables() -> None:
+    """They get a position of their own, which starts as the one that they shared."""
+    op.execute("INSERT INTO state SELECT 'fields', value FROM state WHERE name = 'reporting'")
+    if _is_postgres():
+        revision, type, id = (f"(s.value::json ->> {n})" for n in range(3))
+        position = f"{revision}::bigint", type, f"{id}::bigint"
+        op.execute(f"CREATE OR REPLACE {_FRESHNESS.format(*position)}")
+    else:
+        op.execute("DROP VIEW sierra_freshness")
+        paths = (f"json_extract(s.value, '$[{n}]')" for n in range(3))
+        op.execute(f"CREATE {_FRESHNESS.format(*paths)}")
 
 
 def _walks() -> None:

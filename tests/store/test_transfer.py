@@ -13,6 +13,7 @@ from sqlalchemy import delete, func, insert, inspect, select, update
 from adapter.catalogue.feed import each_change
 from adapter.errors import InputError, NoCopy, StoreError
 from adapter.reports.tables.build import REPORTING
+from adapter.reports.tables.field_tables import FIELDS
 from adapter.search.index import SEARCH
 from adapter.store import bulk, contents, leases, postgres, report_schema, schema, search_index
 from adapter.store.opening import database_at, open_database
@@ -69,7 +70,7 @@ def test_the_service_and_its_consumers_carry_on_in_the_other_database(cli, rig, 
     catalogue.churn(15)
     with receiver() as hook, ExitStack() as stack:
         rig.once(**hook.options)
-        for derived in (SEARCH, REPORTING):
+        for derived in (SEARCH, REPORTING, FIELDS):
             sum(derived.refresh(rig.database))
         before, feed = every_row(rig.database), list(each_change(rig.database, 0))
         assert all(before[name] for name in ("history_packs", "windows", "sierra_varfields"))

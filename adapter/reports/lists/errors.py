@@ -4,25 +4,24 @@ import re
 from contextlib import closing
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Select, exists, func, literal, null, select
+from sqlalchemy import ColumnElement, Connection, Select, Table, exists, func, literal, null, select
 
 from adapter import model
-from adapter.catalogue.fields import LEADER_GROUP
-from adapter.catalogue.readings.item import IN_TRANSIT
 from adapter.errors import InputError
 from adapter.reports.lists.collection import is_at
 from adapter.reports.lists.item_lists import LIVE
 from adapter.reports.lists.options import LOCATION
 from adapter.reports.lists.orders import FIRST_BIB
 from adapter.reports.lists.report import Option, Options, Report, Rows
-from adapter.store.report_schema import bibs, items, orders, varfields
+from adapter.reports.tables.faults import USUAL_BARCODE
+from adapter.store.report_schema import bibs, items, orders
 from adapter.store.schema import links
 from adapter.store.streaming import stream
 
-USUAL_BARCODE = "[0-9A-Z]{1,20}"
 _MALFORMED = "barcode-malformed"
+_WRONG_FORM = "Its barcode has the wrong form."
 Query = Select[*tuple[Any, ...]]
-bib, item, order, field = bibs.c, items.c, orders.c, varfields.c
+bib, item, order = bibs.c, items.c, orders.c
 
 
 class Fault(NamedTuple):
@@ -43,39 +42,31 @@ def _bib_fault(detail: str, wrong: ColumnElement[bool]) -> Fault:
     return Fault(model.BIBS, detail, query.where(~bib.deleted, wrong).order_by(bib.id))
 
 
-def _with_several(kind: model.RecordType, tagged: ColumnElement[bool]) -> Query:
-    filled = select(field.record_id).where(field.record_type == kind.name, tagged)
-    return filled.where(field.content != "").group_by(field.record_id).having(func.count() > 1)
+def _noted(table: Table, name: str) -> ColumnElement[bool]:
+    return table.c.faults.is_not(None) & table.c.faults.contains(name)
 
 
 _twin = items.alias("twin").c.barcode_key
 _SHARED = select(_twin).where(_twin.is_not(None)).group_by(_twin).having(func.count() > 1)
-_LEADER = (field.field_tag == LEADER_GROUP, field.record_type == model.BIBS.name)
 _ORDER = select(order.system_number, null(), null(), null(), order.location_code, literal(""))
 FAULTS = {
-    "barcode-absent": _item_fault("It has no barcode.", item.barcode_key.is_(None)),
+    "barcode-absent": _item_fault("It has no barcode.", _noted(items, "barcode-absent")),
     "barcode-repeated": _item_fault(
         "Another item has this barcode.", item.barcode_key.in_(_SHARED), item.barcode_key
     ),
     "barcode-doubled": _item_fault(
-        "It has more than one barcode field.",
-        item.id.in_(_with_several(model.ITEMS, field.field_tag == "b")),
+        "It has more than one barcode field.", _noted(items, "barcode-doubled")
     ),
-    _MALFORMED: _item_fault("Its barcode has the wrong form.", item.barcode_key.is_not(None)),
+    _MALFORMED: _item_fault(_WRONG_FORM, _noted(items, _MALFORMED)),
     "on-loan-in-transit": _item_fault(
-        "It is both on loan and in transit.",
-        (item.status_code == IN_TRANSIT) & item.due_date.is_not(None),
+        "It is both on loan and in transit.", _noted(items, "on-loan-in-transit")
     ),
     "nothing-attached": _bib_fault(
         "It has no item, holdings record or order.",
         ~exists().where(links.c.bib_id == bib.id, ~links.c.deleted),
     ),
-    "no-leader": _bib_fault(
-        "It has no leader.", ~exists().where(*_LEADER, field.record_id == bib.id)
-    ),
-    "two-008s": _bib_fault(
-        "It has more than one 008.", bib.id.in_(_with_several(model.BIBS, field.marc_tag == "008"))
-    ),
+    "no-leader": _bib_fault("It has no leader.", _noted(bibs, "no-leader")),
+    "two-008s": _bib_fault("It has more than one 008.", _noted(bibs, "two-008s")),
     "no-bib": Fault(
         model.ORDERS,
         "It is on no bib.",
@@ -86,7 +77,7 @@ FAULTS = {
 
 def barcode_form(pattern: str | None) -> re.Pattern[str]:
     try:
-        return re.compile(pattern or USUAL_BARCODE, re.IGNORECASE)
+        return re.compile(pattern, re.IGNORECASE) if pattern else USUAL_BARCODE
     except (re.error, OverflowError) as error:
         raise InputError(
             f"{pattern!r} is not a regular expression ({error}). Write it like '3901[0-9]{{10}}'."
@@ -95,7 +86,8 @@ def barcode_form(pattern: str | None) -> re.Pattern[str]:
 
 def _rows(connection: Connection, options: Options) -> Rows:
     form = barcode_form(options.barcode_pattern)
-    for name, fault in FAULTS.items():
+    every_barcode = {_MALFORMED: _item_fault(_WRONG_FORM, item.barcode_key.is_not(None))}
+    for name, fault in (FAULTS | every_barcode if options.barcode_pattern else FAULTS).items():
         if options.faults and name not in options.faults:
             continue
         if options.locations and fault.type is model.BIBS:

@@ -17,6 +17,8 @@ from adapter.ids import RecordId
 from adapter.model import BIBS, ITEMS, RECORD_TYPES
 from adapter.reports.lists.options import TYPE, number
 from adapter.reports.lists.report import Option, Options, Report, Rows
+from adapter.reports.tables.build import REPORTING
+from adapter.reports.tables.field_tables import FIELDS
 from adapter.store.report_schema import bibs, fixedfields, items, varfields
 from adapter.store.schema import links
 from adapter.store.streaming import stream
@@ -146,6 +148,7 @@ VARFIELDS = Report(
     ],
     "--type bibs --tag 856 --subfield u --contains http:",
     noun="field",
+    needs=(REPORTING, FIELDS),
     why_empty=_who_has_it,
 )
 FIXEDFIELDS = Report(
@@ -158,5 +161,6 @@ FIXEDFIELDS = Report(
     [number("code", "Field", "The fixed field's number.", required=True), _CONTAINS, TYPE],
     "--type items --code 88 --output statuses.xlsx",
     noun="field",
+    needs=(REPORTING, FIELDS),
     why_empty=_who_has_it,
 )

@@ -5,6 +5,7 @@ from typing import Any
 from adapter.catalogue.call_numbers import call_number, shelf_key
 from adapter.catalogue.folding import compact
 from adapter.catalogue.readings import Bib, Holdings, Item, Order, Reading
+from adapter.reports.tables import faults
 
 # Each is an attribute of the reading too.
 _COLUMNS: dict[type[Reading], list[str]] = {
@@ -30,6 +31,7 @@ def fill_field_columns(cells: dict[str, Any], reading: Reading) -> None:
             cells[name] = value
     if isinstance(reading, Bib):
         cells["call_number"] = reading.call_number or ""
+        cells["faults"] = faults.of_bib(reading)
     elif isinstance(reading, Item):
         own = call_number(reading.fields)
         cells["barcode_key"] = compact(reading.barcode or "") or None
@@ -37,3 +39,5 @@ def fill_field_columns(cells: dict[str, Any], reading: Reading) -> None:
         cells["has_own_call_number"] = own is not None
         cells["shelf_call_number"] = own.display if own else None
         cells["shelf_key"] = shelf_key(own, cells["volume"], cells["copy_no"])
+        lent = cells["due_date"] is not None
+        cells["faults"] = faults.of_item(reading, cells["barcode_key"], cells["status_code"], lent)

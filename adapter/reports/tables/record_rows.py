@@ -1,12 +1,10 @@
-"""Spreads one record into its rows of the reporting tables."""
+"""Spreads one record into its row of a typed table."""
 
 import re
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from msgspec.json import encode
-from msgspec.structs import astuple
 from sqlalchemy import BigInteger, Boolean, Double, Text
 
 from adapter.catalogue import json_values
@@ -16,9 +14,7 @@ from adapter.reports.tables.field_columns import fill_field_columns
 from adapter.store.report_schema import WORKED_OUT, type_tables
 from adapter.store.schema import UtcTime
 
-Row = tuple[Any, ...]
 Cells = dict[str, Any]  # by column, in the table's order
-_LONGEST_TAG = 20  # tags are indexed, and a malformed one can be of any length
 _STORED_ELSEWHERE = {"id", "deleted", "varFields", "fixedFields"}
 _INDEXED = ("location_code", "status_code", "material_type_code", "catalog_date")
 
@@ -76,32 +72,6 @@ def record_cells(fields: Fields) -> Cells:
     if not record.deleted:
         fill_field_columns(cells, reading)
     return cells
-
-
-def varfield_rows(fields: Fields) -> list[Row]:
-    """These and the next lack the record's type, which is given once for many rows."""
-    id = int(fields.record.id)
-    return [
-        (
-            id,
-            position,
-            field.field_tag[:_LONGEST_TAG] if field.field_tag else None,
-            field.marc_tag[:_LONGEST_TAG] if field.marc_tag else None,
-            field.ind1,
-            field.ind2,
-            field.text,
-            encode(list(map(astuple, field.subfields))).decode() if field.subfields else None,
-        )
-        for position, field in enumerate(fields.variable, 1)
-    ]
-
-
-def fixedfield_rows(fields: Fields) -> list[Row]:
-    id = int(fields.record.id)
-    return [
-        (id, code, field.label, unpadded(field.value), field.display)
-        for code, field in fields.fixed.items()
-    ]
 
 
 @lru_cache(maxsize=1024)

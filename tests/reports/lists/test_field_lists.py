@@ -8,6 +8,7 @@ import pytest
 from adapter.errors import InputError
 from adapter.reports.lists.field_lists import VARFIELDS, fixedfield_query, varfield_query
 from adapter.reports.tables.build import REPORTING
+from adapter.reports.tables.field_tables import FIELDS
 from tests.pages import A, B, live, merge
 from tests.reports.lists.test_reports import column
 
@@ -71,7 +72,7 @@ def test_every_856_of_every_bib_is_found_without_a_scan(database):
     for bib in bibs[::10]:
         bib |= {"varFields": [*fields, field("856", u="x")], "fixedFields": {"24": {}, **fixed}}
     merge(database, "bibs", *bibs)
-    list(REPORTING.refresh(database))
+    list(REPORTING.refresh(database)), list(FIELDS.refresh(database))
     view = "SELECT * FROM sierra_subfields WHERE record_type = 'bibs' AND marc_tag = '856'"
     queries = [
         (varfield_query("bibs", "856"), "sierra_varfields_by_marc_tag"),

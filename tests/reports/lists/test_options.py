@@ -120,3 +120,15 @@ def test_the_page_and_its_downloads_take_every_option_and_no_other(lite, visit):
         for address in ("/reports/weeding.csv?", "/reports?report=weeding&"):
             reply = site.get(address + query)
             assert (reply.status_code, said in words(reply)) == (400, True), address + query
+
+
+def test_the_field_tables_can_be_left_out_but_are_built_by_default(lite, report, visit):
+    assert report(stock(lite), "errors", field_tables="false").rows
+    with pytest.raises(InputError, match="ADAPTER_FIELD_TABLES"):
+        report(lite, "varfields", "--tag", "245", field_tables="false")
+    site = visit(lite, field_tables=False)
+    assert "ADAPTER_FIELD_TABLES" in words(site.get("/reports?report=varfields&tag=245"), "refusal")
+    assert site.get("/reports/errors.csv").status_code == 200
+    assert not lite.status().derived["fields"].begun
+    report(lite, "shelflist")
+    assert lite.status().derived["fields"].current

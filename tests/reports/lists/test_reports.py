@@ -17,8 +17,9 @@ DUE = "2031-01-15T04:00:00Z"
 
 
 def rows(database, name, **options):
-    sum(REPORTING.refresh(database))
     report = REPORTS[name]
+    for tables in report.needs:
+        sum(tables.refresh(database))
     with database.read() as connection:
         found = list(report.rows(connection, Options(**options)))
     for row in found:

@@ -12,6 +12,7 @@ from sqlalchemy import select, text
 from adapter import derived
 from adapter.process.tasks import Tasks
 from adapter.reports.tables.build import REPORTING
+from adapter.reports.tables.field_tables import FIELDS
 from adapter.store import state
 from adapter.store.migrate import MIGRATIONS
 from adapter.store.opening import database_at, open_database
@@ -28,7 +29,9 @@ TABLES = (*type_tables.values(), varfields, fixedfields, collection)
 
 
 def refresh(database):
-    return sum(REPORTING.refresh(database))
+    done = sum(REPORTING.refresh(database))
+    sum(FIELDS.refresh(database))
+    return done
 
 
 def ask(database, sql):
@@ -212,12 +215,12 @@ def test_status_and_a_view_say_how_stale_each_derived_table_is(rig, cli, monkeyp
         return ask(rig.database, "SELECT * FROM sierra_freshness ORDER BY name")
 
     merge(rig.database, "bibs", live(A), live(B))
-    assert view() == [("reporting", False, 2), ("search", False, 2)]
+    assert view() == [("fields", False, 2), ("reporting", False, 2), ("search", False, 2)]
     assert "Reporting tables: not built yet. Run `sierra" in cli("status", env=rig.env()).out
     refresh(rig.database)
-    assert view() == [("reporting", True, 0), ("search", False, 2)]
+    assert view() == [("fields", True, 0), ("reporting", True, 0), ("search", False, 2)]
     merge(rig.database, "items", live(A, bibIds=[A]))
-    assert view() == [("reporting", False, 1), ("search", False, 3)]
+    assert view() == [("fields", False, 1), ("reporting", False, 1), ("search", False, 3)]
     said = json.loads(cli("status", "--json", env=rig.env()).out)["derived"]
     assert said["reporting"] == {"current": False, "begun": True, "behind": 1}
     monkeypatch.setattr(derived, "FAR", 2)

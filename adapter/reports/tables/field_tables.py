@@ -1,0 +1,70 @@
+"""The second stage of the reporting tables: a row for every field, which is most of their size."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from msgspec.json import encode
+from msgspec.structs import astuple
+from sqlalchemy import Connection, Table, delete
+
+from adapter.catalogue.fields import Fields, unpadded
+from adapter.catalogue.transformables import SierraRecord
+from adapter.derived import Derived, Write
+from adapter.model import RECORD_TYPES
+from adapter.store import bulk
+from adapter.store.report_schema import fixedfields, varfields
+
+_LONGEST_TAG = 20  # tags are indexed, and a malformed one can be of any length
+Row = tuple[object, ...]
+
+
+def _prepare(changed: Sequence[SierraRecord]) -> Write:
+    ids: dict[str, list[int]] = {record.type: [] for record in changed}
+    rows: dict[tuple[Table, str], list[Row]] = {
+        (table, name): [] for name in ids for table in (varfields, fixedfields)
+    }
+    for record in changed:
+        ids[record.type].append(int(record.id))
+        if record.text and not record.deleted:  # a stub's few fixed fields describe nothing
+            fields = Fields(record)
+            rows[varfields, record.type] += _varfield_rows(fields)
+            rows[fixedfields, record.type] += _fixedfield_rows(fields)
+    return partial(_replace, ids, rows)
+
+
+def _replace(
+    ids: dict[str, list[int]], rows: dict[tuple[Table, str], list[Row]], connection: Connection
+) -> None:
+    for (table, name), new in rows.items():
+        theirs = bulk.among(connection, table.c.record_id, ids[name])
+        connection.execute(delete(table).where(table.c.record_type == name, theirs))
+        bulk.insert(connection, table, new, record_type=name)
+
+
+def _varfield_rows(fields: Fields) -> list[Row]:
+    """These and the next lack the record's type, which is given once for many rows."""
+    id = int(fields.record.id)
+    return [
+        (
+            id,
+            position,
+            field.field_tag[:_LONGEST_TAG] if field.field_tag else None,
+            field.marc_tag[:_LONGEST_TAG] if field.marc_tag else None,
+            field.ind1,
+            field.ind2,
+            field.text,
+            encode(list(map(astuple, field.subfields))).decode() if field.subfields else None,
+        )
+        for position, field in enumerate(fields.variable, 1)
+    ]
+
+
+def _fixedfield_rows(fields: Fields) -> list[Row]:
+    id = int(fields.record.id)
+    return [
+        (id, code, field.label, unpadded(field.value), field.display)
+        for code, field in fields.fixed.items()
+    ]
+
+
+FIELDS = Derived("fields", "field tables", tuple(RECORD_TYPES), _prepare)
