@@ -1,27 +1,55 @@
 """The `report` commands, each made from its report's declaration."""
 
+from contextlib import suppress
 from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
+from typer.main import get_command
 
 from adapter.cli import derived
 from adapter.cli.database import database_for
 from adapter.cli.options import settings_for
 from adapter.cli.output import say
 from adapter.cli.report_output import send
+from adapter.cli.spelling import usual_spelling
+from adapter.errors import InputError
 from adapter.reports.files.formats import Format
-from adapter.reports.lists import REPORTS
+from adapter.reports.lists import REPORTS, own_reports
 from adapter.reports.lists.report import Option, Report
 from adapter.reports.tables.build import stages
 from adapter.words import counted
 
+
+class _WithSiteReports(TyperGroup):
+    """They are looked for only when they are wanted, since that takes the settings."""
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in self.commands:
+            self._add_site_reports(ctx)
+        return self.commands.get(cmd_name)
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        with suppress(InputError):  # --help needs no settings
+            self._add_site_reports(ctx)
+        return list(self.commands)
+
+    def _add_site_reports(self, context: typer.Context) -> None:
+        for report in own_reports(settings_for(context)).values():
+            _add_command(
+                app := typer.Typer(add_completion=False, rich_markup_mode="markdown"), report
+            )
+            self.commands[usual_spelling(report.name)] = get_command(app)
+
+
 commands = typer.Typer()
 reports = typer.Typer(
-    help="Write one of the usual lists, or one field across all records.\n\n"
+    help="Write one of the usual lists, or one of your own from ADAPTER_REPORTS_DIR.\n\n"
     "Example: `sierra-adapter report shelflist --location main --output shelves.xlsx`",
     no_args_is_help=True,
+    cls=_WithSiteReports,
 )
 commands.add_typer(reports, name="report")
 
@@ -71,8 +99,9 @@ def _flag(option: Option) -> Any:
         "Repeat it, or use commas." * bool(option.plural),
         "Required." * option.required,
     ]
+    names = {option.name: None, option.field if option.is_parameter else option.name: None}
     flag = typer.Option(
-        f"--{option.name}", metavar=option.metavar, help=" ".join(filter(None, help))
+        *(f"--{name}" for name in names), metavar=option.metavar, help=" ".join(filter(None, help))
     )
     return Annotated[list[str] | None, flag] if option.plural else Annotated[str | None, flag]
 

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import tzinfo
 from itertools import islice
 from pathlib import Path
@@ -54,7 +54,7 @@ def send(
                         refresh(database, tables)
             with database.read() as connection:
                 options, notes = Codes(connection).understand(report, options)
-                with closing(report.rows(connection, options)) as rows:
+                with report.run(connection, options) as (report, rows):
                     if format:
                         count = _write(report, format, output, rows, zone)
                     else:

@@ -179,6 +179,7 @@ class Settings(BaseModel):
     deep_audit_interval: Annotated[Duration | None, Off] = timedelta(days=90)
     reporting: bool = False
     field_tables: bool = True
+    reports_dir: Annotated[UserPath | None, Off] = None
     marc_profile: Annotated[str | None, Off] = None
     oai_admin_email: Annotated[Email | None, Off] = None
     oai_base_url: Annotated[BaseUrl | None, Off] = None

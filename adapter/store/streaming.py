@@ -23,15 +23,17 @@ def batches(
     connection: Connection, query: Executable, size: int = 500
 ) -> Generator[Sequence[AnyRow], None, None]:
     """Close it before the connection, if it is left unfinished."""
-    deadline = connection.info.get(_DEADLINE, math.inf)
-    if deadline < math.inf:
+    if _DEADLINE in connection.info:
         size = min(size, 25)  # rows of an unfinished batch are lost when time runs out
     with connection.execute(query, execution_options={"yield_per": size}) as result:
         for batch in result.partitions(size):
             yield batch
-            if time.monotonic() > deadline:
-                raise OutOfTime
-    if time.monotonic() > deadline:
+            check_time(connection)
+    check_time(connection)
+
+
+def check_time(connection: Connection) -> None:
+    if time.monotonic() > connection.info.get(_DEADLINE, math.inf):
         raise OutOfTime
 
 

@@ -16,6 +16,7 @@ ROWS_A_PAGE = 50
 @dataclass
 class Page:
     number: int
+    report: Report  # with its columns
     rows: list[list[str]] = field(default_factory=list)
     count: int = 0  # the least that there are, unless it is `counted`
     counted: bool = False
@@ -34,9 +35,13 @@ def read_page(
     connection: Connection, report: Report, options: Options, sort: str, number: int, seconds: float
 ) -> Page:
     """If time runs out, it has what was found by then, and the connection is spent."""
-    page = Page(number)
+    page = Page(number, report)
     with suppress(OutOfTime), time_limit(connection, seconds):
-        with closing(in_order(report.columns, report.rows(connection, options), sort)) as rows:
+        with (
+            report.run(connection, options) as (report, unsorted),
+            closing(in_order(report.columns, unsorted, sort)) as rows,
+        ):
+            page.report = report
             for row in rows:
                 page.count += 1
                 if page.skipped < page.count <= page.skipped + ROWS_A_PAGE:

@@ -3,11 +3,11 @@
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from datetime import datetime
 from functools import partial
 from typing import Annotated, Any, BinaryIO, Literal, NamedTuple, cast
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
@@ -18,13 +18,14 @@ from adapter.errors import InputError
 from adapter.outlets.marc.profile import site_profile
 from adapter.reports.files import formats
 from adapter.reports.files.formats import Format
-from adapter.reports.lists import REPORTS
+from adapter.reports.lists import REPORTS, own_reports
 from adapter.reports.lists.codes import Codes
 from adapter.reports.lists.collection import read_collection
 from adapter.reports.lists.report import Given, Options, Report
 from adapter.reports.lists.sorting import in_order
 from adapter.reports.tables.build import stages
 from adapter.store.positions import START
+from adapter.store.streaming import OutOfTime, time_limit
 from adapter.web.charts import USE_LABELS, charts
 from adapter.web.replies import page
 from adapter.web.report_pages import read_page
@@ -34,6 +35,7 @@ routes = APIRouter(include_in_schema=False)
 
 QUICK_SECONDS = 0.8  # for a first look, since rare rows could take a search of every record
 PATIENT_SECONDS = 30.0
+SITE_DOWNLOAD_SECONDS = 120.0
 DOWNLOADS_AT_ONCE = 2
 _downloads = threading.BoundedSemaphore(DOWNLOADS_AT_ONCE)
 _FORMATS = {
@@ -60,12 +62,12 @@ def reports_page(
     number: Annotated[int, Query(alias="page", ge=1, le=10**9)] = 1,
     count: Literal["all"] | None = None,
 ) -> Response:
-    report, given = _named(name), _given(request, "report", "sort", "page", "count")
+    report, given = _named(copy, name), _given(request, "report", "sort", "page", "count")
     shown: dict[str, Any] = {"given": given, "codes": {}}
     shown |= dict.fromkeys(("build", "stale", "found", "refusal"))
     # A report that needs a value opens as an empty form.
     asked = given or not any(option.required for option in report.options)
-    patient = bool(sort or count or number > 1)
+    patient = bool(sort or count or number > 1 or report.shaped)
     try:
         # So that a look at such a form starts no build, unless it offers codes.
         needs = report.needs if asked or any(it.codes for it in report.options) else ()
@@ -83,6 +85,11 @@ def reports_page(
     except InputError as error:
         shown["refusal"] = str(error)
 
+    try:
+        own, warning = list(own_reports(copy.settings).values()), None
+    except InputError as error:
+        own, warning = [], str(error)
+
     def query(**changes: object) -> str:
         parameters = {"report": report.name, **given, "sort": sort} | changes
         return urlencode({key: value for key, value in parameters.items() if value}, doseq=True)
@@ -91,7 +98,8 @@ def reports_page(
         request,
         "reports.html",
         400 if shown["refusal"] else 200,
-        reports=REPORTS.values(),
+        reports=[*REPORTS.values(), *own],
+        warning=warning,
         report=report,
         patient=patient,
         sort=sort,
@@ -104,7 +112,7 @@ def reports_page(
 @routes.get("/reports/{name}.{format}")
 def download(request: Request, copy: Copy, name: str, format: Format, sort: str = "") -> Response:
     """By way of a temporary file, so that a slow client holds no snapshot open."""
-    report = _named(name)
+    report = _named(copy, name)
     options = _options(copy, report, _given(request, "sort"))
     format.check_installed()
     if not _downloads.acquire(blocking=False):
@@ -121,22 +129,44 @@ def download(request: Request, copy: Copy, name: str, format: Format, sort: str 
             raise HTTPException(409, reason, {"Retry-After": "10"})
         options, _ = Codes(connection).understand(report, options)
         file = cast(BinaryIO, on_failure.enter_context(tempfile.TemporaryFile()))
-        rows = in_order(report.columns, report.rows(connection, options), sort)
-        with closing(rows):
-            formats.write(format, file, report.name, report.columns, rows, options.zone)
+        _write(connection, report, options, sort, format, file)
         on_failure.pop_all()
     stamp = f"{datetime.now(options.zone):%Y-%m-%d}{'-out-of-date' * bool(stale)}"
     headers = {
-        "Content-Disposition": f'attachment; filename="{report.name}-{stamp}.{format}"',
+        "Content-Disposition": f'attachment; filename="{quote(report.name)}-{stamp}.{format}"',
         "Content-Length": str(file.seek(0, 2)),
     }
     return StreamingResponse(_chunks(file), headers=headers, media_type=_FORMATS[format][1])
 
 
-def _named(name: str) -> Report:
-    if name not in REPORTS:
-        raise HTTPException(404, f"There is no such report. Choose from {', '.join(REPORTS)}.")
-    return REPORTS[name]
+def _write(
+    connection: Connection,
+    report: Report,
+    options: Options,
+    sort: str,
+    format: Format,
+    file: BinaryIO,
+) -> None:
+    try:
+        with (
+            time_limit(connection, SITE_DOWNLOAD_SECONDS) if report.shaped else nullcontext(),
+            report.run(connection, options) as (report, unsorted),
+            closing(in_order(report.columns, unsorted, sort)) as rows,
+        ):
+            formats.write(format, file, report.name, report.columns, rows, options.zone)
+    except OutOfTime:
+        raise HTTPException(
+            504,
+            f"The report took over {SITE_DOWNLOAD_SECONDS:g} seconds. Narrow it, or run "
+            f"`sierra-adapter report {report.name}`, which has no limit.",
+        ) from None
+
+
+def _named(copy: Source, name: str) -> Report:
+    reports = REPORTS if name in REPORTS else REPORTS | own_reports(copy.settings)
+    if name not in reports:
+        raise HTTPException(404, f"There is no such report. Choose from {', '.join(reports)}.")
+    return reports[name]
 
 
 def _given(request: Request, *own: str) -> Given:

@@ -19,12 +19,12 @@ class Reported(NamedTuple):
 @pytest.fixture
 def report(monkeypatch, capsys):
     """report(rig, *arguments, **settings) runs that command in this process."""
-    app = get_command(make_app("report"))
 
     def run(rig, *arguments, **settings):
         with monkeypatch.context() as patch:
             for name, value in rig.env(**settings).items():
                 patch.setenv(name, value)
+            app = get_command(make_app("report"))
             app.main(["report", *arguments, "--format", "jsonl"], standalone_mode=False)
         out, said = capsys.readouterr()
         return Reported([json.loads(line) for line in out.splitlines()], said)

@@ -40,7 +40,7 @@ def _build(
 
     def new_sheet() -> Any:
         number = len(book.worksheets()) + 1
-        sheet = book.add_worksheet(name if number == 1 else f"{name} {number}")
+        sheet = book.add_worksheet(name[:31] if number == 1 else f"{name[:26]} {number}")
         sheet.freeze_panes(1, 0)
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
         for n, heading in enumerate(columns):

@@ -6,6 +6,9 @@ from adapter.reports.lists.field_lists import FIXEDFIELDS, VARFIELDS
 from adapter.reports.lists.item_lists import MISSING, SHELFLIST, WEEDING
 from adapter.reports.lists.new_titles import NEW_TITLES
 from adapter.reports.lists.orders import ORDERS
+from adapter.reports.lists.report import Report
+from adapter.reports.lists.site_files import site_reports
+from adapter.settings import Settings
 
 REPORTS = {
     report.name: report
@@ -14,3 +17,8 @@ REPORTS = {
         *(VARFIELDS, FIXEDFIELDS, CODES),
     )
 }
+
+
+def own_reports(settings: Settings) -> dict[str, Report]:
+    """The site's. They are read each time, so that an edit needs no restart."""
+    return site_reports(settings.reports_dir, [*REPORTS, "refresh"]) if settings.reports_dir else {}

@@ -1,6 +1,7 @@
 """What a report is. Its flags, its form and its download's parameters are all made from this."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
@@ -40,6 +41,7 @@ class Options:
     subfield: str | None = None
     code: int | None = None
     contains: str | None = None
+    parameters: Mapping[str, str] = field(default_factory=dict)  # of a site's own report
     gate: Gate = field(default_factory=Gate)  # for a report that is public
     zone: tzinfo = UTC  # the library's, in which Sierra writes dates and notes
 
@@ -55,6 +57,7 @@ class Option:
     required: bool = False
     choices: Sequence[str] = ()
     codes: str = ""  # the kind of code that it takes, by the code or by its name
+    is_parameter: bool = False  # of a site's SQL
 
     @property
     def field(self) -> str:
@@ -95,18 +98,36 @@ class Report:
     needs: Sequence[Derived] = (REPORTING,)
     count: Callable[[Connection, Options], int] | None = None  # quicker than reading the rows
     why_empty: Callable[[Connection, Options], str | None] = lambda *_: None
+    # For a site's SQL, which must be run to learn its columns. It gives a report that has them.
+    shaped: "Callable[[Report, Connection, Options], AbstractContextManager[Report]] | None" = None
 
     def read(self, given: Given, zone: tzinfo, gate: Callable[[], Gate] = Gate) -> Options:
         """It needs no database, so that a slip does not wait for the tables to be built."""
         known = {option.name: option for option in self.options}
-        for name in sorted(given.keys() - known):
-            has = ", ".join(known) or "none"
-            raise InputError(f"The report {self.name} has no option {name!r}. It has {has}.")
-        values = {known[n].field: known[n].value(texts, zone) for n, texts in given.items()}
+        values = {}
+        for name, texts in given.items():
+            option = known.get(name) or known.get(name.replace("_", "-") if self.shaped else "")
+            if not option:
+                has = ", ".join(known) or "none"
+                raise InputError(f"The report {self.name} has no option {name!r}. It has {has}.")
+            values[option.name] = option.value(texts, zone)
         for option in self.options:
-            if option.required and values.get(option.field) in (None, []):
-                raise InputError(f"The report {self.name} needs {option.name}. {option.help}")
-        return Options(**values, zone=zone, gate=gate() if self.public else Gate())
+            if option.required and values.get(option.name) in (None, []):
+                needs = f"The report {self.name} needs {option.name}. {option.help}"
+                raise InputError(needs.strip())
+        return Options(
+            **{known[n].field: value for n, value in values.items() if not known[n].is_parameter},
+            parameters={n: value for n, value in values.items() if known[n].is_parameter},
+            gate=gate() if self.public else Gate(),
+            zone=zone,
+        )
+
+    @contextmanager
+    def run(self, connection: Connection, options: Options) -> Iterator[tuple["Report", Rows]]:
+        """The report with its columns, and its rows."""
+        shaped = self.shaped(self, connection, options) if self.shaped else nullcontext(self)
+        with shaped as report, closing(report.rows(connection, options)) as rows:
+            yield report, rows
 
     def briefly(self, row: Row, zone: tzinfo) -> list[str]:
         cells = dict(zip(self.columns, row, strict=True))

@@ -1,0 +1,87 @@
+import io
+import shutil
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from adapter.errors import InputError
+from adapter.web import reports
+from tests.pages import A, B, merge
+from tests.records import item, record
+from tests.web.test_pages import words
+
+EXAMPLES = Path(__file__).parents[3] / "config/reports"
+OWN = {"reports_dir": "own"}
+
+
+@pytest.fixture
+def own():
+    return Path(shutil.copytree(EXAMPLES, "own"))
+
+
+def stock(rig):
+    merge(rig.database, "bibs", record(A, title="Tides"), record(B, title="Ebb"))
+    merge(
+        rig.database,
+        "items",
+        item(2000001, callNumber="QA9", fixed={76: 3, 110: 1}, holdCount=2),
+        item(2000002, callNumber="QB1", fixed={76: 4, 110: 2}, at="west"),
+        item(2000003, on=[B], callNumber="Z1", fixed={76: 5}, holdCount=10),
+    )
+    return rig
+
+
+def test_the_examples_and_a_sites_file_run_with_bound_parameters(rig, report, own):
+    def run(*arguments):
+        return report(rig, *arguments, **OWN)
+
+    stock(rig)
+    assert run("turnover").column("turnover_last_year") == [1.5, 0]
+    assert run("turnover", "--length", "2", "--location", "ma").column("class") == ["QA", "Z1"]
+    assert run("most-borrowed", "--top", "1").column("checkouts") == [7]
+    assert run("many-holds", "--least", "3").column("title") == ["Ebb"]
+    assert run("most-borrowed", "--location", "' OR 1=1 --").rows == []
+    sql = "select ' :a; 5%' as said, count(*) as n /* :b */ from sierra_items\r\n"
+    sql += "where barcode <> :item having count(*) >= :At_Least ; -- it's done"
+    (own / "My Counts.SQL").write_bytes(sql.encode("utf-16"))
+    for flag in ("--at-least", "--at_least"):
+        assert run("my-counts", flag, "2", "--item", "32000001").rows == [
+            {"said": " :a; 5%", "n": 2}
+        ]
+    with pytest.raises(InputError, match="needs at-least"):
+        run("my-counts", "--item", "1")
+
+
+def test_a_file_can_neither_write_nor_reach_beyond_the_copy(rig, report, own):
+    stock(rig)
+    for sql, said in {
+        "DELETE FROM sierra_items": "one SELECT",
+        "SELECT 1; DELETE FROM sierra_items": "one SELECT",
+        "ATTACH 'other.db' AS other": "one SELECT",
+        "WITH a AS (SELECT 1) DELETE FROM sierra_items RETURNING id": "bad.sql failed",
+        "SELECT pg_read_file('own/turnover.sql')": "beyond the copy",
+        "SELECT colour FROM sierra_items": "colour",
+        "SELECT 1 AS a, 2 AS a": "two columns",
+        "SELECT :format": "reserved",
+    }.items():
+        (own / "bad.sql").write_text(sql)
+        with pytest.raises(InputError, match=said):
+            report(rig, "bad", **OWN)
+    assert len(report(rig, "shelflist", **OWN).rows) == 3
+
+
+def test_the_page_offers_them_within_a_time_limit(rig, visit, own, monkeypatch):
+    endless = "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT i FROM n"
+    (own / "endless.sql").write_text(endless)
+    site = visit(stock(rig), **OWN)
+    page = site.get("/reports?report=many-holds&sort=holds")
+    assert "At least so many holds. By default, 2." in words(page)
+    assert words(page, "rows").endswith("main 2 i20000030 Ebb Z1 32000003 main 10")
+    book = openpyxl.load_workbook(io.BytesIO(site.get("/reports/many-holds.xlsx?least=3").content))
+    assert [cell.value for cell in book.active["F"]] == ["holds", 10]
+    assert site.get("/reports/many-holds.csv?sql=select+1").status_code == 400
+    monkeypatch.setattr(reports, "PATIENT_SECONDS", 0.05)
+    monkeypatch.setattr(reports, "SITE_DOWNLOAD_SECONDS", 0.05)
+    assert "too long for a page" in words(site.get("/reports?report=endless"), "rows")
+    assert "took over" in words(site.get("/reports/endless.csv"))
