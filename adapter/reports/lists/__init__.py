@@ -1,5 +1,6 @@
 """The lists that librarians ask for most."""
 
+from adapter.reports.lists.changes import CHANGES
 from adapter.reports.lists.codes import CODES
 from adapter.reports.lists.errors import ERRORS
 from adapter.reports.lists.field_lists import FIXEDFIELDS, VARFIELDS
@@ -14,7 +15,7 @@ REPORTS = {
     report.name: report
     for report in (
         *(SHELFLIST, WEEDING, NEW_TITLES, MISSING, ERRORS, ORDERS),
-        *(VARFIELDS, FIXEDFIELDS, CODES),
+        *(VARFIELDS, FIXEDFIELDS, CHANGES, CODES),
     )
 }
 

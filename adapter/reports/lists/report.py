@@ -13,6 +13,7 @@ from adapter.derived import Derived
 from adapter.errors import InputError
 from adapter.reports.files.formats import Columns, Row, for_reading
 from adapter.reports.tables.build import REPORTING
+from adapter.times import spell_time
 
 Rows = Generator[Row, None, None]  # to be closed before its connection
 Given = Mapping[str, Sequence[str]]  # what was typed for each option, by its name
@@ -31,6 +32,7 @@ class Options:
     max_uses: int | None = None
     transit_before: datetime | None = None
     since: datetime | None = None
+    until: datetime | None = None
     items_since: datetime | None = None
     ordered_before: datetime | None = None
     faults: Sequence[str] = ()
@@ -131,6 +133,8 @@ class Report:
 
     def briefly(self, row: Row, zone: tzinfo) -> list[str]:
         cells = dict(zip(self.columns, row, strict=True))
+        if isinstance(seen := cells.get("seen"), datetime):  # the one time whose day is too little
+            cells["seen"] = spell_time(seen, zone)
         return [for_reading(cells[name], zone) for name in self.brief]
 
 
