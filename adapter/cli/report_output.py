@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import tzinfo
 from itertools import islice
 from pathlib import Path
@@ -16,14 +17,17 @@ from rich.text import Text
 
 from adapter.cli.database import database_for, warn_of_patron_data
 from adapter.cli.derived import refresh, refresh_for_a_report
+from adapter.cli.lists import look_up, say_problems
 from adapter.cli.options import settings_for
 from adapter.cli.output import one_line, say
 from adapter.cli.progress import progress_bars
 from adapter.errors import AdapterError, InputError
+from adapter.files.lists import read_list
 from adapter.outlets.marc.profile import site_profile
 from adapter.reports.files import formats
 from adapter.reports.files.formats import Format, Row
 from adapter.reports.lists.codes import Codes
+from adapter.reports.lists.inventory import INVENTORY
 from adapter.reports.lists.report import Given, Report
 from adapter.reports.tables.build import stages
 from adapter.words import counted
@@ -40,6 +44,7 @@ def send(
     settings = settings_for(context)
     zone = settings.zone
     options = report.read(given, zone, lambda: site_profile(settings).gate)
+    entries = None if options.source is None else read_list(options.source)
     to_build = stages(settings, report.needs) if report.needs else []
     with database_for(settings) as database:
         if path and str(path.resolve()) == database.name:
@@ -52,6 +57,8 @@ def send(
                 else:  # for people's own SQL, so a failure need not stop this report
                     with suppress(AdapterError):
                         refresh(database, tables)
+            listed = look_up(database, entries or [], settings.id_digits)
+            options = options if entries is None else replace(options, listed=listed)
             with database.read() as connection:
                 options, notes = Codes(connection).understand(report, options)
                 with report.run(connection, options) as (report, rows):
@@ -60,6 +67,7 @@ def send(
                     else:
                         count = _print_table(report, rows, zone)
                 why_empty = None if count else report.why_empty(connection, options)
+    unknown = 0 if report is INVENTORY else say_problems(listed)  # its rows name them
     for note in filter(None, [*notes, why_empty]):
         say(one_line(note, 10_000))
     if format or count <= ROWS_ON_A_TERMINAL:
@@ -68,6 +76,8 @@ def send(
     else:
         more = f"--output {report.name}.xlsx"
         say(f"These are the first {ROWS_ON_A_TERMINAL} rows. For all rows and columns, add {more}")
+    if unknown:
+        raise typer.Exit(1)
 
 
 def _chosen_format(format: Format | None, path: Path | None) -> Format | None:

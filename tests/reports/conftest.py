@@ -11,6 +11,7 @@ from tests.web.conftest import visit  # noqa: F401  (a fixture)
 class Reported(NamedTuple):
     rows: list
     said: str
+    status: int
 
     def column(self, name):
         return [row[name] for row in self.rows]
@@ -25,8 +26,8 @@ def report(monkeypatch, capsys):
             for name, value in rig.env(**settings).items():
                 patch.setenv(name, value)
             app = get_command(make_app("report"))
-            app.main(["report", *arguments, "--format", "jsonl"], standalone_mode=False)
+            status = app.main(["report", *arguments, "--format", "jsonl"], standalone_mode=False)
         out, said = capsys.readouterr()
-        return Reported([json.loads(line) for line in out.splitlines()], said)
+        return Reported([json.loads(line) for line in out.splitlines()], said, status or 0)
 
     return run

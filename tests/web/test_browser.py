@@ -5,6 +5,8 @@ import shutil
 
 import pytest
 
+from adapter import derived
+from tests.reports.lists.test_inventory import shelve
 from tests.rig import wait_for
 
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
@@ -138,3 +140,26 @@ def test_a_refresh_keeps_typing_and_focus_and_owns_up_when_it_fails(page, lite):
 
     service.terminate()
     shows(page, page.locator("#silence"), "The adapter is not answering")
+
+
+def test_an_inventory_on_a_phone_shows_each_finding_as_it_is_scanned(
+    page, lite, visit, monkeypatch
+):
+    monkeypatch.setattr(derived, "FAR", 2)
+    site = visit(shelve(lite))
+    with lite.database.write():  # holds the build up
+        page.goto(f"{site.base_url}reports?report=inventory")
+        expect(page.get_by_role("heading", name="Building the reporting tables")).to_be_visible()
+    site.get("/api/search?q=tides")
+    wait_for(lambda: all(lite.status().derived[it].current for it in ("reporting", "search")))
+    page.clock.fast_forward(2000)
+    page.locator("summary", has_text="Location").click()
+    page.get_by_role("checkbox", name="Main").check()
+    expect(page.get_by_label("scan along the shelf")).to_be_focused()
+    for number, finding in [(1, "ok"), (9, "ok"), (11, "wrong-location"), (2, "ok"), (3, "ok")]:
+        page.keyboard.type(f"{32000000 + number}\n")
+        expect(page.locator(".last-scan")).to_contain_text(f"{finding} {32000000 + number}")
+    page.reload()
+    expect(page.get_by_role("status")).to_contain_text("out-of-order 32000009")
+    expect(page.locator("#rows")).to_contain_text("not-scanned")
+    assert fits(page)

@@ -38,6 +38,11 @@ def shelf_key(
     return _END.join(part[:_LONGEST] for part in parts)
 
 
+def without_copy(key: str) -> str:
+    """What the copies of a volume have in common, in the same order."""
+    return key.rpartition(_END)[0] + _END
+
+
 def _call_number(call_number: CallNumber) -> str:
     scheme, prefix, class_number, rest = parts_of(call_number)
     if scheme is Scheme.LOCAL:

@@ -4,6 +4,7 @@ from adapter.reports.lists.changes import CHANGES
 from adapter.reports.lists.codes import CODES
 from adapter.reports.lists.errors import ERRORS
 from adapter.reports.lists.field_lists import FIXEDFIELDS, VARFIELDS
+from adapter.reports.lists.inventory import INVENTORY
 from adapter.reports.lists.item_lists import MISSING, SHELFLIST, WEEDING
 from adapter.reports.lists.new_titles import NEW_TITLES
 from adapter.reports.lists.orders import ORDERS
@@ -14,7 +15,7 @@ from adapter.settings import Settings
 REPORTS = {
     report.name: report
     for report in (
-        *(SHELFLIST, WEEDING, NEW_TITLES, MISSING, ERRORS, ORDERS),
+        *(SHELFLIST, WEEDING, NEW_TITLES, MISSING, ERRORS, ORDERS, INVENTORY),
         *(VARFIELDS, FIXEDFIELDS, CHANGES, CODES),
     )
 }

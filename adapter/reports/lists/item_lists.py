@@ -11,6 +11,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Select,
+    cast,
     exists,
     func,
     literal_column,
@@ -20,12 +21,21 @@ from sqlalchemy import (
 )
 
 from adapter.catalogue.readings.item import AVAILABLE, IN_TRANSIT, status_name
-from adapter.model import ITEMS
+from adapter.model import BIBS, ITEMS
 from adapter.reports.files.formats import Row
 from adapter.reports.lists.collection import is_at, location_codes
-from adapter.reports.lists.options import ITEM_TYPE, LOCATION, MATERIAL, STATUS, long_ago, number
+from adapter.reports.lists.options import (
+    FROM,
+    ITEM_TYPE,
+    LOCATION,
+    MATERIAL,
+    STATUS,
+    long_ago,
+    number,
+)
 from adapter.reports.lists.report import Options, Report, Rows, days_ago
-from adapter.store.report_schema import bibs, items
+from adapter.store import bulk
+from adapter.store.report_schema import ByteOrder, bibs, items
 from adapter.store.schema import links
 from adapter.store.streaming import AnyRow, stream
 from adapter.times import AS_WRITTEN, local
@@ -129,6 +139,12 @@ def _in_shelf_order(
 ) -> Rows:
     """A location at a time, so that an index gives the order whatever the collation."""
     query = chosen(options)
+    if options.listed is not None:  # at once, since each query would repeat the whole list
+        location = cast(func.coalesce(item.location_code, ""), ByteOrder)
+        query = _narrowed(connection, options, query).order_by(location, item.shelf_key, item.id)
+        with closing(stream(connection, query)) as rows:
+            yield from map(_with_status, rows)
+        return
     for code in location_codes(connection, options.locations):
         for place in [code] if code else [None, ""]:
             here = query.where(item.location_code == place).order_by(item.shelf_key, item.id)
@@ -137,10 +153,24 @@ def _in_shelf_order(
 
 
 def _count(chosen: Callable[[Options], Query], connection: Connection, options: Options) -> int:
-    query = chosen(options).with_only_columns(func.count())
+    query = select(func.count()).select_from(items).where(chosen(options).whereclause)  # type: ignore[arg-type]
+    return connection.scalar(_narrowed(connection, options, query)) or 0
+
+
+def _narrowed(connection: Connection, options: Options, query: Query) -> Query:
+    """To the locations, and to the list, in which a bib stands for its items."""
     if options.locations:
         query = query.where(item.location_code.in_(location_codes(connection, options.locations)))
-    return connection.scalar(query) or 0
+    if options.listed is None:
+        return query
+    refs = [ref for entry in options.listed for ref in entry.records]
+    on_its_bibs = select(links.c.record_type, links.c.record_id).where(
+        bulk.among(connection, links.c.bib_id, {ref.number for ref in refs if ref.type is BIBS}),
+        ~links.c.deleted,
+    )
+    ids = {id for type, id in connection.execute(on_its_bibs) if type == ITEMS.name}
+    ids |= {ref.number for ref in refs if ref.type is ITEMS}
+    return query.where(bulk.among(connection, item.id, ids))
 
 
 def _with_status(row: AnyRow) -> Row:
@@ -176,7 +206,7 @@ SHELFLIST = Report(
     _types(_COLUMNS),
     (*_START, "status", "checkouts"),
     partial(_in_shelf_order, _shelved),
-    [LOCATION, STATUS, MATERIAL, ITEM_TYPE],
+    [LOCATION, STATUS, MATERIAL, ITEM_TYPE, FROM],
     "--location main --output shelves.xlsx",
     count=partial(_count, _shelved),
 )

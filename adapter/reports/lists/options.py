@@ -18,6 +18,7 @@ LOCATION = _codes("location", "Location", "locations", "A location's name, or ho
 STATUS = _codes("status", "Status", "statuses", "Only these statuses, by code or name.")
 MATERIAL = _codes("material", "Material", "materials", "Only these materials, by code or name.")
 ITEM_TYPE = _codes("item-type", "Item type", "item_types", "Only these, by number or name.")
+FROM = Option("from", "List", "Barcodes or record ids.", "FILE")
 TYPE = Option(
     "type",
     "Record type",

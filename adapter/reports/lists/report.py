@@ -4,10 +4,11 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
-from typing import Any
+from typing import Any, Protocol
 
 from sqlalchemy import Connection
 
+from adapter.catalogue.lookup import RecordRef
 from adapter.catalogue.public import Gate
 from adapter.derived import Derived
 from adapter.errors import InputError
@@ -17,6 +18,17 @@ from adapter.times import spell_time
 
 Rows = Generator[Row, None, None]  # to be closed before its connection
 Given = Mapping[str, Sequence[str]]  # what was typed for each option, by its name
+
+
+class Entry(Protocol):
+    """Of a list, once it has been looked up."""
+
+    @property
+    def query(self) -> str: ...
+    @property
+    def records(self) -> Sequence[RecordRef]: ...
+    @property
+    def problem(self) -> str | None: ...
 
 
 @dataclass(frozen=True)
@@ -43,6 +55,8 @@ class Options:
     subfield: str | None = None
     code: int | None = None
     contains: str | None = None
+    source: str | None = None  # of a list: a file's name for a command, and its text for a page
+    listed: Sequence[Entry] | None = None  # which whoever reads `source` fills
     parameters: Mapping[str, str] = field(default_factory=dict)  # of a site's own report
     gate: Gate = field(default_factory=Gate)  # for a report that is public
     zone: tzinfo = UTC  # the library's, in which Sierra writes dates and notes
@@ -63,6 +77,8 @@ class Option:
 
     @property
     def field(self) -> str:
+        if self.name == "from":
+            return "source"
         return self.plural or self.name.replace("-", "_")
 
     def value(self, texts: Sequence[str], zone: tzinfo) -> Any:

@@ -1,0 +1,72 @@
+import random
+from pathlib import Path
+
+import openpyxl
+
+from tests.pages import A, B, merge
+from tests.records import item, record
+from tests.web.test_pages import words
+
+DUE = "2031-01-15T04:00:00Z"
+
+
+def shelve(rig):
+    """Items 1 to 9 stand in that order, though QA10 would come first as text."""
+    merge(rig.database, "bibs", record(A, title="Tides"), record(B, title="Ebb"))
+    odd = {4: {"due": DUE}, 5: {"status": "m"}}
+    merge(
+        rig.database,
+        "items",
+        *(item(2000000 + n, callNumber=f"QA{n + 3}", **odd.get(n, {})) for n in range(1, 10)),
+        item(2000010, callNumber="QA5", copyNo=2),
+        item(2000011, callNumber="A1", at="west", on=[B]),
+        item(2000012),
+    )
+    return rig
+
+
+def barcodes(numbers):
+    return "\n".join(f"3{2000000 + n}" for n in numbers)
+
+
+def test_each_scan_has_a_finding_and_the_gaps_follow(rig, report):
+    def findings(*numbers):
+        Path("scans.txt").write_text(barcodes(numbers))
+        found = report(rig, "inventory", "--from", "scans.txt", "--location", "Main")
+        return [(int(row["barcode"][-2:]), row["finding"]) for row in found.rows]
+
+    shelve(rig)
+    assert findings(10, 2, 9, 3, 3, 11, 5, 77, 7, 8, 12) == [
+        *((10, "ok"), (2, "ok"), (9, "out-of-order"), (3, "ok"), (11, "wrong-location")),
+        *((5, "wrong-status"), (77, "unknown"), (7, "ok"), (8, "ok"), (12, "ok")),
+        (6, "not-scanned"),
+    ]
+    assert findings(3, 4) == [(3, "ok"), (4, "wrong-status")]
+    assert findings() == []
+    chance = random.Random(1)
+    for _ in range(4):
+        shelf = [1, 2, 3, 6, 7, 8, 9]
+        moved = shelf.pop(was := chance.randrange(7))
+        shelf.insert(chance.choice([n for n in range(7) if abs(n - was) > 1]), moved)
+        wrong = [it for it in findings(*shelf) if it[1] not in ("ok", "not-scanned")]
+        assert wrong == [(moved, "out-of-order")]
+
+
+def test_a_shelf_list_can_be_of_a_list_and_a_page_never_reads_a_file(rig, report, visit):
+    book = openpyxl.Workbook()
+    for cell in ("Barcode", 32000009, "b10000021", 32000001, 39999999):
+        book.active.append([cell])
+    book.save("list.xlsx")
+    found = report(shelve(rig), "shelflist", "--from", "list.xlsx")
+    assert found.column("call_number") == ["QA4", "QA12", "A1"]
+    assert (found.status, "39999999: No barcode" in found.said) == (1, True)
+    assert len(report(rig, "shelflist", "--from", "list.xlsx", "--location", "w").rows) == 1
+    Path("empty.txt").touch()
+    assert report(rig, "shelflist", "--from", "empty.txt").rows == []
+
+    site = visit(rig)
+    shown = words(site.get("/reports", params={"from": barcodes([2, 77]), "count": "all"}), "rows")
+    assert "1 row" in shown and "32000077: No barcode" in shown
+    assert site.get("/reports/shelflist.jsonl?from=list.xlsx").text == ""
+    long = {"from": barcodes(range(2000)), "location": "main"}
+    assert len(site.get("/reports/inventory.jsonl", params=long).text.splitlines()) == 2000
