@@ -10,7 +10,7 @@ from string import digits
 from typing import Any
 
 from msgspec import json
-from sqlalchemy import ColumnElement, Connection, Select, Table, select
+from sqlalchemy import ColumnElement, Connection, Select, Table, func, select
 
 from adapter.errors import InputError
 from adapter.ids import RecordId
@@ -84,7 +84,7 @@ def _varfields(connection: Connection, options: Options) -> Rows:
     """A query for each tag, merged, since one for them all would sort every row first."""
     type, wanted = options.type or BIBS.name, _folded(options.contains or "")
     with ExitStack() as stack:
-        queries = (varfield_query(type, tag) for tag in tags_like(options.tag or ""))
+        queries = (varfield_query(type, tag) for tag in _in_use(connection, options.tag or ""))
         streams = [stack.enter_context(closing(stream(connection, query))) for query in queries]
         for row in heapq.merge(*streams, key=lambda row: (row[0], row[2])):
             id, title, _, *start, content, stored = row
@@ -96,6 +96,19 @@ def _varfields(connection: Connection, options: Options) -> Rows:
             if not wanted or wanted in _folded(content):
                 marked = "".join(f"|{code}{text}" for code, text in subfields)
                 yield *_record(type, id), *start, content, marked, title
+
+
+def _in_use(connection: Connection, pattern: str) -> list[str]:
+    """Of the hundred tags in `6xx`, a catalogue has about ten. The index is asked for each next."""
+    if len(wanted := tags_like(pattern)) == 1:
+        return wanted
+    tag, found = varfields.c.marc_tag, list[str]()
+    lowest = select(func.min(tag)).where(tag <= wanted[-1])
+    while next_one := connection.scalar(
+        lowest.where(tag > found[-1] if found else tag >= wanted[0])
+    ):
+        found.append(next_one)
+    return [it for it in found if it in wanted]
 
 
 def _fixedfields(connection: Connection, options: Options) -> Rows:
