@@ -40,7 +40,7 @@ from adapter.web.source import Copy
 
 routes = APIRouter(include_in_schema=False)
 
-QUICK_SECONDS = 0.8  # for a first look, since rare rows could take a search of every record
+QUICK_SECONDS = 0.7  # for a first look, since rare rows could take a search of every record
 PATIENT_SECONDS = 30.0
 SITE_DOWNLOAD_SECONDS = 120.0
 DOWNLOADS_AT_ONCE = 2

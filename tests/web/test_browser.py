@@ -159,6 +159,7 @@ def test_an_inventory_on_a_phone_shows_each_finding_as_it_is_scanned(
     for number, finding in [(1, "ok"), (9, "ok"), (11, "wrong-location"), (2, "ok"), (3, "ok")]:
         page.keyboard.type(f"{32000000 + number}\n")
         expect(page.locator(".last-scan")).to_contain_text(f"{finding} {32000000 + number}")
+        expect(page.locator(".last-scan")).to_be_in_viewport()
     page.reload()
     expect(page.get_by_role("status")).to_contain_text("out-of-order 32000009")
     expect(page.locator("#rows")).to_contain_text("not-scanned")

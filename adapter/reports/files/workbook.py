@@ -14,7 +14,16 @@ ROWS_A_SHEET = 1_048_575  # Excel's limit, less the header
 _LONGEST_CELL = 32_767  # UTF-16 units, of which an emoji or a rare Han character takes two
 _CUT = " [cut: too long for a cell]"
 _FORMATS = {str: "@", float: "#,##0.00", date: "yyyy-mm-dd", datetime: "yyyy-mm-dd"}
-_WIDTHS = {"title": 50, "author": 28, "call_number": 26, "detail": 40, "barcode": 19, "fault": 22}
+_TIME = "yyyy-mm-dd hh:mm:ss"  # for when a change was seen
+_WIDTHS = {
+    "seen": 20,
+    "title": 50,
+    "author": 28,
+    "call_number": 26,
+    "detail": 40,
+    "barcode": 19,
+    "fault": 22,
+}
 
 
 def write_workbook(
@@ -36,7 +45,12 @@ def _build(
     options = {"constant_memory": True, "remove_timezone": True, "use_zip64": True}
     book = Workbook(path, options | {"tmpdir": str(path.parent)})
     bold = book.add_format({"bold": True, "bottom": 1})
-    styles = [book.add_format({"num_format": _FORMATS.get(t, "General")}) for t in columns.values()]
+    styles = [
+        book.add_format(
+            {"num_format": _TIME if column == "seen" else _FORMATS.get(kind, "General")}
+        )
+        for column, kind in columns.items()
+    ]
 
     def new_sheet() -> Any:
         number = len(book.worksheets()) + 1

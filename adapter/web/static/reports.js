@@ -38,6 +38,7 @@ async function addScan(event) {
   }
   findings.replaceChildren(...fresh.getElementById("findings").childNodes);
   document.getElementById("scanning").after(fresh.getElementById("rows") ?? "");
+  scanner.scrollIntoView();
 }
 
 if (scanner) {
