@@ -89,7 +89,10 @@ def _add_command(app: typer.Typer, report: Report) -> None:
         ]
     )
     example = f"sierra-adapter report {report.name} {report.example}".strip()
-    app.command(report.name, help=f"{report.about}\n\nExample: `{example}`")(run)
+    help = f"{report.about}\n\nExample: `{example}`"
+    # A faulty file's options are not known, and its fault is the thing to say.
+    anything = dict.fromkeys(("ignore_unknown_options", "allow_extra_args"), bool(report.fault))
+    app.command(report.name, help=help, context_settings=anything)(run)
 
 
 def _flag(option: Option) -> Any:

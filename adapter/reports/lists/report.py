@@ -116,11 +116,14 @@ class Report:
     needs: Sequence[Derived] = (REPORTING,)
     count: Callable[[Connection, Options], int] | None = None  # quicker than reading the rows
     why_empty: Callable[[Connection, Options], str | None] = lambda *_: None
+    fault: str | None = None  # why a site's file cannot be run
     # For a site's SQL, which must be run to learn its columns. It gives a report that has them.
     shaped: "Callable[[Report, Connection, Options], AbstractContextManager[Report]] | None" = None
 
     def read(self, given: Given, zone: tzinfo, gate: Callable[[], Gate] = Gate) -> Options:
         """It needs no database, so that a slip does not wait for the tables to be built."""
+        if self.fault:
+            raise InputError(self.fault)
         known = {option.name: option for option in self.options}
         values = {}
         for name, texts in given.items():

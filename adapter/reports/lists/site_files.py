@@ -6,10 +6,9 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NoReturn
 
 from adapter.errors import InputError
-from adapter.files.textfile import read_small_file
+from adapter.files.textfile import check_guess, read_settings_file
 from adapter.reports.lists.report import Option, Report
 from adapter.reports.lists.site_queries import no_rows, option_name, parse
 from adapter.reports.tables.build import REPORTING
@@ -48,12 +47,14 @@ def _report(name: str, path: Path) -> Report:
     title = re.sub("[-_]", " ", name).capitalize()
     report = Report(name, title, f"{title}.", {}, (), no_rows)
     try:
-        sql = read_small_file(path)
+        sql, guessed = read_settings_file(path)
         query = parse(path.name, sql)
+        if guessed:
+            check_guess(query.sql, str(path))
         for parameter in set(_RESERVED).intersection(query.parameters):
             raise InputError(f"{path.name} has :{parameter}, which is reserved. Rename it.")
     except InputError as error:
-        return replace(report, about=str(error), needs=(), shaped=partial(_refuse, str(error)))
+        return replace(report, about="Its file has a fault.", needs=(), fault=str(error))
     head = _HEAD.findall(sql)[0].splitlines()
     comments = list(filter(None, (line.strip().lstrip("-").strip() for line in head)))
     matches = filter(None, map(_ABOUT_A_PARAMETER.fullmatch, comments))
@@ -75,7 +76,3 @@ def _option(name: str, default: str | None, help: str) -> Option:
     help = f"{help} By default, {default}.".strip() if default else help
     label = name.replace("-", " ").capitalize()
     return Option(name, label, help, "VALUE", required=default is None, is_parameter=True)
-
-
-def _refuse(message: str, *_: object) -> NoReturn:
-    raise InputError(message)

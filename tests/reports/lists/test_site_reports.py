@@ -68,6 +68,8 @@ def test_a_file_can_neither_write_nor_reach_beyond_the_copy(rig, report, own):
         (own / "bad.sql").write_text(sql)
         with pytest.raises(InputError, match=said):
             report(rig, "bad", **OWN)
+    with pytest.raises(InputError, match="reserved"):
+        report(rig, "bad", "--top", "3", **OWN)
     assert len(report(rig, "shelflist", **OWN).rows) == 3
 
 
