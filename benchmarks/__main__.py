@@ -17,6 +17,7 @@ from benchmarks import (
     patrons,
     publishing,
     recovery,
+    reports,
     ticks,
     week,
 )
@@ -39,12 +40,16 @@ def main() -> None:
         "oai": oai.last_page,
         "patrons": patrons.parsing,
         "page": busy_page.busy_page,
+        "reports": lambda: reports.first_pages(options.report_records),
         "copy": lambda: moving.there_and_back(options.copy_records),
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=cases, default=list(cases))
     parser.add_argument("--dlt-python", help="a Python that has dlt[duckdb]")
     parser.add_argument("--copy-records", type=int, default=1_000_000, help="for the group copy")
+    parser.add_argument(
+        "--report-records", type=int, default=1_000_000, help="for the group reports"
+    )
     options = parser.parse_args()
     configure_logs("text")
     logging.getLogger("adapter").setLevel(logging.WARNING)
