@@ -1,9 +1,8 @@
 """Sends a ready report to a terminal, a pipe or a file."""
 
-import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from datetime import tzinfo
 from itertools import islice
@@ -20,6 +19,7 @@ from adapter.cli.derived import refresh, refresh_for_a_report
 from adapter.cli.lists import look_up, say_problems
 from adapter.cli.options import settings_for
 from adapter.cli.output import one_line, say
+from adapter.cli.output_file import output_file
 from adapter.cli.progress import progress_bars
 from adapter.errors import AdapterError, InputError
 from adapter.files.lists import read_list
@@ -47,10 +47,8 @@ def send(
     entries = None if options.source is None else read_list(options.source)
     to_build = stages(settings, report.needs) if report.needs else []
     with database_for(settings) as database:
-        if path and str(path.resolve()) == database.name:
-            raise InputError(f"{path} is the copy itself. Give another --output.")
         warn_of_patron_data(database, settings)
-        with _opened(path) as output:
+        with output_file(path, database) as output:
             for tables in to_build:
                 if tables in report.needs:
                     refresh_for_a_report(database, tables)
@@ -95,31 +93,6 @@ def _chosen_format(format: Format | None, path: Path | None) -> Format | None:
         return format
     (format := format or Format.csv).check_installed()
     return format
-
-
-@contextmanager
-def _opened(path: Path | None) -> Iterator[BinaryIO]:
-    """A file is replaced only by a whole report."""
-    if not path:
-        yield sys.stdout.buffer
-        return
-    in_place = path.exists() and not path.is_file()  # a device or a named pipe
-    target = path if in_place else path.resolve()
-    draft = target if in_place else target.with_name(f".report-{os.getpid()}.part")
-    try:
-        output = draft.open("wb")
-    except OSError as error:
-        raise InputError(f"Cannot write {path} ({error.strerror}). Check --output.") from None
-    try:
-        with output:
-            if target.is_file():
-                draft.chmod(target.stat().st_mode)
-            yield output
-        if not in_place:
-            draft.replace(target)
-    finally:
-        if not in_place:
-            draft.unlink(missing_ok=True)
 
 
 def _write(

@@ -51,9 +51,16 @@ _FORMATS = {
     Format.jsonl: ("JSON Lines", "application/jsonl"),
     Format.parquet: ("Parquet", "application/vnd.apache.parquet"),
 }
+# The routes read these from the query themselves, since each report has only some.
+_OPTIONS = {
+    "parameters": [
+        {"name": name, "in": "query", "schema": {"type": "string"}}
+        for name in sorted({it.name for report in REPORTS.values() for it in report.options})
+    ]
+}
 
 
-@routes.get("/reports")
+@routes.get("/reports", openapi_extra=_OPTIONS)
 def reports_page(
     request: Request,
     copy: Copy,
@@ -111,7 +118,7 @@ def reports_page(
     )
 
 
-@routes.get("/reports/{name}.{format}")
+@routes.get("/reports/{name}.{format}", openapi_extra=_OPTIONS)
 def download(request: Request, copy: Copy, name: str, format: Format, sort: str = "") -> Response:
     """By way of a temporary file, so that a slow client holds no snapshot open."""
     report = named_report(copy, name)

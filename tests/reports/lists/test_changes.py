@@ -14,7 +14,7 @@ from tests.web.test_pages import words
 HOUR = 3600
 
 
-def test_edits_are_listed_by_field_and_loans_are_not(lite, report, visit):
+def test_edits_are_listed_by_field_and_loans_are_not(lite, report, visit, cli):
     began = datetime.now(UTC).timestamp() - 9 * HOUR
     url = lite.env()["ADAPTER_DATABASE_URL"]
 
@@ -58,3 +58,7 @@ def test_edits_are_listed_by_field_and_loans_are_not(lite, report, visit):
     shown = words(visit(lite).get(f"/reports?report=changes&since={at(1)}&count=all"), "rows")
     assert shown.startswith("4 changes") and at(2)[11:19] in shown
     assert not lite.status().derived["reporting"].begun
+
+    cli("report", "changes", "--since", at(1), "--tag", "6xx", "--output", "a.csv", env=lite.env())
+    undo = cli("export", "--at", at(1), "--from", "a.csv", env=lite.env()).out
+    assert (undo.count("\n"), "Tides" in undo, "Times" in undo) == (1, True, False)
