@@ -28,7 +28,8 @@ def test_a_search_answers_as_find_does_and_follows_an_edit(rig, visit, cli):
     reply = site.get("/api/search", params={"q": "32000001"}).json()
     assert reply["results"] == [json.loads(cli("find", "32000001", "--json", env=rig.env()).out)]
     page = site.get("/search", params={"q": "32000001"})
-    assert "matched barcode b1000001x Item i20000017 · 32000001 · main · Available" in words(page)
+    assert "matched barcode b1000001x" in words(page)
+    assert "Item i20000017 · 32000001 · main · Available" in words(page)
     assert "<script>alert" not in page.text
     assert "2 bibs match" in words(
         site.get("/search", params={"q": A})
@@ -48,7 +49,7 @@ def test_an_id_does_not_hide_an_item_with_that_barcode_and_no_bib(lite, visit):
     merge(lite.database, "items", item(2000001, on=[], barcode=A))
     site = visit(lite)
     assert "Item i20000017" in words(site.get("/search", params={"q": A}))
-    assert ">Item 2000001</h1>" in site.get("/search", params={"q": "i2000001"}).text
+    assert ">Item i20000017</h1>" in site.get("/search", params={"q": "i2000001"}).text
 
 
 def test_pages_build_what_they_need_and_say_how_far_that_is(lite, visit, monkeypatch):

@@ -17,7 +17,7 @@ from adapter.store import state
 from adapter.store.migrate import MIGRATIONS
 from adapter.store.opening import database_at, open_database
 from adapter.store.report_schema import collection, fixedfields, type_tables, varfields
-from adapter.store.schema import walks
+from adapter.store.schema import doubt_counts, walks
 from adapter.times import BEGINNING, Span
 from tests.pages import A, B, C, live, merge, stub
 from tests.rig import start_downstream, wait_for
@@ -235,6 +235,7 @@ def test_an_upgrade_keeps_the_old_rows_until_a_refresh_fills_their_new_columns(d
             command.upgrade(config, "0003")
             # For today's merger, which has to stand in for the one of that time.
             connection.exec_driver_sql("ALTER TABLE transformables ADD changed_at float")
+            doubt_counts.create(connection)
             connection.exec_driver_sql(
                 "INSERT INTO sierra_items (id, system_number, deleted, suppressed, location_code) "
                 f"VALUES ({A}, 'i', false, false, '{random.Random(0).randbytes(9000).hex()}')"
@@ -244,6 +245,7 @@ def test_an_upgrade_keeps_the_old_rows_until_a_refresh_fills_their_new_columns(d
         merge(old, "items", live(A, bibIds=[A], fixedFields={"76": {"value": "9"}}))
         with old.write_schema() as connection:
             connection.exec_driver_sql("ALTER TABLE transformables DROP changed_at")
+            doubt_counts.drop(connection)
     with closing(open_database(database_url)) as database:
         asked = "SELECT checkouts, shelf_call_number FROM sierra_items"
         assert (ask(database, asked), refresh(database)) == ([(None, None)], 2)
