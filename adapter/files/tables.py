@@ -50,9 +50,11 @@ def _at_most(rows: Iterable[T], most: int) -> list[T]:
 
 
 def _separated(lines: list[str], is_wanted: Callable[[str], bool]) -> Rows:
-    def wanted_cells(separator: str) -> int:
+    def wanted_cells(separator: str) -> tuple[bool, int]:
+        """The first line counts most, since a cell can hold many numbers between subfield marks."""
         sample = _split([line[:2000] for line in lines[:_SAMPLE_LINES]], separator)
-        return sum(is_wanted(cell) for row in sample for cell in row)
+        counts = [sum(map(is_wanted, row)) for row in sample]
+        return any(counts[:1]), sum(counts)
 
     # The commas in 39,011,000,011 and 3,9011E+10 part nothing.
     lines = [f'"{line}"' if "," in line and _is_number(line.strip()) else line for line in lines]

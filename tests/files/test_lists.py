@@ -92,3 +92,9 @@ def test_what_is_no_list_is_refused(data, said, monkeypatch):
     monkeypatch.setattr(lists, "MOST_ENTRIES", 10)
     with pytest.raises(InputError, match=said):
         texts(data)
+
+
+def test_numbers_between_subfield_marks_do_not_pass_for_the_list():
+    isbns = "__ |a9780804429573|z9780306406157|qpbk"
+    text = f"system_number,field,before,after\nb10000021,i 020,{isbns},{isbns}\n"
+    assert texts(text.encode()) == ["b10000021"]
