@@ -92,14 +92,20 @@ def _longest_run(scanned: Sequence[AnyRow]) -> list[AnyRow]:
     ends: list[tuple[str, str]] = []  # for each length, the lowest place at which such a run ends
     lengths = []
     for it in scanned:
-        place = it.location_code, without_copy(it.shelf_key)  # copies stand in any order
-        lengths.append(length := bisect_right(ends, place))
+        lengths.append(length := bisect_right(ends, place := _order(it)))
         ends[length : length + 1] = [place]
     run: list[AnyRow] = []
     for it, length in zip(reversed(scanned), reversed(lengths), strict=True):
         if length == len(ends) - len(run) - 1:
             run.append(it)
+    if len(run) > 1:  # of those that could start it, the nearest to the rest is not the stray
+        starts = (it for it, length in zip(scanned, lengths, strict=True) if not length)
+        run[-1] = next(it for it in starts if _order(it) <= _order(run[-2]))
     return run
+
+
+def _order(it: AnyRow) -> tuple[str, str]:
+    return it.location_code, without_copy(it.shelf_key)  # copies stand in any order
 
 
 def _place(it: AnyRow) -> tuple[str, str]:

@@ -42,6 +42,8 @@ def test_each_scan_has_a_finding_and_the_gaps_follow(rig, report):
         (6, "not-scanned"),
     ]
     assert findings(3, 4) == [(3, "ok"), (4, "wrong-status")]
+    # Either of the first two could be the stray. It is the one that is far from the others.
+    assert findings(7, 1, 8, 9) == [(7, "ok"), (1, "out-of-order"), (8, "ok"), (9, "ok")]
     assert findings() == []
     chance = random.Random(1)
     for _ in range(4):
