@@ -72,11 +72,7 @@ def _add_command(app: typer.Typer, report: Report) -> None:
     def run(
         context: typer.Context, format: Format | None, output: Path | None, **typed: Any
     ) -> None:
-        given = {
-            options[key].name: [value] if isinstance(value, str) else value
-            for key, value in typed.items()
-            if value is not None
-        }
+        given = {options[key].name: values for key, values in typed.items() if values}
         send(context, report, given, format, output)
 
     flags = {key: _flag(option) for key, option in options.items()}
@@ -106,7 +102,7 @@ def _flag(option: Option) -> Any:
     flag = typer.Option(
         *(f"--{name}" for name in names), metavar=option.metavar, help=" ".join(filter(None, help))
     )
-    return Annotated[list[str] | None, flag] if option.plural else Annotated[str | None, flag]
+    return Annotated[list[str] | None, flag]  # or Typer would keep only the last of a repeated one
 
 
 for _report in REPORTS.values():

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, select
@@ -10,7 +11,7 @@ from sqlalchemy import ColumnElement, Connection, func, select
 from adapter.catalogue.fields import Fields
 from adapter.catalogue.folding import compact
 from adapter.catalogue.readings import read
-from adapter.catalogue.readings.item import STATUS_NAMES
+from adapter.catalogue.readings.item import AVAILABLE, STATUS_NAMES
 from adapter.catalogue.readings.order import ORDER_STATUS_NAMES
 from adapter.catalogue.transformables import get_records
 from adapter.errors import InputError
@@ -22,6 +23,7 @@ from adapter.store.report_schema import bibs, items, orders
 KINDS = ("location", "status", "material", "item-type", "order-status")
 _USUAL_NAMES = {"status": STATUS_NAMES, "order-status": ORDER_STATUS_NAMES}
 _CODES_SHOWN = 30
+_OF_LOANS = "An item on loan keeps the status code -. The column on_loan tells them apart."
 
 
 class Code(NamedTuple):
@@ -91,6 +93,8 @@ class Codes(dict[str, list[Code]]):
                 notes.append(_none_has(kind, unknown, self[kind]))
                 if kind == "location" and unknown == meant:
                     raise InputError(notes[-1])
+            if kind == "status" and {AVAILABLE, "onloan"} & set(map(compact, meant)):
+                notes.append(_OF_LOANS)
         return options, notes
 
     def _meant(self, kind: str, text: str) -> list[str]:
@@ -107,8 +111,8 @@ class Codes(dict[str, list[Code]]):
             return [text]
         own = [(spelt, it.code) for it in known for spelt in (it.code, it.name or it.code)]
         usual = [(name, code) for code, name in _USUAL_NAMES.get(kind, {}).items()]
-        for names in (own, usual):
-            if found := [code for name, code in names if compact(name) == compact(text)]:
+        for names, key in product((own, usual), (compact, _singular)):
+            if found := [code for name, code in names if key(name) == key(text)]:
                 return found
         return []
 
@@ -121,6 +125,11 @@ class Codes(dict[str, list[Code]]):
         return any(is_at(it.code, [code]) for it in self[kind]) or bool(
             self._connection.scalar(on_a_bib.limit(1))
         )
+
+
+def _singular(name: str) -> str:
+    """A library's "DVDs" is asked for as "DVD". Short codes stay as they are."""
+    return compact(name).removesuffix("s") if len(name) > 3 else compact(name)
 
 
 def _of_items(shares: Sequence[Share]) -> list[Code]:

@@ -173,6 +173,13 @@ def _narrowed(connection: Connection, options: Options, query: Query) -> Query:
     return query.where(bulk.among(connection, item.id, ids))
 
 
+def _names_no_item(_: Connection, options: Options) -> str | None:
+    types = {ref.type.name for entry in options.listed or () for ref in entry.records}
+    if types and types.isdisjoint((BIBS.name, ITEMS.name)):
+        return f"The list names no item or bib, only {' and '.join(sorted(types))}."
+    return None
+
+
 def _with_status(row: AnyRow) -> Row:
     cells = [*row]
     cells[_STATUS] = status_name(cells[_STATUS_CODE], cells[_STATUS], cells[_DUE_DATE])
@@ -209,6 +216,7 @@ SHELFLIST = Report(
     [LOCATION, STATUS, MATERIAL, ITEM_TYPE, FROM],
     "--location main --output shelves.xlsx",
     count=partial(_count, _shelved),
+    why_empty=_names_no_item,
 )
 WEEDING = Report(
     "weeding",

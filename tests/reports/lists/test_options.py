@@ -52,6 +52,7 @@ def test_the_codes_are_listed_and_each_can_be_given_by_its_name(rig, report):
     ]
     for arguments, numbers in {
         ("shelflist", "--material", "dvd"): "2",
+        ("shelflist", "--material", "DVDs,E-books"): "2",
         ("shelflist", "--item-type", "DVD"): "2",
         ("shelflist", "--item-type", "Loan, short"): "1",
         ("shelflist", "--status", "missing"): "3",
@@ -79,11 +80,21 @@ def test_an_empty_list_says_why(lite, report):
         assert (found.rows, said in found.said) == ([], True), found.said
 
 
+def test_a_list_says_what_it_cannot_choose(lite, report):
+    for status in ("Available", "on loan"):
+        assert (
+            "on loan keeps the status" in report(stock(lite), "shelflist", "--status", status).said
+        )
+    Path("orders.txt").write_text("o400001")
+    assert "names no item or bib" in report(lite, "shelflist", "--from", "orders.txt").said
+
+
 def test_a_slip_is_refused_and_leaves_the_file_alone(lite, report):
     stock(lite)
     (kept := Path("monday.csv")).write_text("last week's")
     for arguments, said in {
         "missing --location mian": r"hbr \(Harbour branch\)",
+        "varfields --tag 650 --tag 651": "tag takes one value",
         "weeding --idle-since 18M": "write 18mo",
         "new-titles --since 6m": "write 6mo",
         "missing --transit-before 2m": "write 2mo",
