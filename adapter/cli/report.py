@@ -73,6 +73,11 @@ def _add_command(app: typer.Typer, report: Report) -> None:
         context: typer.Context, format: Format | None, output: Path | None, **typed: Any
     ) -> None:
         given = {options[key].name: values for key, values in typed.items() if values}
+        for option in report.options:
+            # Not refused as on the page, since a script may repeat a flag to override it.
+            if not option.plural and given.get(option.name, [])[1:]:
+                given[option.name] = given[option.name][-1:]
+                say(f"Warning: --{option.name} takes one value, so only the last is used.")
         send(context, report, given, format, output)
 
     flags = {key: _flag(option) for key, option in options.items()}

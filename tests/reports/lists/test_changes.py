@@ -37,8 +37,7 @@ def test_edits_are_listed_by_field_and_loans_are_not(lite, report, visit, cli):
     write(6, "bibs", stub(B, "2024-03-05"), record(C))
 
     def changes(*options):
-        since = () if "--since" in options else ("--since", at(1))
-        return report(lite, "changes", *since, *options).rows
+        return report(lite, "changes", "--since", at(1), *options).rows
 
     assert [(r["system_number"], r["field"], r["after"], r["title"]) for r in changes()] == [
         ("b1000001x", "d 650", "__ |aTimes", "Tides"),

@@ -89,12 +89,17 @@ def test_a_list_says_what_it_cannot_choose(lite, report):
     assert "names no item or bib" in report(lite, "shelflist", "--from", "orders.txt").said
 
 
+def test_a_repeated_flag_overrides_with_a_warning(lite, report):
+    found = report(stock(lite), "fixedfields", "--type", "items", "--code", "1", "--code", "61")
+    assert {row["code"] for row in found.rows} == {61}
+    assert "--code takes one value" in found.said
+
+
 def test_a_slip_is_refused_and_leaves_the_file_alone(lite, report):
     stock(lite)
     (kept := Path("monday.csv")).write_text("last week's")
     for arguments, said in {
         "missing --location mian": r"hbr \(Harbour branch\)",
-        "varfields --tag 650 --tag 651": "tag takes one value",
         "weeding --idle-since 18M": "write 18mo",
         "new-titles --since 6m": "write 6mo",
         "missing --transit-before 2m": "write 2mo",
