@@ -223,7 +223,8 @@ def test_what_the_first_write_replaces_can_be_had_back(small):
 
 def test_a_bibs_holdings_are_those_that_were_on_it_at_the_time(small):
     def holdings(bib, at=None):
-        return small.export(at, "marcxml", type="holdings", bibs=[int(bib)]).count(b"<record")
+        only = [RecordRef(BIBS, int(bib))]
+        return small.export(at, "marcxml", type="holdings", only=only).count(b"<record")
 
     small.choose("forever")
     small.merge("bibs", live(A, **titled("Tides")), live(B, **titled("Moons")))
