@@ -11,7 +11,7 @@ demo: .venv/.product  ## Run the adapter against a practice Sierra
 test: .venv/.tools
 	$(BIN)/pytest -n 3 -m 'not slow' $(ARGS)
 
-test-slow: .venv/.tools  ## Upgrades, a short soak, and services that are killed or kept waiting
+test-slow: .venv/.tools  ## Upgrades, a short soak, and other tests that take long
 	$(BIN)/pytest -n 3 -m slow $(ARGS)
 
 lint: .venv/.tools

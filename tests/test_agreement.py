@@ -125,6 +125,7 @@ def compare_items(library):
 
 
 @pytest.mark.parametrize("records", [150, pytest.param(2000, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_every_view_of_the_practice_catalogue_agrees(records, tmp_path):
     catalogue = practice_catalogue(records)
     with ExitStack() as stack:

@@ -116,6 +116,7 @@ def test_edits_that_a_stalled_service_missed_are_differences(lite):
     assert found(lite.audit()) == {("bibs", "stale"): [bibs[1]]}
 
 
+@pytest.mark.slow
 def test_a_repair_follows_sierra_back_to_a_restored_backup(rig):
     catalogue = rig.seed(150)
     backup = catalogue.snapshot()
@@ -149,6 +150,7 @@ def test_a_repair_leaves_a_record_that_changed_while_its_page_was_on_the_way(lit
     assert lite.copy()[str(bibs[0])]["bib"]["title"] == "Newer"
 
 
+@pytest.mark.slow
 def test_a_vanished_bib_is_a_tombstone_until_sierra_serves_it_again(rig):
     bibs, items = shelf(rig)
     rig.backfill()
@@ -166,6 +168,7 @@ def test_a_vanished_bib_is_a_tombstone_until_sierra_serves_it_again(rig):
     assert rig.in_step()
 
 
+@pytest.mark.slow
 def test_a_repair_will_not_remove_many_records_without_force(lite, cli):
     bibs, _ = shelf(lite, 110)
     lite.backfill()

@@ -90,6 +90,7 @@ def test_an_audit_names_such_records_when_the_copy_lacks_them(lite):
     assert lite.audit().types["bibs"].missing == 2
 
 
+@pytest.mark.slow
 def test_a_weekly_census_mends_dates_flags_and_links_that_changed_in_silence(rig):
     catalogue = rig.catalogue
     one, two = (catalogue.add("bibs", at=THEN) for _ in range(2))
@@ -150,6 +151,7 @@ def test_an_overdue_census_ends_the_claim_of_completeness(lite):
     assert "overdue" in problems(lite, audit_interval="7d")
 
 
+@pytest.mark.slow
 def test_a_vanished_record_goes_only_when_absent_twice_a_window_length_apart(rig):
     ids = bibs(rig, 3)
     rig.backfill()
@@ -165,6 +167,7 @@ def test_a_vanished_record_goes_only_when_absent_twice_a_window_length_apart(rig
     assert rig.status().types["bibs"].verified.differences == 0
 
 
+@pytest.mark.slow
 def test_seconds_of_empty_listings_remove_nothing_and_show_as_a_problem(lite):
     for _ in range(80):
         lite.catalogue.add("orders", bibs=[1000001], at=THEN)
@@ -252,6 +255,7 @@ def test_a_shallow_comparison_keeps_a_deep_ones_findings_until_they_are_mended(l
     assert (lite.status().problems, lite.status().summary) == ([], COMPLETE)
 
 
+@pytest.mark.slow
 def test_a_census_that_fails_on_one_type_shows_and_does_not_list_the_others_again(lite):
     lite.seed(100)
 

@@ -24,6 +24,7 @@ def read_after(rig, time=WEEK, **options):
     return rig.records_served()
 
 
+@pytest.mark.slow
 def test_content_that_changed_in_silence_arrives_within_the_interval(rig):
     for id in backfilled(rig)[::3]:
         rig.catalogue.edit("bibs", id, silently=True)

@@ -33,6 +33,7 @@ def test_a_backfill_of_time_already_covered_waits_for_no_census(lite):
     assert ("backfill wanted" in service.log(), "verified=False" in service.log()) == (True, True)
 
 
+@pytest.mark.slow
 def test_the_service_announces_a_backfill_that_was_stopped_before_its_census(lite):
     lite.seed(50)
     lite.backfill(audit_interval="off")

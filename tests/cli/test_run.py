@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.slow
 def test_the_demo_ends_with_a_copy_equal_to_its_source_and_ignores_real_settings(cli, lite):
     result = cli("demo", "--once", env=lite.env())
     assert (result.returncode, "The copy equals" in result.out) == (0, True)

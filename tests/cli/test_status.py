@@ -17,6 +17,7 @@ def test_with_no_windows_status_says_so_and_suggests_the_next_command(cli):
     assert "Next: sierra-adapter run --backfill" in result.out
 
 
+@pytest.mark.slow
 def test_status_and_windows_print_the_documented_json_without_credentials(cli, rig):
     rig.catalogue.delete("bibs", rig.catalogue.add("bibs"))
     rig.catalogue.add("bibs")
@@ -81,6 +82,7 @@ def test_no_gaps_is_said_only_of_the_time_that_was_wanted(cli, lite):
     assert cli("windows", "--gaps", env=lite.env()).err == "No gaps.\n"
 
 
+@pytest.mark.slow
 def test_status_windows_and_check_fit_80_columns_and_leave_nothing_out(cli, lite):
     lite.seed(50)
     lite.backfill()

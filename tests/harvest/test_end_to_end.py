@@ -4,6 +4,7 @@ import json
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import pytest
 from sqlalchemy import select
 
 from adapter.store.schema import records
@@ -36,6 +37,7 @@ def test_a_deleted_item_leaves_its_bibs_though_its_updated_date_stays(lite):
     assert lite.copy()[str(bib)]["items"] == {}
 
 
+@pytest.mark.slow
 def test_deletions_are_found_at_every_hour_in_the_farthest_time_zones(lite):
     catalogue = lite.catalogue
     for hours in (0, 7, 7, 7):

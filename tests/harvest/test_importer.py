@@ -124,6 +124,7 @@ def test_millions_of_blank_lines_are_refused_near_their_start(lite):
     assert complaint.startswith("0.json, line 1998")
 
 
+@pytest.mark.slow
 def test_blank_lines_between_records_are_no_padding_however_long_the_file(lite, monkeypatch):
     monkeypatch.setattr(saved, "SPARE_CHARACTERS", 10_000_000)
     assert run(lite, LINES.replace("\n", "\n\n\n\n") * 3000) == (BIBS, [])

@@ -156,6 +156,7 @@ def test_a_record_that_sierra_lists_but_will_not_serve_is_quarantined_by_its_id(
     assert (lite.in_step(), lite.status().complete) == (True, True)
 
 
+@pytest.mark.slow
 def test_nothing_is_quarantined_when_sierra_withholds_every_record(lite, ids, monkeypatch):
     monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.3)
     lite.faults.withheld = {("bibs", id): "left-out" for id in ids}

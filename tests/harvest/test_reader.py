@@ -55,6 +55,7 @@ def test_a_short_page_does_not_end_the_walk(lite):
     assert lite.in_step()
 
 
+@pytest.mark.slow
 def test_every_kind_of_faulty_reply_is_retried_and_never_read_as_no_records(lite):
     lite.faults.retry_after, lite.faults.hang_seconds = 0, 2
     lite.options["record_types"] = "bibs"

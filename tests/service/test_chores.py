@@ -15,6 +15,7 @@ def hidden_holdings_changes(rig):
     catalogue.edit("holdings", recent, silently=True)
 
 
+@pytest.mark.slow
 def test_holdings_under_embargo_and_recent_ones_are_read_again_once_a_day(rig):
     hidden_holdings_changes(rig)
     rig.catalogue.skew += timedelta(hours=20)

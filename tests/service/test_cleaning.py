@@ -82,6 +82,7 @@ def test_what_was_removed_is_no_difference_even_before_the_cleaning(lite):
     assert lite.audit(deep=True).remaining == 0
 
 
+@pytest.mark.slow
 def test_a_stricter_rule_cleans_the_copy_without_asking_sierra(rig, monkeypatch):
     # As on most builds of SQLite, though not on Debian's.
     monkeypatch.setattr(sqlite, "_WRITER_PRAGMAS", (*sqlite._WRITER_PRAGMAS, "secure_delete = OFF"))

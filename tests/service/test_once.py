@@ -63,6 +63,7 @@ def test_differences_that_a_census_left_bring_no_census_before_its_time(lite, ca
     assert listings(lite) == 1
 
 
+@pytest.mark.slow
 def test_runs_that_overlap_keep_to_one_allowance_of_connections(postgres_url):
     with ExitStack() as stack:
         rig = Rig(stack, postgres_url)

@@ -49,6 +49,7 @@ def fits(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
+@pytest.mark.slow
 def test_from_the_demos_status_page_to_a_bib_an_item_a_report_and_a_search(page, lite):
     demo = lite.start("demo", "--listen", "127.0.0.1:0")
     url = wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+/(?=\s)", demo.log()))[0]

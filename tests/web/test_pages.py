@@ -147,6 +147,7 @@ def test_a_bib_shows_its_marc_and_everything_that_is_or_was_on_it(site):
     assert "Tides of the North Sea" in words(moved, "ended-bibs")
 
 
+@pytest.mark.slow
 def test_every_link_on_every_page_leads_somewhere_on_this_host(site):
     waiting, seen = [site.base_url.join("records/1234567")], set()
     while waiting:

@@ -253,6 +253,7 @@ def test_an_upgrade_keeps_the_old_rows_until_a_refresh_fills_their_new_columns(d
         assert ask(database, "SELECT item_count FROM sierra_collection") == [(1,)]
 
 
+@pytest.mark.slow
 def test_the_collections_totals_equal_a_count_through_any_edits(rig, monkeypatch):
     monkeypatch.setattr(derived, "BATCH", 23)
     catalogue = rig.seed(120)
