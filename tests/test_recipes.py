@@ -9,13 +9,14 @@ from pathlib import Path
 
 import pytest
 from psycopg.conninfo import conninfo_to_dict
+from xlsxwriter import Workbook
 
 from adapter import open_copy
 
 DOCS = Path(__file__).parents[1] / "docs"
 BIN = Path(sys.executable).parent
-# Recipes that install, never end, or name a host.
-NOT_CHEAP = re.compile(r"pip |make |://|sierra-adapter (run|serve|simulate)\b")
+# Recipes that install, never end, name a host, or send mail.
+NOT_CHEAP = re.compile(r"pip |make |://|mutt |sierra-adapter (run|serve|simulate)\b")
 
 
 def blocks(text):
@@ -71,6 +72,16 @@ def test_the_cron_line_makes_a_whole_copy_and_is_silent(lite, server):
     assert "complete and current" in server(deploying("systemd")[1]).stdout
 
 
+def test_the_weekly_line_mails_the_list_or_else_gives_the_reason(lite, server):
+    program("mutt", 'test -s "$4" && cat')
+    lite.seed(40)
+    [line] = [it for it in blocks((DOCS / "reports.md").read_text()) if "mutt " in it]
+    command = line.split(maxsplit=6)[-1]
+    assert "There is no" in server(command).stdout
+    lite.backfill()
+    assert " to missing.xlsx" in server(command).stdout
+
+
 @pytest.mark.parametrize("kind", ["SQLite", "PostgreSQL"])
 def test_a_restored_backup_catches_up_and_its_consumers_miss_nothing(
     lite, server, cli, request, kind
@@ -108,9 +119,14 @@ def test_a_restored_backup_catches_up_and_its_consumers_miss_nothing(
 def test_the_recipes_on_the_other_pages_succeed(lite, subtests):
     lite.database_url = "sqlite:///sierra-adapter.db"
     lite.seed(40).add("bibs", 1234567)
+    lite.catalogue.add("items", bibs=[1234567], barcode="39015550001")
     lite.backfill(reporting=True, history="forever")
     program("load-into-my-index", 'test -s "$1"')
     Path("keys.txt").write_text(".b12345672\n")
+    Path("ids.txt").write_text(".b12345672\n")
+    Path("scans.txt").write_text("39015550001\n")
+    with Workbook("scans.xlsx") as book:
+        book.add_worksheet().write_string(0, 0, "39015550001")
     Path("position").write_text("0\n")
     Path("students.txt").write_text("0012u-004sci  --11-04-31\nnQuill, Ilse\nu71XY\ne71\nb71\n")
     env = os.environ | lite.env() | {"PATH": f"{BIN}:{Path('bin').resolve()}:{os.environ['PATH']}"}
@@ -119,4 +135,4 @@ def test_the_recipes_on_the_other_pages_succeed(lite, subtests):
             if not NOT_CHEAP.search(recipe):
                 with subtests.test(page.name):
                     # This copy's history began only moments ago.
-                    shell(re.sub(r"--at \S+", "--at 1s", recipe), **env)
+                    shell(re.sub(r"(--at|changes --since|--until) \S+", r"\1 1s", recipe), **env)
