@@ -12,7 +12,7 @@ from unittest import mock
 from adapter.harvest import reader
 from adapter.harvest.coverage import plan_of
 from adapter.process.tasks import Tasks
-from adapter.service import timer
+from adapter.service import loop as loop_module
 from adapter.service.loop import Service
 from adapter.service.once import run_once
 from adapter.service.wiring import Adapter
@@ -115,6 +115,10 @@ def from_cron(days: int, records: int) -> Counter[str]:
         return week.live(days, week.cron)
 
 
+def _never_tick(*_: object) -> None:
+    pass
+
+
 def as_a_service(days: int, records: int) -> Counter[str]:
     def wait_until_idle() -> None:
         due = week.catalogue.now() - timedelta(minutes=1)
@@ -123,11 +127,14 @@ def as_a_service(days: int, records: int) -> Counter[str]:
                 ticked = plan_of(connection, "bibs").scheduled_end >= due
             if ticked and loop.workers.are_idle_or_stuck():
                 return
+            if not ticked and adapter.sierra.clock.known:
+                loop.tick()
             assert not adapter.stop.wait(0.005)
 
     with ExitStack() as stack:
         (week := Week(stack, records)).cron()
-        stack.enter_context(mock.patch.object(timer, "_WATCH_SECONDS", 0.01))
+        # A timer that skipped one tick would wait for the next in real time.
+        stack.enter_context(mock.patch.object(loop_module, "keep_ticking", _never_tick))
         adapter = stack.enter_context(week.adapter())
         loop = Service(adapter, BEGINNING, moved=False)
         loop.downstream = []  # they ask nothing of Sierra
