@@ -2,7 +2,6 @@
 
 import pytest
 
-from adapter.simulator.records import KNOWN_FIELDS
 from tests.outlets.marc.records import by_yaz, lines
 
 
@@ -44,8 +43,8 @@ def test_an_items_volume_comes_from_group_v_and_not_from_its_volume_record(lite,
     assert "c" not in copy.record("sierra")["945"]
 
 
-def test_a_sierra_with_no_volumes_is_harvested_without_them(lite, monkeypatch):
-    monkeypatch.setitem(KNOWN_FIELDS, "items", KNOWN_FIELDS["items"] - {"volumes"})
+def test_a_sierra_with_no_volumes_is_harvested_without_them(lite):
+    lite.faults.unknown_fields = {"volumes"}
     item = lite.catalogue.add("items", bibs=[1000001])
     lite.backfill(concurrency=1)
     assert list(lite.copy()["1000001"]["items"]) == [str(item)]
