@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
-from datetime import UTC, datetime, tzinfo
+from datetime import datetime
 from itertools import groupby
 
 from sqlalchemy import Connection, select
@@ -18,11 +18,10 @@ from adapter.errors import InputError
 from adapter.ids import RecordId
 from adapter.model import BIBS, ITEMS, RECORD_TYPES
 from adapter.reports.lists.field_lists import TAG, tags_like
-from adapter.reports.lists.options import TYPE
+from adapter.reports.lists.options import TYPE, when
 from adapter.reports.lists.report import Option, Options, Report, Rows
 from adapter.store.schema import history_records, history_writes
 from adapter.store.streaming import batches, check_time
-from adapter.times import parse_when
 
 # What lending, renewing and returning move: dates, places, borrowers and counts.
 _OF_A_LOAN = re.compile(r"status\.duedate|fixed (?:6[3-8]|7[0-35-8]|109|110)(?: .*)?")
@@ -110,10 +109,6 @@ def _title(connection: Connection, record: SierraRecord | None) -> str | None:
     return (Bib(Fields(record)).title or None) if record else None
 
 
-def _when(text: str, zone: tzinfo) -> datetime:
-    return parse_when(text, datetime.now(UTC), zone)
-
-
 CHANGES = Report(
     "changes",
     "Changes",
@@ -123,8 +118,8 @@ CHANGES = Report(
     ("system_number", "seen", "title", "field", "before", "after"),
     _rows,
     [
-        Option("since", "Since", "Such as 2h or 2026-03-09T14:00.", "WHEN", _when, required=True),
-        Option("until", "Until", "By default, now.", "WHEN", _when),
+        Option("since", "Since", "Such as 2h or 2026-03-09T14:00.", "WHEN", when, required=True),
+        Option("until", "Until", "By default, now.", "WHEN", when),
         replace(TYPE, help="By default, every type."),
         replace(TAG, required=False),
     ],

@@ -29,13 +29,17 @@ TYPE = Option(
 )
 
 
+def when(text: str, zone: tzinfo) -> datetime:
+    return parse_when(text, datetime.now(UTC), zone)
+
+
 def long_ago(name: str, label: str, help: str) -> Option:
     """A time that is days or years back, so that `18m` can only be a slip."""
 
     def read(text: str, zone: tzinfo) -> datetime:
         if slip := minutes_slip(text):
             raise InputError(slip)
-        return parse_when(text, datetime.now(UTC), zone)
+        return when(text, zone)
 
     return Option(name, label, help, "WHEN", read)
 
