@@ -3,7 +3,9 @@
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 
 import msgspec
 import structlog
@@ -11,6 +13,7 @@ from sqlalchemy import ColumnElement, Connection, and_, func, select, tuple_
 
 from adapter.catalogue.transformables import SierraRecord
 from adapter.model import RECORD_TYPES
+from adapter.process.parallel import in_order
 from adapter.process.tasks import pause
 from adapter.store import leases, positions
 from adapter.store.database import Database
@@ -54,11 +57,18 @@ class Freshness(msgspec.Struct):
 
 
 @dataclass(frozen=True)
+class _Batch:
+    start: Position  # the one before its first record
+    end: Position
+    count: int
+
+
+@dataclass(frozen=True)
 class Derived:
     name: str  # of its position, its version and its lease
     title: str
     types: Collection[str]
-    # Does the slow part outside any transaction. A record that has vanished has no text.
+    # Does the slow part, perhaps in a worker process. A record that has vanished has no text.
     prepare: Callable[[Sequence[SierraRecord]], Write]
 
     def records_behind(self, connection: Connection) -> int:
@@ -80,21 +90,25 @@ class Derived:
 
         It can be abandoned at any point, and any number of processes can run it at once.
         """
-        while True:
-            with database.read() as connection:
-                position = self._position(connection)
-                changed = records_after(connection, position, BATCH, self.types)
-            if not changed:
+        with database.read() as connection:
+            is_large = self.freshness(connection).far_behind
+        work, batches = partial(_prepared, self.prepare), self._batches(database)
+        prepared = in_order(work, batches, lambda: is_large and not is_harvesting(database))
+        with closing(prepared):
+            for batch, write in prepared:
+                with database.write_derived() as connection:
+                    # Another process may have done part of it. Doing that again is harmless, since
+                    # a record that has changed meanwhile lies beyond the batch's end.
+                    if (position := self._position(connection)) >= batch.end:
+                        continue
+                    if position < batch.start:
+                        break
+                    write(connection)
+                    positions.put(connection, self.name, batch.end)
+                yield batch.count
+            else:
                 return
-            write = self.prepare([it for it in changed.values() if it.type in self.types])
-            with database.write_derived() as connection:
-                if self._position(connection) != position:
-                    continue  # another process got there first, perhaps with newer versions
-                write(connection)
-                positions.put(connection, self.name, max(changed))
-            yield len(changed)
-            if len(changed) < BATCH:
-                return
+        yield from self.refresh(database)  # another release has sent it back to the start
 
     def refresh_beside_harvest(self, database: Database, stop: threading.Event) -> None:
         """While a harvest is reading, this works for only a twentieth of the time."""
@@ -124,8 +138,27 @@ class Derived:
                 log.info(f"updated the {self.title}")
         return bool(lease)
 
+    def _batches(self, database: Database) -> Iterator[tuple[_Batch, list[SierraRecord]]]:
+        """They can be read ahead of the writing."""
+        start = START
+        while True:
+            with database.read() as connection:
+                start = max(start, self._position(connection))
+                changed = records_after(connection, start, BATCH, self.types)
+            if changed:
+                batch = _Batch(start, start := max(changed), len(changed))
+                yield batch, [it for it in changed.values() if it.type in self.types]
+            if len(changed) < BATCH:
+                return
+
     def _position(self, connection: Connection) -> Position:
         return positions.get(connection, self.name) or START
+
+
+def _prepared(
+    prepare: Callable[[Sequence[SierraRecord]], Write], read: tuple[_Batch, list[SierraRecord]]
+) -> tuple[_Batch, Write]:
+    return read[0], prepare(read[1])
 
 
 def is_harvesting(database: Database) -> bool:

@@ -4,7 +4,7 @@ import json
 
 from msgspec import Raw
 
-from adapter.catalogue.transformables import each_transformable
+from adapter.catalogue.view import View
 from adapter.harvest.merger import Merger
 from adapter.model import RECORD_TYPES, Page
 from adapter.sierra.entries import read_entries
@@ -34,7 +34,7 @@ def merge(database, name, *entries, **options):
 
 def exported(database):
     with database.read() as connection:
-        return {found.sierra_id: found.to_dict() for found in each_transformable(connection)}
+        return {found.sierra_id: found.to_dict() for found in View(connection).transformables()}
 
 
 def content(database):

@@ -1,14 +1,14 @@
 """Assembles each bib with everything now attached to it. Nothing joined is ever stored."""
 
 import json
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
 from msgspec import Raw
 from msgspec.json import encode
-from sqlalchemy import ColumnElement, Connection, Row, select
+from sqlalchemy import Connection, Row, select
 
 from adapter.model import BIBS, CHILD_TYPES, RecordType, load_data
 from adapter.store import bulk
@@ -93,19 +93,7 @@ def get_transformables(
 ) -> dict[int, SierraTransformable]:
     """Those of these that exist, with only these kinds of record attached."""
     query = select(transformables).where(bulk.among(connection, transformables.c.bib_id, ids))
-    return _assemble(connection, connection.execute(query).all(), kinds)
-
-
-def each_transformable(
-    connection: Connection,
-    *conditions: ColumnElement[bool],
-    kinds: Sequence[RecordType] = CHILD_TYPES,
-) -> Iterator[SierraTransformable]:
-    """By bib number, with only these kinds of record attached."""
-    query = select(transformables).where(*conditions).order_by(transformables.c.bib_id)
-    with connection.execute(query, execution_options={"yield_per": BIBS_A_BATCH}) as result:
-        for rows in result.partitions():
-            yield from _assemble(connection, rows, kinds).values()
+    return assemble(connection, connection.execute(query).all(), kinds)
 
 
 def get_records(
@@ -141,9 +129,10 @@ def links_of(connection: Connection, kind: RecordType, ids: Collection[int]) -> 
     return bulk.read(connection, query, tuple[int, int, int])
 
 
-def _assemble(
+def assemble(
     connection: Connection, rows: Sequence[Row[*tuple[Any, ...]]], kinds: Sequence[RecordType]
 ) -> dict[int, SierraTransformable]:
+    """From rows of `transformables`."""
     bibs = get_records(connection, BIBS, [row[0] for row in rows])
     found = {
         id: SierraTransformable(str(id), version, time, sequence, bibs.get(id), {}, {}, {})

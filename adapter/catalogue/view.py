@@ -1,6 +1,7 @@
 """What a command asks of one snapshot: which bibs, and as of when."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, Connection, select
@@ -10,11 +11,11 @@ from adapter.catalogue.transformables import (
     BIBS_A_BATCH,
     SierraRecord,
     SierraTransformable,
-    each_transformable,
+    assemble,
     get_records,
 )
 from adapter.model import CHILD_TYPES, RecordType
-from adapter.store import bulk
+from adapter.store import bulk, streaming
 from adapter.store.schema import history_bibs, transformables
 
 
@@ -52,15 +53,25 @@ class View:
             return get_records(self.connection, kind, ids)
         return Past(self.connection, self.revision).records(kind, ids)
 
-    def transformables(
+    def has_at_least(self, count: int) -> bool:
+        ids = select(transformables.c.bib_id).where(*self.conditions)
+        return self.connection.scalar(ids.offset(count - 1).limit(1)) is not None
+
+    def transformables(self) -> Iterator[SierraTransformable]:
+        """By bib number."""
+        with closing(self.batches()) as found:
+            for batch in found:
+                yield from batch
+
+    def batches(
         self, kinds: Sequence[RecordType] = CHILD_TYPES
-    ) -> Iterator[SierraTransformable]:
-        """By bib number. Attached records that are not of these kinds may be left out."""
-        if self.revision is None:
-            yield from each_transformable(self.connection, *self.conditions, kinds=kinds)
-            return
-        past, id = Past(self.connection, self.revision), transformables.c.bib_id
-        ids = select(id).where(*self.conditions).order_by(id)
-        with self.connection.execute(ids, execution_options={"yield_per": BIBS_A_BATCH}) as result:
-            for batch in result.scalars().partitions():
-                yield from past.transformables(batch)
+    ) -> Generator[list[SierraTransformable], None, None]:
+        """Attached records that are not of these kinds may be left out."""
+        connection = self.connection
+        query = select(transformables).where(*self.conditions).order_by(transformables.c.bib_id)
+        with closing(streaming.batches(connection, query, BIBS_A_BATCH)) as found:
+            for rows in found:
+                if self.revision is None:
+                    yield [*assemble(connection, rows, kinds).values()]
+                else:
+                    yield Past(connection, self.revision).transformables([r.bib_id for r in rows])

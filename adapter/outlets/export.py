@@ -1,6 +1,6 @@
 """Streams the catalogue from one snapshot, as JSON Lines or MARC."""
 
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import BinaryIO
@@ -9,17 +9,21 @@ from sqlalchemy import Connection, select
 
 from adapter.catalogue.feed import last_position
 from adapter.catalogue.lookup import RecordRef
-from adapter.catalogue.transformables import BIBS_A_BATCH
+from adapter.catalogue.transformables import BIBS_A_BATCH, SierraTransformable
 from adapter.catalogue.view import View
+from adapter.derived import is_harvesting
 from adapter.ids import RecordId
-from adapter.model import BIBS, CHILD_TYPES, HOLDINGS
-from adapter.outlets.marc import iso2709, marcxml
-from adapter.outlets.marc.bibs import each_bib
+from adapter.model import BIBS, CHILD_TYPES, HOLDINGS, ITEMS
+from adapter.outlets.encoding import Encoder, Part
+from adapter.outlets.marc import marcxml
 from adapter.outlets.marc.holdings import each_holdings
 from adapter.outlets.marc.profile import Profile, load_profile
-from adapter.outlets.marc.record import MarcRecord
+from adapter.process.parallel import in_order
+from adapter.store import bulk
 from adapter.store.database import Database
-from adapter.store.schema import transformables
+from adapter.store.schema import records, transformables
+
+MANY_BIBS = 10_000  # fewer are written before workers would have paid for their start
 
 
 @dataclass
@@ -29,6 +33,11 @@ class Exported:
     too_large: int = 0  # records left out, since ISO 2709 cannot hold them even with no items
     items_left_out: int = 0
     lacking: int = 0  # bibs that were asked for by number, and are absent, deleted or suppressed
+
+    def add(self, part: Part) -> None:
+        self.records += len(part.records)
+        self.too_large += len(part.numbers) - len(part.records)
+        self.items_left_out += part.items_left_out
 
 
 def export(
@@ -55,30 +64,7 @@ def export(
     layout = profile or load_profile()
     if not public:
         layout = replace(layout, gate=layout.gate.for_staff(suppressed_types))
-
-    def as_json() -> Iterator[bytes]:
-        for found in view.transformables():
-            found = layout.gate.transformable(found) if public else found
-            # With `after`, an empty one tells an index to drop the bib.
-            if found.bib or not public or after is not None:
-                awaited.discard(int(found.sierra_id))
-                yield found.to_json(data_as_string=data_as_string) + b"\n"
-
-    def as_marc() -> Iterator[MarcRecord]:
-        for record in (each_holdings if type == HOLDINGS.name else each_bib)(view, layout, warn):
-            awaited.discard(record.id.number)
-            yield record
-
-    def encoded() -> Generator[bytes, None, None]:
-        if format == "jsonl":
-            yield from as_json()
-        elif format == "marcxml":
-            yield from map(marcxml.encode, as_marc())
-        else:
-            yield from _as_iso2709(as_marc(), exported, warn)
-
-    # The generator must close before the connection does, even when the pipe breaks.
-    with database.read() as connection, closing(encoded()) as written:
+    with database.read() as connection:
         layout = replace(layout, gate=layout.gate.over(connection))
         view, loose = View(connection, after, None, at(connection), changed), list[RecordRef]()
         if only is not None:
@@ -86,10 +72,18 @@ def export(
             view = replace(view, bibs=bibs)
         awaited = _asked_for(view) if type == BIBS.name else set()
         exported = Exported(last_position(connection))
+        encoder = Encoder(format, layout, after is not None, data_as_string)
+        parts = (
+            _holdings(view, encoder) if type == HOLDINGS.name else _bibs(database, view, encoder)
+        )
         stream.write(marcxml.START if format == "marcxml" else b"")
-        for record in written:
-            stream.write(record)
-            exported.records += 1
+        with closing(parts):  # before the connection is, even when the pipe breaks
+            for part in parts:
+                stream.write(b"".join(part.records))
+                awaited.difference_update(part.numbers)
+                exported.add(part)
+                for message in part.warnings:
+                    warn(message)
         for message in _left_out(view, sorted(awaited), public):
             warn(message)
         for ref in loose:
@@ -99,6 +93,36 @@ def export(
     stream.write(marcxml.END if format == "marcxml" else b"")
     stream.flush()
     return exported
+
+
+def _bibs(database: Database, view: View, encoder: Encoder) -> Generator[Part, None, None]:
+    """Only this process reads, so there is one snapshot however many encode."""
+    is_marc = encoder.format != "jsonl"
+    # Stored JSON goes out as it is, which is quicker than sending it to a worker.
+    is_long = (is_marc or encoder.profile.gate.public) and view.has_at_least(MANY_BIBS)
+    with closing(view.batches([ITEMS] if is_marc else CHILD_TYPES)) as read:
+        batches = (_known_bibs(view, batch) for batch in read) if is_marc else read
+        yield from in_order(encoder.bibs, batches, lambda: is_long and not is_harvesting(database))
+
+
+def _known_bibs(view: View, batch: list[SierraTransformable]) -> list[SierraTransformable]:
+    """A bib that has yet to arrive is alive in Sierra: an index must not be told to drop it."""
+    if not (absent := {int(found.sierra_id) for found in batch if not found.bib}):
+        return batch
+    theirs = bulk.among(view.connection, records.c.id, absent)
+    vanished = select(records.c.id).where(
+        records.c.record_type == BIBS.name, theirs, records.c.vanished
+    )
+    awaited = absent - set(view.connection.scalars(vanished))
+    return [found for found in batch if int(found.sierra_id) not in awaited]
+
+
+def _holdings(view: View, encoder: Encoder) -> Generator[Part, None, None]:
+    warnings: list[str] = []
+    for record in each_holdings(view, encoder.profile, warnings.append):
+        encoder.add_marc(record, part := Part(warnings=warnings))
+        yield part
+        warnings.clear()
 
 
 def _bibs_of(view: View, refs: Collection[RecordRef]) -> tuple[set[int], list[RecordRef]]:
@@ -135,20 +159,3 @@ def _left_out(view: View, ids: list[int], public: bool) -> Iterator[str]:
                 yield f"{opening} suppressed.{'' if public else ' --suppressed includes it.'}"
             elif not view.changed:  # where there is nothing to bring back, nothing is missed
                 yield f"{opening} {'deleted' if id in found else 'not in the copy'}."
-
-
-def _as_iso2709(
-    records: Iterable[MarcRecord], exported: Exported, warn: Callable[[str], None]
-) -> Iterator[bytes]:
-    for record in records:
-        try:
-            written, left_out = iso2709.encode(record)
-        except iso2709.TooLarge as reason:
-            exported.too_large += 1
-            warn(f"{record.name} is too large for MARC: {reason}.")
-            continue
-        if left_out:
-            exported.items_left_out += left_out
-            items = f"{left_out:,} of its {len(record.items):,} items"
-            warn(f"{record.name} is too large for MARC: left out {items}.")
-        yield written

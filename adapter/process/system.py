@@ -20,6 +20,12 @@ def tune_malloc() -> None:
             ctypes.CDLL(None).mallopt(option, value)
 
 
+def usable_cores() -> int:
+    """Only Linux says which this process is confined to."""
+    confined = getattr(os, "sched_getaffinity", None)
+    return len(confined(0)) if confined else os.cpu_count() or 1
+
+
 def copy_permissions(original: Path, new: Path) -> None:
     """And the owner, where files have one and this user may give them away."""
     found = original.stat()

@@ -10,7 +10,8 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from adapter.catalogue.transformables import each_transformable, get_records
+from adapter.catalogue.transformables import get_records
+from adapter.catalogue.view import View
 from adapter.errors import AdapterError
 from adapter.model import BIBS, CHILD_TYPES
 from adapter.process.tasks import Tasks
@@ -117,7 +118,7 @@ def one_round(adapter: Adapter, catalogue: Catalogue, say: Callable[[str], None]
 def copy_state(database: Database) -> dict[str, dict[str, Any]]:
     """The copy in the shape of Catalogue.state()."""
     with database.read() as connection:
-        return joined_records(found.to_dict() for found in each_transformable(connection))
+        return joined_records(found.to_dict() for found in View(connection).transformables())
 
 
 def joined_records(exported: Iterable[dict[str, Any]]) -> dict[str, dict[str, Any]]:

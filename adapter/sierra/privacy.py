@@ -75,6 +75,9 @@ class PatronRule:
         signs = [sign.encode() for sign in (*_SIGNS, *tags)]
         self._signs_in = finder(signs)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return PatronRule, (self._groups,)  # its finder does not pickle
+
     def apply(self, data: str) -> str:
         """A stored record's text, which is returned as it is if it names no patron."""
         text = hide_surrogates(data.encode()) if "\\" in data else data.encode()

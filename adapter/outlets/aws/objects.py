@@ -8,12 +8,11 @@ from msgspec.json import encode
 from sqlalchemy import Connection
 
 from adapter.catalogue.feed import Change
-from adapter.catalogue.transformables import SierraRecord, SierraTransformable, each_transformable
+from adapter.catalogue.transformables import SierraRecord, SierraTransformable
+from adapter.catalogue.view import View
 from adapter.model import BIBS
 from adapter.outlets.aws import baseline, numbers
 from adapter.sierra.privacy import PatronRule
-from adapter.store import bulk
-from adapter.store.schema import transformables
 
 log = structlog.get_logger()
 
@@ -31,8 +30,7 @@ def objects_for(
 ) -> list[BibObject]:
     base, deleted = baseline.load(connection), {change.id for change in changes if change.deleted}
     objects, odd = [], []
-    these = bulk.among(connection, transformables.c.bib_id, [int(change.id) for change in changes])
-    for found in each_transformable(connection, these):
+    for found in View(connection, bibs=[int(change.id) for change in changes]).transformables():
         id, version = found.sierra_id, min(base.version + found.version, highest)
         if rule:  # the copy may be waiting to be cleaned, and an object cannot be taken back
             _remove_patrons(found, rule)

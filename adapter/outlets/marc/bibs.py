@@ -1,20 +1,16 @@
 """A transformable as a MARC bib: its stored fields, and those that the profile adds."""
 
 import re
-from collections.abc import Iterator, Sequence, Set
-
-from sqlalchemy import Connection, select
+from collections.abc import Sequence, Set
 
 from adapter.catalogue.fields import Fields, without_marks
 from adapter.catalogue.readings import Bib
 from adapter.catalogue.transformables import SierraTransformable
-from adapter.catalogue.view import View
 from adapter.ids import RecordId
-from adapter.model import BIBS, ITEMS
+from adapter.model import BIBS
 from adapter.outlets.marc.profile import Profile
 from adapter.outlets.marc.record import BLANKS, Field, MarcRecord, data_field
 from adapter.outlets.marc.stored import TAGS, Warn, leader, tagged_fields, warn_of_unread
-from adapter.store.schema import records
 
 _USUAL_LEADER = "00000nam a2200000uu 4500"
 _LENGTH_OF_008 = 40
@@ -22,16 +18,6 @@ _LEADER_IN_008 = re.compile("[a-z ][a-z]{2}[ -~]{3}")
 # By tag, but notes, subjects and local fields keep their order, as in Sierra's exports.
 _PLACES = {tag: int(tag[0]) * 100 if tag[0] in "569" else int(tag) for tag in TAGS}
 _ISSN = re.compile(r"(?:ISSN:? *)?[0-9]{4}-?[0-9]{3}[0-9Xx](?![0-9Xx-])")
-
-
-def each_bib(view: View, profile: Profile, warn: Warn) -> Iterator[MarcRecord]:
-    """By bib number. With `after`, those that changed, and the deletions too."""
-    for found in view.transformables([ITEMS]):
-        if record := bib_record(found, profile, warn):
-            yield record
-        # A bib that has yet to arrive is alive in Sierra: an index must not be told to drop it.
-        elif view.after is not None and (found.bib or _has_vanished(view.connection, found)):
-            yield _record(profile.gate.deletion(found), profile, warn, deleted=True)
 
 
 def bib_record(found: SierraTransformable, profile: Profile, warn: Warn) -> MarcRecord | None:
@@ -44,6 +30,11 @@ def bib_record(found: SierraTransformable, profile: Profile, warn: Warn) -> Marc
             items.append(field)
         warn_of_unread(item, warn)
     return _record(bib, profile, warn, items)
+
+
+def deleted_bib(found: SierraTransformable, profile: Profile, warn: Warn) -> MarcRecord:
+    """Tells an index to drop a bib that the gate does not admit."""
+    return _record(profile.gate.deletion(found), profile, warn, deleted=True)
 
 
 def _record(
@@ -97,8 +88,3 @@ def _brief_fields(bib: Fields, tags: Set[str]) -> list[Field]:
     if not has_title and (title := Bib(bib).title):
         fields.append(data_field("245", "00", [("a", title)]))
     return fields
-
-
-def _has_vanished(connection: Connection, found: SierraTransformable) -> bool:
-    this_bib = (records.c.record_type == BIBS.name) & (records.c.id == int(found.sierra_id))
-    return bool(connection.scalar(select(records.c.vanished).where(this_bib)))

@@ -40,8 +40,9 @@ def each_holdings(view: View, profile: Profile, warn: Warn) -> Iterator[MarcReco
                 linked = _bibs(holdings or Fields(record)) if record else []
                 shown = [bib for bib in linked if bib in visible]
                 if holdings and shown:
-                    yield _holdings_record(holdings, shown, profile)
+                    marc = _holdings_record(holdings, shown, profile)
                     warn_of_unread(holdings, warn)
+                    yield marc
                 elif view.after is not None:
                     yield _record(id, None, _links(id, shown[:1], profile))
 

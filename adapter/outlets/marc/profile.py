@@ -45,11 +45,15 @@ class FieldRule:
 
 @dataclass(frozen=True)
 class Profile:
+    file: ProfileFile
     spelling: Spelling
     gate: Gate
     dropped: frozenset[str]  # the tags of stored fields that are left out of a bib
     bib_fields: Sequence[FieldRule]
     item_field: FieldRule
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _compiled, ("", self.file, self.gate)  # its rules are closures, which do not pickle
 
 
 def site_profile(settings: Settings) -> Profile:
@@ -68,7 +72,11 @@ def load_profile(name: str | None = None, patron_groups: Sequence[str] = PATRON_
     """A built-in profile by its name, or a file. No name, or `off`, is `basic`."""
     name = "basic" if name is None or name == "off" else name
     file = read_profile_file(name)
-    hidden = hidden_codes(file.hide, name)
+    return _compiled(name, file, Gate(hidden_codes(file.hide, name), PatronRule(patron_groups)))
+
+
+def _compiled(name: str, file: ProfileFile, gate: Gate) -> Profile:
+    hidden = hidden_codes(file.hide, name)  # the gate may hide more
     spelling = Spelling(
         file.id_prefix, ZoneInfo(file.time_zone), file.date_format, file.price_format
     )
@@ -92,8 +100,7 @@ def load_profile(name: str | None = None, patron_groups: Sequence[str] = PATRON_
             f"or add an empty [bibs.{item_field.tag}] to leave the bib's out."
         )
     dropped = frozenset(file.drop + (written if file.replace_stored else []))
-    gate = Gate(hidden, PatronRule(patron_groups))
-    return Profile(spelling, gate, dropped, bib_fields, item_field)
+    return Profile(file, spelling, gate, dropped, bib_fields, item_field)
 
 
 def _subfield(

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 from msgspec.json import encode
 from msgspec.structs import astuple
-from sqlalchemy import Connection, Table, delete
+from sqlalchemy import Connection, delete
 
 from adapter.catalogue.fields import Fields, unpadded
 from adapter.catalogue.transformables import SierraRecord
@@ -18,27 +19,29 @@ _LONGEST_TAG = 20  # tags are indexed, and a malformed one can be of any length
 Row = tuple[object, ...]
 
 
+class _OfType(NamedTuple):
+    ids: list[int]
+    variable: list[Row]
+    fixed: list[Row]
+
+
 def _prepare(changed: Sequence[SierraRecord]) -> Write:
-    ids: dict[str, list[int]] = {record.type: [] for record in changed}
-    rows: dict[tuple[Table, str], list[Row]] = {
-        (table, name): [] for name in ids for table in (varfields, fixedfields)
-    }
+    of_types: dict[str, _OfType] = {record.type: _OfType([], [], []) for record in changed}
     for record in changed:
-        ids[record.type].append(int(record.id))
+        ids, variable, fixed = of_types[record.type]
+        ids.append(int(record.id))
         if record.text and not record.deleted:  # a stub's few fixed fields describe nothing
-            fields = Fields(record)
-            rows[varfields, record.type] += _varfield_rows(fields)
-            rows[fixedfields, record.type] += _fixedfield_rows(fields)
-    return partial(_replace, ids, rows)
+            variable += _varfield_rows(fields := Fields(record))
+            fixed += _fixedfield_rows(fields)
+    return partial(_replace, of_types)
 
 
-def _replace(
-    ids: dict[str, list[int]], rows: dict[tuple[Table, str], list[Row]], connection: Connection
-) -> None:
-    for (table, name), new in rows.items():
-        theirs = bulk.among(connection, table.c.record_id, ids[name])
-        connection.execute(delete(table).where(table.c.record_type == name, theirs))
-        bulk.insert(connection, table, new, record_type=name)
+def _replace(of_types: dict[str, _OfType], connection: Connection) -> None:
+    for name, (ids, variable, fixed) in of_types.items():
+        for table, rows in ((varfields, variable), (fixedfields, fixed)):
+            theirs = bulk.among(connection, table.c.record_id, ids)
+            connection.execute(delete(table).where(table.c.record_type == name, theirs))
+            bulk.insert(connection, table, rows, record_type=name)
 
 
 def _varfield_rows(fields: Fields) -> list[Row]:

@@ -152,15 +152,15 @@ def test_no_message_goes_without_its_object_and_none_is_lost(lite, aws, moto):
 
 @pytest.mark.slow
 def test_an_edit_while_an_object_is_built_changes_neither_it_nor_its_version(rig, aws, monkeypatch):
-    def edit_and_read(*arguments):
-        monkeypatch.setattr(objects, "each_transformable", read)
+    def edit_and_read(*arguments, **options):
+        monkeypatch.setattr(objects, "View", read)
         merge(rig.database, "bibs", live(A, LATER, title="New"))
         merge(rig.database, "items", live(ITEM, LATER, bibIds=[A]))
-        return read(*arguments)
+        return read(*arguments, **options)
 
-    read = objects.each_transformable
+    read = objects.View
     merge(rig.database, "bibs", live(A, title="Old"))
-    monkeypatch.setattr(objects, "each_transformable", edit_and_read)
+    monkeypatch.setattr(objects, "View", edit_and_read)
     send(rig.database, aws)
     old, new = aws.read()
     first = aws.get(old["location"])
