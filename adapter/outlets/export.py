@@ -79,7 +79,8 @@ def export(
         stream.write(marcxml.START if format == "marcxml" else b"")
         with closing(parts):  # before the connection is, even when the pipe breaks
             for part in parts:
-                stream.write(b"".join(part.records))
+                for record in part.records:
+                    stream.write(record)
                 awaited.difference_update(part.numbers)
                 exported.add(part)
                 for message in part.warnings:
