@@ -19,7 +19,8 @@ _OTHER_REQUESTS = 30  # of a type, to find where its ids end and to confirm that
 _EMPTY_BYTES = 1e6
 _ROW_BYTES = 400  # of a record's rows and index entries, beside its JSON
 _PAGE_SLACK = 1.15
-_REPORTING_BYTES = {"sqlite": 4_000, "postgresql": 10_000}
+_TYPED_TABLE_BYTES = {"sqlite": 400, "postgresql": 600}
+_FIELD_TABLE_BYTES = {"sqlite": 3_800, "postgresql": 9_400}
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,10 @@ def estimate(measures: dict[str, Measure], settings: Settings, dialect: str) -> 
         records * _OWN_SECONDS[dialect],
         60 * requests / settings.requests_per_minute if settings.requests_per_minute else 0,
     )
-    beside = _ROW_BYTES + (_REPORTING_BYTES[dialect] if settings.reporting else 0)
+    beside = _ROW_BYTES
+    if settings.reporting:
+        beside += _TYPED_TABLE_BYTES[dialect]
+        beside += _FIELD_TABLE_BYTES[dialect] if settings.field_tables else 0
     stored = (it.records * (beside + _PAGE_SLACK * it.json_bytes) for it in measures.values())
     return Estimate(
         records,

@@ -18,6 +18,7 @@ _OTHERS = {
     "history": ("Pruning history", "check"),
     "search": ("Updating the search index", "check"),
     "reporting": ("Updating the reporting tables", "report refresh"),
+    "fields": ("Updating the field tables", "report refresh"),
 }
 
 
@@ -64,7 +65,7 @@ def error_of(found: list[Failing], parts: Collection[str], name: str | None = No
 
 def other_problems(found: list[Failing]) -> Iterator[Problem]:
     for failure in found:
-        if failure.part == "fields":
+        if failure.part == "fields" and failure.type:  # Sierra refuses some of that type's
             yield Problem(f"{failure.type}: {failure.error}", "sierra-adapter check")
         elif failure.part in _OTHERS:
             title, command = _OTHERS[failure.part]

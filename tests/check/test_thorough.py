@@ -119,3 +119,11 @@ def test_the_limit_on_requests_holds_whatever_is_left_to_do(library, monkeypatch
 def test_json_alone_is_refused(lite, cli):
     result = cli("check", "--json", env=lite.env())
     assert (result.returncode, "--thorough" in result.err) == (2, True)
+
+
+def test_the_disk_estimate_counts_the_field_tables_only_if_they_are_built(library):
+    plain, typed, whole = (
+        outcomes(library, reporting=reporting, field_tables=fields)[-1].estimate.disk_bytes
+        for reporting, fields in ((False, True), (True, False), (True, True))
+    )
+    assert 0 < typed - plain < (whole - plain) / 5

@@ -9,7 +9,11 @@ from sqlalchemy import event
 
 from adapter.errors import AdapterError
 from adapter.harvest import doubts, workers
+from adapter.reports.tables.build import REPORTING
+from adapter.reports.tables.field_tables import FIELDS
+from adapter.search.index import SEARCH
 from adapter.service.once import run_once
+from adapter.store import failures
 from adapter.times import BEGINNING
 from adapter.web.server import serving
 from tests.rig import wait_for
@@ -158,3 +162,10 @@ def test_status_reads_no_more_of_a_long_list_of_doubts_than_of_a_short_one(lite)
     found = lite.status().types["bibs"]
     assert (found.differences, found.rereading) == ({"stale": 10_000}, 10_000)
     assert len(steps) < 20  # counting them takes hundreds
+
+
+@pytest.mark.parametrize("tables", [REPORTING, FIELDS, SEARCH], ids=lambda tables: tables.name)
+def test_tables_that_cannot_be_updated_are_named(lite, tables):
+    failures.report(lite.database, tables.name, "", AdapterError("The disk is full."))
+    said = [problem.message for problem in lite.status().problems]
+    assert f"Updating the {tables.title} is failing. The disk is full." in said
