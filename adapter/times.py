@@ -122,6 +122,14 @@ def whole_second(seconds: float) -> datetime:
     return datetime.fromtimestamp(int(seconds), UTC)
 
 
+def read_utc(text: str) -> datetime:
+    """A time from Sierra, to the second. One with no zone is in UTC."""
+    moment = datetime.fromisoformat(text)
+    if moment.tzinfo is UTC and not moment.microsecond:  # as nearly all are, and `replace` is slow
+        return moment
+    return moment.replace(tzinfo=moment.tzinfo or UTC, microsecond=0).astimezone(UTC)
+
+
 def iso(moment: datetime) -> str:
     """A UTC time in Sierra's spelling: 2021-03-02T09:00:00Z."""
     return moment.isoformat()[:19] + "Z"

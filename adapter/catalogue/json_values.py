@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from typing import Any, TypeVar
 
 from adapter.catalogue.fields import unpadded
+from adapter.times import read_utc
 
 T = TypeVar("T")
 _LONGEST_CODE = 100  # codes are indexed, and PostgreSQL refuses a very long key
@@ -31,12 +32,10 @@ def flag(value: Any) -> bool:
 
 
 def time(value: Any) -> datetime:
-    moment = datetime.fromisoformat(value)
+    moment = read_utc(value)
     if not _FIRST_DAY <= moment.date() < date.max:  # a time zone could take it out of range
         raise ValueError
-    if moment.tzinfo is UTC and not moment.microsecond:  # as Sierra's are, and `replace` is slow
-        return moment
-    return moment.replace(tzinfo=moment.tzinfo or UTC, microsecond=0).astimezone(UTC)
+    return moment
 
 
 def day(value: Any) -> str:

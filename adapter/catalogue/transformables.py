@@ -129,6 +129,15 @@ def links_of(connection: Connection, kind: RecordType, ids: Collection[int]) -> 
     return bulk.read(connection, query, tuple[int, int, int])
 
 
+def attached_to(connection: Connection, bibs: Collection[int]) -> list[tuple[str, int, int]]:
+    """The type and id of each record that is on one of these bibs, and then that bib."""
+    # Never by type in SQL, where SQLite would walk the links of every item.
+    current = select(links.c.record_type, links.c.record_id, links.c.bib_id).where(
+        bulk.among(connection, links.c.bib_id, bibs), ~links.c.deleted
+    )
+    return bulk.read(connection, current, tuple[str, int, int])
+
+
 def assemble(
     connection: Connection, rows: Sequence[Row[*tuple[Any, ...]]], kinds: Sequence[RecordType]
 ) -> dict[int, SierraTransformable]:
@@ -138,10 +147,7 @@ def assemble(
         id: SierraTransformable(str(id), version, time, sequence, bibs.get(id), {}, {}, {})
         for id, version, time, sequence, _ in rows
     }
-    current = select(links.c.record_type, links.c.record_id, links.c.bib_id).where(
-        bulk.among(connection, links.c.bib_id, found), ~links.c.deleted
-    )
-    attached = sorted(bulk.read(connection, current, tuple[str, int, int])) if kinds else []
+    attached = sorted(attached_to(connection, found)) if kinds else []
     for kind in kinds:
         its = [(id, bib_id) for name, id, bib_id in attached if name == kind.name]
         children = get_records(connection, kind, dict(its))

@@ -53,7 +53,7 @@ def audit(
                 "that this is the right Sierra and that it is well, then add --force."
             )
     if report.remaining and not repair:
-        say(f"To mend them: sierra-adapter audit{' --deep' * deep} --repair")
+        say(f"To mend them: sierra-adapter audit{' --deep' if deep else ''} --repair")
     raise typer.Exit(bool(report.remaining))
 
 
@@ -77,7 +77,8 @@ def _progress_bar(adapter: Adapter, kind: str) -> Iterator[None]:
 
 def _print_audit(report: AuditReport) -> None:
     columns = ["checked", "stale", "mislinked", "gone", "missing", "unreadable", "awaited"]
-    columns += ["repaired"] * report.repair
+    if report.repair:
+        columns.append("repaired")
     rows = ([name, *(getattr(found, c) for c in columns)] for name, found in report.types.items())
     print_table(["type", *columns], rows)
     print()

@@ -14,7 +14,7 @@ from adapter.process.tasks import pause
 from adapter.reports.tables.build import REPORTING
 from adapter.reports.tables.field_tables import FIELDS
 from adapter.sierra.privacy import PatronRule, without_patron_keys
-from adapter.store import leases, state
+from adapter.store import leases, positions
 from adapter.store.database import Database
 from adapter.store.schema import current_failures, documents, doubts, history_packs, windows
 
@@ -51,7 +51,7 @@ class Cleaner:
     def _step(self) -> bool:
         with self._database.read() as connection:
             written = cleaning_state.load(connection)
-            begun = [t for t in (REPORTING, FIELDS) if state.get(connection, t.name) is not None]
+            begun = [t for t in (REPORTING, FIELDS) if positions.get(connection, t.name)]
         if not (written and (place := self._place(written))):
             return False
         if written.cleaning != place:  # stored first, so that a looser write has it to undo

@@ -26,11 +26,12 @@ from adapter.errors import InputError
 from adapter.files.textfile import read_small_file
 from adapter.hours import HeavyHours, parse_hours
 from adapter.ids import IdError, type_name
+from adapter.model import RECORD_TYPES
 from adapter.times import describe, minutes_slip, parse_duration, zone_name
 
 log = logging.getLogger(__name__)  # settings are read before structlog is configured
 
-TYPE_NAMES = ("bibs", "items", "holdings", "orders")
+TYPE_NAMES = tuple(RECORD_TYPES)
 PATRON_GROUPS = ("4", "5", "8")  # routing lists, bookings and holds
 History = timedelta | Literal["forever"] | None
 _REQUESTS_A_POLL = 6  # of one type, when little has changed

@@ -14,14 +14,13 @@ from adapter.settings import Settings
 from adapter.sierra.entries import read_entries
 from adapter.sierra.failures import BadReply, Refused, SierraError, TooMuch
 from adapter.sierra.privacy import stored_rule
-from adapter.sierra.query import Query
+from adapter.sierra.query import HIGHEST_NUMBER, Query
 from adapter.sierra.refused_fields import Memory, RefusedFields
 from adapter.sierra.session import Session
 
 log = structlog.get_logger()
 
 ATTEMPTS = 3
-_NO_SUCH_ID = 99_999_999
 _MOST_PAGES_WITHOUT_IDS = 5
 
 
@@ -79,7 +78,7 @@ class Sierra:
 
     def probe(self, kind: RecordType, attempts: int = ATTEMPTS) -> None:
         """Raise unless Sierra answers for this type. No record is asked for, so none can fail."""
-        query = Query(kind, first_id=_NO_SUCH_ID)
+        query = Query(kind, first_id=HIGHEST_NUMBER)
         self.retrying(attempts)(self._page, query, 1, quick=True)
 
     def _page(self, query: Query, limit: int, *, quick: bool = False) -> Step:

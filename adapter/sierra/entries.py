@@ -10,6 +10,7 @@ from msgspec import Raw
 from adapter.model import LARGEST_ID, Record, RecordType, Unreadable
 from adapter.sierra.privacy import PatronRule
 from adapter.sierra.surrogates import hide_surrogates, restore_surrogates
+from adapter.times import read_utc
 
 NOT_FOUND = 107
 
@@ -144,10 +145,7 @@ def _bib_ids(named: object) -> tuple[int, ...]:
 
 def _moment(value: Any) -> datetime:
     try:
-        moment = datetime.fromisoformat(value)
-        if moment.tzinfo is not UTC or moment.microsecond:
-            moment = moment.replace(tzinfo=moment.tzinfo or UTC, microsecond=0).astimezone(UTC)
-        if 1000 < moment.year < 9000:
+        if 1000 < (moment := read_utc(value)).year < 9000:
             return moment
     except (TypeError, ValueError, OverflowError):
         pass

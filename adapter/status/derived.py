@@ -22,6 +22,6 @@ def freshness(connection: Connection) -> dict[str, Freshness]:
 def freshness_notes(found: dict[str, Freshness]) -> list[str]:
     return [
         f"{derived.title.capitalize()}: {found[derived.name]}."
-        + f" {remedy}" * (not found[derived.name].current)
+        + ("" if found[derived.name].current else f" {remedy}")
         for derived, remedy in _REMEDIES.items()
     ]

@@ -8,16 +8,14 @@ from typing import Any
 
 import msgspec
 from msgspec.structs import astuple
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from adapter.catalogue.fields import Fields, FixedField, VarField, as_text, objects
-from adapter.catalogue.transformables import SierraRecord, get_records, links_of
-from adapter.ids import RecordId
+from adapter.catalogue.transformables import SierraRecord, attached_to, get_records, links_of
+from adapter.ids.record import system_number
 from adapter.model import BIBS, CHILD_TYPES, RECORD_TYPES
 from adapter.outlets.elasticsearch.indexes import FIXEDFIELDS, VARFIELDS
 from adapter.sierra.privacy import PatronRule
-from adapter.store import bulk
-from adapter.store.schema import links
 
 _ID_LISTS = {"items": "itemIds", "holdings": "holdingsIds", "orders": "orderIds"}
 _FIELD_ID = re.compile(rf"({'|'.join(RECORD_TYPES)})-([0-9]{{1,12}})-.*")
@@ -28,10 +26,6 @@ class Document(msgspec.Struct, frozen=True, gc=False):
     id: str
     record: str  # its system number
     source: str | None  # None to delete it
-
-
-def system_number(type_name: str, id: int | str) -> str:
-    return RecordId(type_name, int(id)).strong_key
 
 
 def record_of(index: str, document_id: str) -> tuple[str, int] | None:
@@ -59,12 +53,12 @@ def documents_for(
             yield _record_document(fields := _fields(record, rule), id_lists)
             yield from _field_documents(fields)
         else:
-            yield removal(record.type, record.id)
+            yield removal(record.type, int(record.id))
     for bib in other_bibs.values():
         yield _record_document(_fields(bib, rule), id_lists)
 
 
-def removal(type_name: str, id: int | str) -> Document:
+def removal(type_name: str, id: int) -> Document:
     return Document(type_name, str(id), system_number(type_name, id), None)
 
 
@@ -75,19 +69,15 @@ def _fields(record: SierraRecord, rule: PatronRule | None) -> Fields:
 
 
 def _id_lists(connection: Connection, bibs: set[int]) -> dict[int, dict[str, list[str]]]:
-    current = select(links.c.bib_id, links.c.record_type, links.c.record_id).where(
-        bulk.among(connection, links.c.bib_id, bibs), ~links.c.deleted
-    )
     found = {bib: {name: list[str]() for name in _ID_LISTS.values()} for bib in bibs}
-    attached = bulk.read(connection, current, tuple[int, str, int])
-    for bib, type_name, id in sorted(attached, key=lambda link: str(link[2])):
+    for type_name, id, bib in sorted(attached_to(connection, bibs), key=lambda link: str(link[1])):
         found[bib][_ID_LISTS[type_name]].append(str(id))
     return found
 
 
 def _record_document(fields: Fields, id_lists: dict[int, dict[str, list[str]]]) -> Document:
     record = fields.record
-    number = system_number(record.type, record.id)
+    number = system_number(record.type, int(record.id))
     source = {k: v for k, v in fields.data.items() if k not in ("varFields", "fixedFields")}
     source = {"id": record.id} | source | {"idWithCheckDigit": number}
     if record.type == BIBS.name:
@@ -97,7 +87,7 @@ def _record_document(fields: Fields, id_lists: dict[int, dict[str, list[str]]]) 
 
 def _field_documents(fields: Fields) -> Iterator[Document]:
     record, data = fields.record, fields.data
-    number = system_number(record.type, record.id)
+    number = system_number(record.type, int(record.id))
     parent = {"recordType": record.type, "id": record.id, "idWithCheckDigit": number}
 
     def document(index: str, place: int, **members: Any) -> Document:

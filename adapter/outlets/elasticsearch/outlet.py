@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from sqlalchemy import Connection, select
 
 from adapter.derived import any_after, records_after
+from adapter.ids.record import system_number
 from adapter.model import RECORD_TYPES
 from adapter.outlets.elasticsearch.cluster import Cluster
 from adapter.outlets.elasticsearch.documents import (
@@ -21,7 +22,6 @@ from adapter.outlets.elasticsearch.documents import (
     documents_for,
     record_of,
     removal,
-    system_number,
 )
 from adapter.outlets.elasticsearch.indexes import FIELD_ORDER, record_field
 from adapter.outlets.elasticsearch.progress import Progress
@@ -60,7 +60,7 @@ class Elasticsearch(Outlet):
         elif changed := records_after(connection, done.last, BATCH):
             records = list(changed.values())
             batch.documents = list(documents_for(connection, records, self._rule))
-            batch.records = {system_number(record.type, record.id) for record in records}
+            batch.records = {system_number(record.type, int(record.id)) for record in records}
             batch.after = replace(done, last=max(changed))
             send = batch.send
         else:

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, bindparam, select, update
 
 from adapter.catalogue.call_numbers import CallNumber, call_number, shelf_key
 from adapter.catalogue.fields import Fields
-from adapter.catalogue.transformables import get_records
+from adapter.catalogue.transformables import attached_to, get_records
 from adapter.model import BIBS, ITEMS
 from adapter.reports.tables import totals
 from adapter.reports.tables.record_rows import Cells
@@ -33,11 +33,7 @@ def on_changed_bibs(
     )
     if not (changed := {id for id, *_ in before ^ after}):
         return []
-    attached = select(links.c.record_type, links.c.record_id).where(
-        bulk.among(connection, links.c.bib_id, changed), ~links.c.deleted
-    )
-    # Not by type in SQL, where SQLite would walk the links of every item.
-    ids = {id for name, id in connection.execute(attached).all() if name == ITEMS.name}
+    ids = {id for name, id, _ in attached_to(connection, changed) if name == ITEMS.name}
     theirs = bulk.among(connection, items.c.id, ids)
     query = select(*items.c[_NEEDED]).where(theirs, items.c.has_own_call_number.is_not(None))
     rows = connection.execute(query.order_by(items.c.id)).all()
