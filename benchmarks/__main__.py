@@ -15,10 +15,10 @@ from benchmarks import (
     moving,
     oai,
     patrons,
-    publishing,
     recovery,
     reports,
     ticks,
+    waits,
     week,
 )
 
@@ -35,7 +35,7 @@ def main() -> None:
         "history": keeping.changed_pages,
         "edit": ticks.edit_during_backfill,
         "recovery": recovery.after_a_kill,
-        "publishing": publishing.publishing,
+        "waits": lambda: waits.waits(options.wait_records),
         "find": finding.finding,
         "oai": oai.last_page,
         "patrons": patrons.parsing,
@@ -46,6 +46,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=cases, default=list(cases))
     parser.add_argument("--dlt-python", help="a Python that has dlt[duckdb]")
+    parser.add_argument("--wait-records", type=int, default=200_000, help="for the group waits")
     parser.add_argument("--copy-records", type=int, default=1_000_000, help="for the group copy")
     parser.add_argument(
         "--report-records", type=int, default=1_000_000, help="for the group reports"

@@ -29,10 +29,10 @@ def finding(records: int = 100_000) -> Iterator[bool]:
             yield from measure(url)
 
 
-def harvest(url: str, records: int) -> None:
+def harvest(url: str, records: int, more: dict[str, str] | None = None) -> None:
     with practice_sierra(records) as sierra:
         settings = sierra.settings | {"ADAPTER_DATABASE_URL": url, "ADAPTER_AUDIT_INTERVAL": "off"}
-        timed(*ADAPTER, "run", "--once", "--backfill", settings=settings)
+        timed(*ADAPTER, "run", "--once", "--backfill", settings=settings | (more or {}))
 
 
 def measure(url: str) -> Iterator[bool]:
