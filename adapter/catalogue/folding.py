@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from adapter.catalogue.fields import without_marks
 
@@ -15,12 +16,18 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u2060\u2066\u2067\u2068\u2069\ufeff", "")
     | dict.fromkeys("‐‒–—−", "-")
 )
+_NOT_ASCII = re.compile(r"[^\0-\x7f]+")
 _FOREIGN_DIGIT = re.compile(r"[^\D0-9]")
 
 
 def folded(text: str) -> str:
     if text.isascii():
         return text.lower()
+    return _NOT_ASCII.sub(lambda run: _folded_run(run[0]), text.lower())
+
+
+@lru_cache(4096)  # most are one accented letter
+def _folded_run(text: str) -> str:
     apart = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
     bare = "".join(letter for letter in apart if not unicodedata.combining(letter))
     bare = _FOREIGN_DIGIT.sub(lambda digit: str(int(digit[0])), bare)

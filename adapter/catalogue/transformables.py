@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from operator import attrgetter
 from typing import Any
 
 from msgspec import Raw
@@ -36,6 +37,10 @@ class SierraRecord:
         """The record's fields, parsed anew on each use."""
         return load_data(self.text)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """For worker processes. A class with slots is otherwise slow to pickle."""
+        return type(self), _RECORD_FIELDS(self)
+
     def to_json(self, *, data_as_string: bool = False) -> bytes:
         return encode(self._document(data_as_string))
 
@@ -45,6 +50,9 @@ class SierraRecord:
         if self.type != BIBS.name:
             document["bibIds"], document["unlinkedBibIds"] = self.bib_ids, self.unlinked_bib_ids
         return document
+
+
+_RECORD_FIELDS = attrgetter(*SierraRecord.__slots__)
 
 
 @dataclass(slots=True)

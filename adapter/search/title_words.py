@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from itertools import pairwise
+from string import punctuation
 
 from adapter.catalogue.fields import Fields, VarField, without_marks
 from adapter.catalogue.folding import folded
@@ -26,8 +27,8 @@ def indexed_words(text: str) -> set[str]:
     """O'Brien gives o, brien and obrien. Unspaced text gives each character and each pair."""
     words, text = set(), _with_and(text)
     for chunk in text.split():
-        if chunk.isascii() and chunk.isalnum():
-            words.add(chunk)
+        if (word := chunk.strip(punctuation)).isascii() and word.isalnum():  # as most are
+            words.add(word)
             continue
         for spelling in _spellings(chunk):
             words.update(spelling)
