@@ -3,56 +3,32 @@
 import os
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from psycopg.conninfo import conninfo_to_dict
-from xlsxwriter import Workbook
 
 from adapter import open_copy
+from tests.manual import BIN, DOCS, as_on_a_server, blocks, program, recipes, shell
 
-DOCS = Path(__file__).parents[1] / "docs"
-BIN = Path(sys.executable).parent
-# Recipes that install, never end, name a host, or send mail.
-NOT_CHEAP = re.compile(r"pip |make |://|mutt |sierra-adapter (run|serve|simulate)\b")
-
-
-def blocks(text):
-    return re.findall(r"(?ms)^```(?:sh|crontab)\n(.*?)^```", text)
+# Recipes that install, never end, or name a host.
+NOT_CHEAP = re.compile(r"pip |make |://|sierra-adapter (run|serve|simulate)\b")
 
 
 def deploying(heading):
-    return blocks((DOCS / "deploying.md").read_text().partition(f"# {heading}\n")[2])
-
-
-def shell(script, **env):
-    result = subprocess.run(
-        ["/bin/sh", "-ec", script], env=env, capture_output=True, text=True, timeout=120
-    )
-    assert result.returncode == 0, f"{script}\n{result.stdout}{result.stderr}"
-    return result
-
-
-def program(name, script):
-    Path("bin").mkdir(exist_ok=True)
-    Path("bin", name).write_text(f"#!/bin/sh\n{script}\n")
-    Path("bin", name).chmod(0o755)
+    return recipes("deploying.md", heading)
 
 
 @pytest.fixture
-def server(lite, tmp_path):
-    """Runs a recipe with cron's bare environment, and the server's folders moved here."""
+def server(lite):
+    """Runs a recipe with a settings file that names the practice Sierra."""
     program("sudo", 'export PGUSER="$2"; shift 2; exec "$@"')
     lite.database_url = "sqlite:///sierra-adapter.db"
 
     def run(script, path="", **env):
         settings = {name.lower(): value for name, value in lite.env().items()}
         Path("settings.toml").write_text("".join(f'{k} = "{v}"\n' for k, v in settings.items()))
-        script = re.sub("/(var/lib|etc)/sierra-adapter", str(tmp_path), script)
-        script = script.replace("/opt/sierra-adapter/bin", str(BIN))
-        return shell(f"cd /\n{script}", PATH=f"{tmp_path}/bin:{path}/usr/bin:/bin", **env)
+        return as_on_a_server(script, path, **env)
 
     return run
 
@@ -70,16 +46,6 @@ def test_the_cron_line_makes_a_whole_copy_and_is_silent(lite, server):
     result = server(command)
     assert (result.stdout, result.stderr, lite.in_step()) == ("", "", True)
     assert "complete and current" in server(deploying("systemd")[1]).stdout
-
-
-def test_the_weekly_line_mails_the_list_or_else_gives_the_reason(lite, server):
-    program("mutt", 'test -s "$4" && cat')
-    lite.seed(40)
-    [line] = [it for it in blocks((DOCS / "reports.md").read_text()) if "mutt " in it]
-    command = line.split(maxsplit=6)[-1]
-    assert "There is no" in server(command).stdout
-    lite.backfill()
-    assert " to missing.xlsx" in server(command).stdout
 
 
 @pytest.mark.parametrize("kind", ["SQLite", "PostgreSQL"])
@@ -123,16 +89,12 @@ def test_the_recipes_on_the_other_pages_succeed(lite, subtests):
     lite.backfill(reporting=True, history="forever")
     program("load-into-my-index", 'test -s "$1"')
     Path("keys.txt").write_text(".b12345672\n")
-    Path("ids.txt").write_text(".b12345672\n")
-    Path("scans.txt").write_text("39015550001\n")
-    with Workbook("scans.xlsx") as book:
-        book.add_worksheet().write_string(0, 0, "39015550001")
     Path("position").write_text("0\n")
     Path("students.txt").write_text("0012u-004sci  --11-04-31\nnQuill, Ilse\nu71XY\ne71\nb71\n")
     env = os.environ | lite.env() | {"PATH": f"{BIN}:{Path('bin').resolve()}:{os.environ['PATH']}"}
-    for page in sorted(set(DOCS.glob("*.md")) - {DOCS / "deploying.md"}):
+    for page in sorted(set(DOCS.glob("*.md")) - {DOCS / "deploying.md", DOCS / "tasks.md"}):
         for recipe in blocks(page.read_text()):
             if not NOT_CHEAP.search(recipe):
                 with subtests.test(page.name):
                     # This copy's history began only moments ago.
-                    shell(re.sub(r"(--at|changes --since|--until) \S+", r"\1 1s", recipe), **env)
+                    shell(re.sub(r"--at \S+", "--at 1s", recipe), **env)
