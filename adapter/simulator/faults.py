@@ -38,14 +38,14 @@ class Faults:
     next: deque[str | None] = field(default_factory=deque)  # for the next listings; None spares one
     retry_after: int = 1
     hang_seconds: float = 30.0  # how long a hang or a trickle lasts
-    down: bool = False
-    down_types: set[str] = field(default_factory=set)
-    damaged: set[tuple[str, int]] = field(default_factory=set)
+    down: bool = False  # every request gets a 503 or a closed connection
+    down_types: set[str] = field(default_factory=set)  # these give 500
+    damaged: set[tuple[str, int]] = field(default_factory=set)  # a page with one gives 500
     garbled: dict[tuple[str, int], str] = field(default_factory=dict)  # "id" or "date"
-    hang_above: int | None = None
+    hang_above: int | None = None  # pages with more entries hang
     max_limit: int = 2000
-    ignore_cursor: bool = False
-    token_delay: float = 0.0
+    ignore_cursor: bool = False  # pages repeat
+    token_delay: float = 0.0  # a new token is refused for so long
     token_lifetime: float = 3600
     latency: float = 0.0
     latency_per_record: float = 0.0
