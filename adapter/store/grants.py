@@ -15,6 +15,7 @@ _SOURCES = {
     "current_failures": ("record_types", "state"),
     "doubt_counts": ("doubts", "quarantine"),
     "doubts": ("doubts", "quarantine"),
+    "fault_suspects": ("sierra_bibs", "sierra_items", "sierra_orders"),
     "search_index": ("documents",),
     "sierra_collection": ("sierra_items",),
     "sierra_freshness": ("records", "state"),

@@ -146,6 +146,15 @@ collection = Table(
     Column("cents", BigInteger, nullable=False),
 )
 
+# For the `errors` report: see reports/tables/suspects.py.
+suspects = Table(
+    "fault_suspects",
+    metadata,
+    Column("fault", Text, primary_key=True),
+    Column("id", BigInteger, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
 # These two keys start with the id. Were the type first, SQLite would find "every 856 of every
 # bib" by reading all the fields of all bibs in key order, and never use the index.
 varfields = Table(

@@ -52,6 +52,12 @@ def upgrade() -> None:
 def _reporting() -> None:
     for table in ("sierra_bibs", "sierra_items"):
         op.add_column(table, sa.Column("faults", sa.Text))
+    op.create_table(
+        "fault_suspects",
+        sa.Column("fault", sa.Text, primary_key=True),
+        sa.Column("id", sa.BigInteger, primary_key=True),
+        sqlite_with_rowid=False,
+    )
     op.create_index(
         "sierra_items_by_barcode_key", "sierra_items", ["barcode_key"], postgresql_using="hash"
     )

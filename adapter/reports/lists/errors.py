@@ -4,18 +4,17 @@ import re
 from contextlib import closing
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, exists, func, literal, null, select
+from sqlalchemy import ColumnElement, Connection, Select, Table, func, literal, null, select
 
 from adapter import model
 from adapter.errors import InputError
 from adapter.reports.lists.collection import is_at
 from adapter.reports.lists.item_lists import LIVE
 from adapter.reports.lists.options import LOCATION
-from adapter.reports.lists.orders import FIRST_BIB
 from adapter.reports.lists.report import Option, Options, Report, Rows
 from adapter.reports.tables.faults import USUAL_BARCODE
+from adapter.reports.tables.suspects import shared_barcodes, suspected
 from adapter.store.report_schema import bibs, items, orders
-from adapter.store.schema import links
 from adapter.store.streaming import stream
 
 _MALFORMED = "barcode-malformed"
@@ -46,8 +45,7 @@ def _noted(table: Table, name: str) -> ColumnElement[bool]:
     return table.c.faults.is_not(None) & table.c.faults.contains(name)
 
 
-_twin = items.alias("twin").c.barcode_key
-_SHARED = select(_twin).where(_twin.is_not(None)).group_by(_twin).having(func.count() > 1)
+_SHARED = shared_barcodes(suspected(items, "barcode-repeated"))
 _ORDER = select(order.system_number, null(), null(), null(), order.location_code, literal(""))
 FAULTS = {
     "barcode-absent": _item_fault("It has no barcode.", _noted(items, "barcode-absent")),
@@ -62,15 +60,14 @@ FAULTS = {
         "It is both on loan and in transit.", _noted(items, "on-loan-in-transit")
     ),
     "nothing-attached": _bib_fault(
-        "It has no item, holdings record or order.",
-        ~exists().where(links.c.bib_id == bib.id, ~links.c.deleted),
+        "It has no item, holdings record or order.", suspected(bibs, "nothing-attached")
     ),
     "no-leader": _bib_fault("It has no leader.", _noted(bibs, "no-leader")),
     "two-008s": _bib_fault("It has more than one 008.", _noted(bibs, "two-008s")),
     "no-bib": Fault(
         model.ORDERS,
         "It is on no bib.",
-        _ORDER.where(~order.deleted, FIRST_BIB.is_(None)).order_by(order.id),
+        _ORDER.where(suspected(orders, "no-bib")).order_by(order.id),
     ),
 }
 

@@ -6,26 +6,17 @@ from datetime import date, datetime, time
 
 from sqlalchemy import Connection, func, or_, select
 
-from adapter import model
 from adapter.catalogue.json_values import or_none
 from adapter.catalogue.readings.order import FULLY_PAID, OPEN_STATUSES
 from adapter.reports.lists.collection import is_at
 from adapter.reports.lists.options import LOCATION, STATUS, long_ago
 from adapter.reports.lists.report import Options, Report, Rows
+from adapter.reports.tables.suspects import FIRST_BIB
 from adapter.store.report_schema import bibs, orders
-from adapter.store.schema import links
 from adapter.store.streaming import stream
 from adapter.times import AS_WRITTEN, local
 
 order = orders.c
-_live = bibs.alias("live")
-FIRST_BIB = (
-    select(func.min(links.c.bib_id))
-    .join_from(links, _live, _live.c.id == links.c.bib_id)
-    .where(links.c.record_type == model.ORDERS.name, links.c.record_id == order.id)
-    .where(~links.c.deleted, ~_live.c.deleted)
-    .scalar_subquery()
-)
 
 
 def _rows(connection: Connection, options: Options) -> Rows:

@@ -11,7 +11,7 @@ from adapter.catalogue.transformables import SierraRecord
 from adapter.derived import Derived, Write
 from adapter.errors import InputError
 from adapter.model import BIBS, ITEMS, RECORD_TYPES
-from adapter.reports.tables import item_bibs
+from adapter.reports.tables import item_bibs, suspects
 from adapter.reports.tables.field_tables import FIELDS
 from adapter.reports.tables.record_rows import Cells, record_cells
 from adapter.settings import Settings
@@ -38,6 +38,7 @@ def _replace(
             bulk.insert(connection, table, [tuple(row.values()) for row in cells[name]])
     stale = item_bibs.on_changed_bibs(connection, old[BIBS.name], cells[BIBS.name])
     item_bibs.write(connection, cells[ITEMS.name], old[ITEMS.name], stale)
+    suspects.update(connection, ids)
 
 
 def _remove(connection: Connection, type_name: str, ids: list[int]) -> list[Cells]:

@@ -284,7 +284,31 @@ def test_open_orders_come_oldest_first_with_those_paid_but_not_received(database
     assert numbers(database, "orders", ordered_before=datetime(2020, 6, 1, tzinfo=UTC)) == [2]
 
 
-@pytest.mark.parametrize("name", ["missing", "new-titles", "orders", "shelflist", "weeding"])
+def test_faults_between_records_follow_an_edit_of_either(database):
+    def faults():
+        found = rows(database, "errors", faults=["barcode-repeated", "nothing-attached", "no-bib"])
+        return " ".join(row["system_number"][:-1] for row in found)
+
+    merge(database, "orders", order(400001, "o", [C]))
+    merge(database, "bibs", record(A), record(B))
+    assert faults() == "b1000001 b1000002 o400001"
+    merge(database, "bibs", record(C))
+    merge(database, "items", item(2000001, barcode="x"))
+    assert faults() == "b1000002"
+    merge(database, "items", item(2000002, barcode="X"), item(2000003, barcode="x"))
+    assert faults() == "i2000001 i2000002 i2000003 b1000002"
+    merge(database, "items", item(2000001, on=[B], updated=LATER))
+    assert faults() == "i2000002 i2000003"
+    merge(database, "items", stub("2000002", "2024-03-05"))
+    merge(database, "bibs", stub(C, "2024-03-05"))
+    assert faults() == "o400001"
+    merge(database, "items", vanished=[2000003], repair=True, fetched=1.0)
+    assert faults() == "b1000001 o400001"
+
+
+@pytest.mark.parametrize(
+    "name", ["errors", "missing", "new-titles", "orders", "shelflist", "weeding"]
+)
 def test_sqlite_reads_the_everyday_reports_by_index(lite, name):
     merge(lite.database, "bibs", record(A, catalogDate=ago(0)[:10]))
     merge(lite.database, "items", item(2000001, createdDate=ago(1)))
@@ -295,7 +319,7 @@ def test_sqlite_reads_the_everyday_reports_by_index(lite, name):
         list(REPORTS[name].rows(connection, Options()))
         explained = [connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {s}", p) for s, p in asked[:]]
         steps = "\n".join(step.detail for plan in explained for step in plan)
-    scanned = set(re.findall(r"SCAN (\w+)", steps))
+    scanned = set(re.findall(r"SCAN (\w+)\b(?! USING INDEX \w+_by_faults)", steps))
     assert scanned <= {"sierra_collection", "anon_1", "anon_2", "json_each"}, steps
     assert "(record_type=?)" not in steps, steps
     assert ("sierra_items_by_status" in steps) == (name == "missing")
