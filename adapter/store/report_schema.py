@@ -120,12 +120,9 @@ def _partial_index(table: Table, name: str, columns: str, where: str) -> None:
 # A query must repeat an index's condition to be served by it.
 _partial_index(items, "shelf", "location_code shelf_key id", "shelf_key IS NOT NULL")
 _partial_index(items, "created_date", "created_date", "shelf_key IS NOT NULL")
-_partial_index(
-    items,
-    "status",
-    "status_code location_code",
-    "shelf_key IS NOT NULL AND status_code <> '-'",
-)
+_UNAVAILABLE = "shelf_key IS NOT NULL AND status_code <> '-'"
+_partial_index(items, "status", "status_code location_code", _UNAVAILABLE)
+_partial_index(items, "absence", "location_code shelf_key id status_code", _UNAVAILABLE)
 _partial_index(items, "codes", "item_type_code status_code id", "shelf_key IS NOT NULL")
 _partial_index(items, "faults", "id", "faults IS NOT NULL")
 _partial_index(bibs, "faults", "id", "faults IS NOT NULL")

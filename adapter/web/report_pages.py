@@ -46,8 +46,10 @@ def read_page(
                 page.count += 1
                 if page.skipped < page.count <= page.skipped + ROWS_A_PAGE:
                     page.rows.append(report.briefly(row, options.zone))
-                elif report.count and page.rows:
-                    page.count = report.count(connection, options)
+                elif page.count == page.skipped + ROWS_A_PAGE + 1 and (
+                    count := report.count(connection, options)
+                ):
+                    page.count = count
                     break
         page.counted = True
         page.why_empty = None if page.count else report.why_empty(connection, options)

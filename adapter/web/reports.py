@@ -2,6 +2,7 @@
 
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, nullcontext
 from datetime import datetime
@@ -81,6 +82,7 @@ def reports_page(
         needs = report.needs if asked or any(it.codes for it in report.options) else ()
         needs = (*needs, SEARCH) if "from" in given else needs
         catch_up(copy, needs)
+        began = time.monotonic()
         with copy.database.read() as connection:
             shown["build"], shown["stale"] = state_of_tables(copy, connection, needs)
             codes = Codes(connection)
@@ -89,7 +91,9 @@ def reports_page(
             if options and not shown["build"]:
                 options, shown["notes"] = understood(copy, connection, codes, report, options)
                 shown |= _beside_rows(connection, report, options, given)
-                seconds = PATIENT_SECONDS if patient else QUICK_SECONDS
+                # The form's codes come out of a quick look's time, but never take all of it.
+                left = max(QUICK_SECONDS - (time.monotonic() - began), QUICK_SECONDS / 2)
+                seconds = PATIENT_SECONDS if patient else left
                 shown["found"] = read_page(connection, report, options, sort, number, seconds)
     except InputError as error:
         shown["refusal"] = str(error)

@@ -63,6 +63,10 @@ def _reporting() -> None:
     )
     for table, name, columns, where in (
         ("items", "codes", "item_type_code status_code id", "shelf_key IS NOT NULL"),
+        (
+            *("items", "absence", "location_code shelf_key id status_code"),
+            "shelf_key IS NOT NULL AND status_code <> '-'",
+        ),
         ("bibs", "material", "material_type_code id", "call_number IS NOT NULL"),
         ("items", "faults", "id", "faults IS NOT NULL"),
         ("bibs", "faults", "id", "faults IS NOT NULL"),

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from adapter.reports.lists.collection import Share, is_at, read_collection
 from adapter.reports.lists.report import Option, Options, Report, Rows, at_commas
 from adapter.store.report_schema import bibs, items, orders
 
+Groups = Sequence[Sequence[Any]]  # codes, then how many records have them and the highest id
 KINDS = ("location", "status", "material", "item-type", "order-status")
 _USUAL_NAMES = {"status": STATUS_NAMES, "order-status": ORDER_STATUS_NAMES}
 _CODES_SHOWN = 30
@@ -51,30 +53,34 @@ class Codes(dict[str, list[Code]]):
         return self[kind]
 
     def _read(self, kind: str) -> list[Code]:
-        live = items.c.shelf_key.is_not(None)
         match kind:
             case "location":
-                ordered = self._grouped(ORDERS, "location_name", orders.c.location_code)
+                ordered = self._named(ORDERS, "location_name", self._by(orders.c.location_code))
                 return ordered + _of_items(read_collection(self._connection).locations)
             case "material":  # an online resource often has no item
-                column, live = bibs.c.material_type_code, bibs.c.call_number.is_not(None)
-                titles = self._grouped(BIBS, "material_type_value", column, live)
+                groups = self._by(bibs.c.material_type_code, only=bibs.c.call_number.is_not(None))
+                titles = self._named(BIBS, "material_type_value", groups)
                 return titles + _of_items(read_collection(self._connection).materials)
             case "status":
-                return self._grouped(ITEMS, "status_display", items.c.status_code, live)
+                return self._named(ITEMS, "status_display", [row[1:] for row in self._item_groups])
             case "item-type":
-                return self._grouped(ITEMS, "item_type", items.c.item_type_code, live)
-        return self._grouped(ORDERS, "status_display", orders.c.status_code)
+                return self._named(ITEMS, "item_type", self._item_groups)
+        return self._named(ORDERS, "status_display", self._by(orders.c.status_code))
 
-    def _grouped(
-        self, kind: RecordType, named: str, column: Any, *only: ColumnElement[bool]
-    ) -> list[Code]:
+    @cached_property
+    def _item_groups(self) -> Groups:
+        """An item's two codes share an index, which is read once for both."""
+        item = items.c
+        return self._by(item.item_type_code, item.status_code, only=item.shelf_key.is_not(None))
+
+    def _by(self, *columns: Any, only: ColumnElement[bool] | None = None) -> Groups:
+        query = select(*columns, func.count(), func.max(columns[0].table.c.id)).group_by(*columns)
+        return self._connection.execute(query if only is None else query.where(only)).all()
+
+    def _named(self, kind: RecordType, named: str, groups: Groups) -> list[Code]:
         """Each is named as its highest-numbered record names it."""
-        # An item's two codes share an index, which serves only a grouping by both.
-        by = (items.c.item_type_code, items.c.status_code) if kind is ITEMS else (column,)
-        query = select(column, func.count(), func.max(column.table.c.id)).where(*only)
         counts, samples = Counter[str](), dict[str, int]()
-        for code, count, id in self._connection.execute(query.group_by(*by)):
+        for code, *_, count, id in groups:
             counts[code] += count
             samples[code] = max(id, samples.get(code, 0))
         records = get_records(self._connection, kind, set(samples.values()))

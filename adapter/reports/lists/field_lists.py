@@ -119,11 +119,22 @@ def _fixedfields(connection: Connection, options: Options) -> Rows:
                 yield *_record(type, id), *cells, title
 
 
-def _who_has_it(connection: Connection, options: Options) -> str | None:
+def _sought(options: Options) -> tuple[Table, ColumnElement[bool], str]:
     if options.tag:
-        table, it, what = varfields, _tagged(tags_like(options.tag)), f"tag {options.tag}"
-    else:
-        table, it, what = fixedfields, fixedfields.c.code == options.code, f"field {options.code}"
+        return varfields, _tagged(tags_like(options.tag)), f"tag {options.tag}"
+    return fixedfields, fixedfields.c.code == options.code, f"field {options.code}"
+
+
+def _count(connection: Connection, options: Options) -> int | None:
+    if options.contains or options.subfield:
+        return None
+    table, it, _ = _sought(options)
+    of_the_type = table.c.record_type == (options.type or BIBS.name)
+    return connection.scalar(select(func.count()).where(it, of_the_type))
+
+
+def _who_has_it(connection: Connection, options: Options) -> str | None:
+    table, it, what = _sought(options)
     any_one = select(table.c.record_id).where(it).limit(1)
     types = [t for t in RECORD_TYPES if connection.scalar(any_one.where(table.c.record_type == t))]
     if (type := options.type or BIBS.name) in types:
@@ -162,6 +173,7 @@ VARFIELDS = Report(
     "--type bibs --tag 856 --subfield u --contains http:",
     noun="field",
     needs=(REPORTING, FIELDS),
+    count=_count,
     why_empty=_who_has_it,
 )
 FIXEDFIELDS = Report(
@@ -175,5 +187,6 @@ FIXEDFIELDS = Report(
     "--type items --code 88 --output statuses.xlsx",
     noun="field",
     needs=(REPORTING, FIELDS),
+    count=_count,
     why_empty=_who_has_it,
 )

@@ -23,7 +23,7 @@ from sqlalchemy import (
 from adapter.catalogue.readings.item import AVAILABLE, IN_TRANSIT, status_name
 from adapter.model import BIBS, ITEMS
 from adapter.reports.files.formats import Row
-from adapter.reports.lists.collection import is_at, location_codes
+from adapter.reports.lists.collection import location_codes
 from adapter.reports.lists.options import (
     FROM,
     ITEM_TYPE,
@@ -116,7 +116,7 @@ def _unwanted(options: Options) -> Query:
     return _chosen(options, _WEEDING).where(*unwanted)
 
 
-def _missing(connection: Connection, options: Options) -> Rows:
+def _astray(options: Options) -> Query:
     statuses = options.statuses or MISSING_STATUSES
     cut_off = options.transit_before or days_ago(30)
     as_in_a_note = local(cut_off, options.zone).replace(tzinfo=AS_WRITTEN)
@@ -124,14 +124,13 @@ def _missing(connection: Connection, options: Options) -> Rows:
     wanted = [item.status_code.in_(statuses), or_(item.status_code != IN_TRANSIT, late)]
     if AVAILABLE not in statuses:
         wanted.append(item.status_code != literal_column(f"'{AVAILABLE}'"))  # for the index
-    # Not by the bare column, for whose order a planner would read the whole shelf index.
-    order = (func.coalesce(item.location_code, ""), item.shelf_key, item.id)
-    query = _chosen(options, _MISSING).where(*wanted).order_by(*order)
-    with closing(stream(connection, query.add_columns(item.transit_date))) as rows:
-        for row in rows:
-            if is_at(row.location_code, options.locations):
-                *cells, since, route, noted = _with_status(row)
-                yield *cells, noted.replace(tzinfo=AS_WRITTEN) if noted else since, route
+    return _chosen(options, _MISSING).where(*wanted).add_columns(item.transit_date)
+
+
+def _missing(connection: Connection, options: Options) -> Rows:
+    with closing(_in_shelf_order(_astray, connection, options)) as rows:
+        for *cells, since, route, noted in rows:
+            yield *cells, noted.replace(tzinfo=AS_WRITTEN) if noted else since, route
 
 
 def _in_shelf_order(
@@ -248,4 +247,5 @@ MISSING = Report(
         long_ago("transit-before", "In transit before", "For status t. By default, 30d."),
     ],
     "--location main --status m,t --transit-before 14d",
+    count=partial(_count, _astray),
 )

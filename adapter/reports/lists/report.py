@@ -114,7 +114,7 @@ class Report:
     noun: str = "row"
     public: bool = False
     needs: Sequence[Derived] = (REPORTING,)
-    count: Callable[[Connection, Options], int] | None = None  # quicker than reading the rows
+    count: Callable[[Connection, Options], int | None] = lambda *_: None  # without reading rows
     why_empty: Callable[[Connection, Options], str | None] = lambda *_: None
     fault: str | None = None  # why a site's file cannot be run
     # For a site's SQL, which must be run to learn its columns. It gives a report that has them.

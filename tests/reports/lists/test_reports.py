@@ -322,8 +322,8 @@ def test_sqlite_reads_the_everyday_reports_by_index(lite, name):
     scanned = set(re.findall(r"SCAN (\w+)\b(?! USING INDEX \w+_by_faults)", steps))
     assert scanned <= {"sierra_collection", "anon_1", "anon_2", "json_each"}, steps
     assert "(record_type=?)" not in steps, steps
-    assert ("sierra_items_by_status" in steps) == (name == "missing")
-    assert "TEMP B-TREE" not in steps or name not in ("shelflist", "weeding")
+    assert ("sierra_items_by_absence" in steps) == (name == "missing")
+    assert "TEMP B-TREE" not in steps or name not in ("missing", "shelflist", "weeding")
 
 
 def test_a_time_limit_ends_a_query_that_would_never_end(database):
@@ -333,3 +333,24 @@ def test_a_time_limit_ends_a_query_that_would_never_end(database):
             for _ in stream(connection, text(query)):
                 pass
     assert rows(database, "shelflist") == []
+
+
+def test_a_count_by_index_is_the_number_of_rows(database):
+    subjects = marc("650", "d", a="Tides"), marc("651", "d", a="Wales")
+    merge(database, "bibs", record(A, *subjects, fixed={31: "n"}), record(B, subjects[0]))
+    merge(
+        database,
+        "items",
+        item(2000001, subjects[0], status="m", fixed={31: "n"}),
+        item(2000002, status="t", updated=ago(1)),
+        item(2000003, status="z", at="west"),
+    )
+    for name, options, count in [
+        ("varfields", {"tag": "6xx"}, 3),
+        ("fixedfields", {"code": 31}, 1),
+        ("missing", {}, 2),
+        ("missing", {"locations": ["w"]}, 1),
+    ]:
+        assert len(rows(database, name, **options)) == count
+        with database.read() as connection:
+            assert REPORTS[name].count(connection, Options(**options)) == count
