@@ -12,11 +12,10 @@ from adapter.catalogue.fields import LEADER_GROUP, Fields, FixedField, VarField
 from adapter.catalogue.links import feed_entry, link_counts, linked_ids
 from adapter.catalogue.lookup import RecordRef
 from adapter.catalogue.readings import Item, read
-from adapter.catalogue.readings.reading import whole_units
 from adapter.catalogue.readings.shelving import shelf_call_numbers
 from adapter.catalogue.transformables import SierraRecord, get_records
 from adapter.catalogue.versions import Version, Versions
-from adapter.model import BIBS, CHILD_TYPES, ITEMS, ORDERS, RECORD_TYPES, RecordType
+from adapter.model import BIBS, CHILD_TYPES, RECORD_TYPES, RecordType
 from adapter.store import bulk
 from adapter.store.schema import records
 from adapter.times import AS_WRITTEN, BEGINNING
@@ -24,7 +23,6 @@ from adapter.web.summary import summary
 
 ROWS_A_PAGE = 50
 VERSIONS_A_PAGE = 10
-_PRICE_FIELDS = {ITEMS.name: 62, ORDERS.name: 10}
 
 
 @dataclass(frozen=True)
@@ -108,13 +106,8 @@ def view_record(
     # Sierra sends them by field group, and often the leader last.
     variable = sorted(entry.fields.variable, key=lambda f: (f.marc_tag != "LDR", f.marc_tag or ""))
     history = _history(connection, ref, page if open_list == HistoryListing.name else 1)
-    return RecordView(entry, feed, listings, variable, entry.fields.fixed, _prices(entry), history)
-
-
-def _prices(entry: Entry) -> dict[int, str]:
-    code = _PRICE_FIELDS.get(entry.ref.type.name)
-    amount = whole_units(entry.fields.fixed_value(code) or "") if code else None
-    return {code: f"{amount:,.2f}"} if code and amount is not None else {}
+    prices = {code: f"{amount:,.2f}" for code, amount in read(entry.fields).fixed_prices.items()}
+    return RecordView(entry, feed, listings, variable, entry.fields.fixed, prices, history)
 
 
 def _history(connection: Connection, ref: RecordRef, page: int) -> HistoryListing | None:

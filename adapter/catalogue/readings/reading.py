@@ -35,13 +35,13 @@ class Fixed(Generic[T]):
     """An attribute that is what `stated` gives, as a type. It is None if that cannot be read."""
 
     def __init__(self, number: int, parse: Callable[[Any], T]) -> None:
-        self._number, self._parse = number, parse
+        self.number, self.parse = number, parse
 
     def __get__(self, reading: "Reading", _: type) -> T | None:
-        if (text := stated(reading.fields, self._number)) is None:
+        if (text := stated(reading.fields, self.number)) is None:
             return None
-        if (value := or_none(self._parse, text)) is None:  # perhaps only the API's is damaged
-            return or_none(self._parse, reading.fields.fixed_value(self._number))
+        if (value := or_none(self.parse, text)) is None:  # perhaps only the API's is damaged
+            return or_none(self.parse, reading.fields.fixed_value(self.number))
         return value
 
 
@@ -68,6 +68,14 @@ class Reading:
         self.fields = fields
 
     created_date = Fixed(83, time)
+
+    @property
+    def fixed_prices(self) -> dict[int, Decimal]:
+        """The fixed fields that are money, in whole units."""
+        declared = (it for it in vars(type(self)).values() if isinstance(it, Fixed))
+        numbers = (it.number for it in declared if it.parse is whole_units)
+        amounts = {n: whole_units(self.fields.fixed_value(n) or "") for n in numbers}
+        return {number: amount for number, amount in amounts.items() if amount is not None}
 
     @property
     def system_number(self) -> str:
