@@ -1,6 +1,8 @@
 from contextlib import closing
 from datetime import UTC, datetime
+from pathlib import Path
 
+import openpyxl
 import pytest
 
 from adapter.errors import InputError
@@ -12,29 +14,29 @@ from tests.records import LATER, item, marc, record
 from tests.web.test_pages import words
 
 HOUR = 3600
+BEGAN = int(datetime.now(UTC).timestamp()) - 9 * HOUR
 
 
-def test_edits_are_listed_by_field_and_loans_are_not(lite, report, visit, cli):
-    began = datetime.now(UTC).timestamp() - 9 * HOUR
-    url = lite.env()["ADAPTER_DATABASE_URL"]
+def at(hour):
+    return iso(datetime.fromtimestamp(BEGAN + hour * HOUR, UTC))
 
-    def at(hour):
-        return iso(datetime.fromtimestamp(began + hour * HOUR, UTC))
 
-    def write(hour, name, *entries):
-        clocks = Clocks(lambda: began + hour * HOUR, lambda: hour * HOUR, "one boot")
-        with closing(open_database(url, clocks=clocks)) as database:
-            Merger(database, keep_history="forever").commit(page(name, *entries))
+def write(rig, hour, name, *entries):
+    clocks = Clocks(lambda: BEGAN + hour * HOUR, lambda: hour * HOUR, "one boot")
+    with closing(open_database(rig.database_url, clocks=clocks)) as database:
+        Merger(database, keep_history="forever").commit(page(name, *entries))
 
+
+def test_edits_are_listed_by_field_and_loans_are_not(lite, report, visit):
     def bib(subject, **more):
         return record(A, marc("650", "d", a=subject), title="Tides", **more)
 
-    write(0, "bibs", bib("Tides", fixed={85: 1}), record(B, title="Ebb"))
-    write(0, "items", item(2000001, status="!", fixed={76: 1}), item(2000002))
-    write(2, "bibs", bib("Times", fixed={85: 2}, updated=LATER))
+    write(lite, 0, "bibs", bib("Tides", fixed={85: 1}), record(B, title="Ebb"))
+    write(lite, 0, "items", item(2000001, status="!", fixed={76: 1}), item(2000002))
+    write(lite, 2, "bibs", bib("Times", fixed={85: 2}, updated=LATER))
     lent = item(2000001, due="2031-01-15T04:00:00Z", fixed={76: 2}, updated=LATER)
-    write(4, "items", lent, item(2000002, status="m", updated=LATER))
-    write(6, "bibs", stub(B, "2024-03-05"), record(C))
+    write(lite, 4, "items", lent, item(2000002, status="m", updated=LATER))
+    write(lite, 6, "bibs", stub(B, "2024-03-05"), record(C))
 
     def changes(*options):
         return report(lite, "changes", "--since", at(1), *options).rows
@@ -59,6 +61,28 @@ def test_edits_are_listed_by_field_and_loans_are_not(lite, report, visit, cli):
     assert shown.startswith("4 changes") and at(2)[11:19] in shown
     assert not lite.status().derived["reporting"].begun
 
-    cli("report", "changes", "--since", at(1), "--tag", "6xx", "--output", "a.csv", env=lite.env())
-    undo = cli("export", "--at", at(1), "--from", "a.csv", env=lite.env()).out
-    assert (undo.count("\n"), "Tides" in undo, "Times" in undo) == (1, True, False)
+
+def test_the_changes_given_to_export_are_what_undoes_a_bulk_edit(lite, cli):
+    def on_the_shelf(**more):
+        return item(2000001, callNumber="QA9", **more), item(2000002, on=[C], **more)
+
+    def titled(subject, ids, **more):
+        return (
+            record(id, marc("245", "t", a=id), marc("650", "d", a=subject), **more) for id in ids
+        )
+
+    def exported(*options):
+        cli("export", *options, "--format", "marc", "--output", "out.mrc", env=lite.env())
+        return Path("out.mrc").read_bytes()
+
+    write(lite, 0, "bibs", *titled("Tides", (A, B, C)))
+    write(lite, 0, "items", *on_the_shelf(fixed={76: 1}))
+    before = exported("--bib", A, "--bib", B)
+    write(lite, 2, "bibs", *titled("Times", (A, B), updated=LATER))
+    write(lite, 3, "items", *on_the_shelf(fixed={76: 2}, due="2031-01-15T04:00:00Z", updated=LATER))
+    assert before.count(b"Tides") == exported("--bib", A, "--bib", B).count(b"Times") == 2
+    for name in ("edited.csv", "edited.xlsx"):
+        cli("report", "changes", "--since", at(1), "--output", name, env=lite.env())
+        assert exported("--at", at(1), "--from", name) == before
+    seen = openpyxl.load_workbook("edited.xlsx").active["B2"]
+    assert (iso(seen.value.replace(tzinfo=UTC)), "hh:mm" in seen.number_format) == (at(2), True)
