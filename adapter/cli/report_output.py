@@ -27,7 +27,6 @@ from adapter.outlets.marc.profile import site_profile
 from adapter.reports.files import formats
 from adapter.reports.files.formats import Format, Row
 from adapter.reports.lists.codes import Codes
-from adapter.reports.lists.inventory import INVENTORY
 from adapter.reports.lists.report import Given, Report
 from adapter.reports.tables.build import stages
 from adapter.words import counted
@@ -65,7 +64,7 @@ def send(
                     else:
                         count = _print_table(report, rows, zone)
                 why_empty = None if count else report.why_empty(connection, options)
-    unknown = 0 if report is INVENTORY else say_problems(listed)  # its rows name them
+    unknown = 0 if report.takes_scans else say_problems(listed)
     for note in filter(None, [*notes, why_empty]):
         say(one_line(note, 10_000))
     if format or count <= ROWS_ON_A_TERMINAL:
@@ -99,7 +98,7 @@ def _write(
     report: Report, format: Format, output: BinaryIO, rows: Iterator[Row], zone: tzinfo
 ) -> int:
     if output.isatty():  # the rows are their own progress
-        return formats.write(format, output, report.name, report.columns, rows, zone)
+        return formats.write(format, output, report.name, report.columns, rows, zone, report.timed)
 
     def watched() -> Iterator[Row]:
         for count, row in enumerate(rows):
@@ -109,7 +108,9 @@ def _write(
 
     with progress_bars() as bars:
         bar = bars.add_task(f"Writing {report.name}", total=None, note="")
-        return formats.write(format, output, report.name, report.columns, watched(), zone)
+        return formats.write(
+            format, output, report.name, report.columns, watched(), zone, report.timed
+        )
 
 
 def _print_table(report: Report, rows: Iterator[Row], zone: tzinfo) -> int:

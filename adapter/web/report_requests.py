@@ -12,7 +12,6 @@ from adapter.files.lists import pasted_list
 from adapter.outlets.marc.profile import site_profile
 from adapter.reports.lists import REPORTS, own_reports
 from adapter.reports.lists.codes import Codes
-from adapter.reports.lists.inventory import INVENTORY
 from adapter.reports.lists.report import Given, Options, Report
 from adapter.reports.tables.build import stages
 from adapter.search.index import SEARCH
@@ -56,7 +55,7 @@ def understood(
     if options.source is None:
         return options, notes
     listed = resolve_list(connection, pasted_list(options.source), digits=copy.settings.id_digits)
-    if report is not INVENTORY:  # whose rows name them
+    if not report.takes_scans:
         notes += [f"{entry.query}: {entry.problem}" for entry in listed if entry.problem]
     return replace(options, listed=listed), notes
 

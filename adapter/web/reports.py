@@ -21,7 +21,7 @@ from adapter.reports.files.formats import Format
 from adapter.reports.lists import REPORTS, own_reports
 from adapter.reports.lists.codes import Codes
 from adapter.reports.lists.collection import read_collection
-from adapter.reports.lists.inventory import INVENTORY, Finding
+from adapter.reports.lists.inventory import Finding
 from adapter.reports.lists.report import Given, Options, Report
 from adapter.reports.lists.sorting import in_order
 from adapter.search.index import SEARCH
@@ -75,7 +75,7 @@ def reports_page(
     shown |= dict.fromkeys(("build", "stale", "found", "refusal", "latest", "to_pull"))
     # A report that needs a value opens as an empty form, and an inventory waits for its scans.
     asked = given or not any(option.required for option in report.options)
-    asked = "from" in given if report is INVENTORY else asked
+    asked = "from" in given if report.takes_scans else asked
     patient = bool(sort or count or number > 1 or report.shaped)
     try:
         # So that a look at such a form starts no build, unless it offers codes.
@@ -167,7 +167,9 @@ def _write(
             report.run(connection, options) as (report, unsorted),
             closing(in_order(report.columns, unsorted, sort)) as rows,
         ):
-            formats.write(format, file, report.name, report.columns, rows, options.zone)
+            formats.write(
+                format, file, report.name, report.columns, rows, options.zone, report.timed
+            )
     except OutOfTime:
         raise HTTPException(
             504,
@@ -180,10 +182,14 @@ def _beside_rows(
     connection: Connection, report: Report, options: Options, given: Given
 ) -> dict[str, object]:
     """The form's values, with codes in place of names, and the charts."""
-    coded = {it.name: getattr(options, it.field) for it in report.options if it.codes or it.plural}
-    if report is INVENTORY:
-        return {"given": {**given, **coded}, "whole": None, **_scans(connection, options)}
-    here = read_collection(connection, options.locations) if "location" in coded else None
+    coded = {it.name: it.chosen(options) for it in report.options if it.codes or it.plural}
+    if report.takes_scans:
+        return {"given": {**given, **coded}, "whole": None, **_scans(connection, report, options)}
+    here = (
+        read_collection(connection, options.locations)
+        if "location" in coded and not report.shaped
+        else None
+    )
     return {
         "given": {**given, **coded},
         "whole": here and here.whole,
@@ -192,15 +198,13 @@ def _beside_rows(
     }
 
 
-def _scans(connection: Connection, options: Options) -> dict[str, object]:
+def _scans(connection: Connection, report: Report, options: Options) -> dict[str, object]:
     """A scan can show that an earlier book was the misplaced one, so every fault is repeated."""
-    with closing(INVENTORY.rows(connection, options)) as rows:
+    with closing(report.rows(connection, options)) as rows:
         scans = list(takewhile(lambda it: it.query, map(Finding._make, rows)))
     last = options.listed[-1].query if options.listed else None
-    return {
-        "latest": next((it for it in scans if it.query == last), None),
-        "to_pull": [it for it in scans if it.finding != "ok" and it.query != last],
-    }
+    latest = next((it for it in reversed(scans) if it.query == last), None)
+    return {"latest": latest, "to_pull": [s for s in scans if s.finding != "ok" and s != latest]}
 
 
 def _chunks(file: BinaryIO) -> Iterator[bytes]:

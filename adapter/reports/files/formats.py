@@ -1,7 +1,7 @@
 """Writes a report's rows as CSV, JSON Lines, an Excel workbook or Parquet, in constant memory."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime, tzinfo
 from enum import StrEnum
 from importlib.util import find_spec
@@ -44,6 +44,7 @@ def write(
     columns: Columns,
     rows: Iterable[Row],
     zone: tzinfo = UTC,
+    timed: Collection[str] = (),
 ) -> int:
     """Returns the number of rows. `output` can be a pipe. Only spreadsheets are in `zone`."""
     count = 0
@@ -62,7 +63,7 @@ def write(
         case Format.jsonl:
             output.writelines(encode(dict(zip(columns, r, strict=True))) + b"\n" for r in counted())
         case Format.xlsx:
-            write_workbook(output, name, columns, counted())
+            write_workbook(output, name, columns, counted(), timed)
         case Format.parquet:
             _write_parquet(output, columns, counted())
     output.flush()

@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,9 +14,8 @@ ROWS_A_SHEET = 1_048_575  # Excel's limit, less the header
 _LONGEST_CELL = 32_767  # UTF-16 units, of which an emoji or a rare Han character takes two
 _CUT = " [cut: too long for a cell]"
 _FORMATS = {str: "@", float: "#,##0.00", date: "yyyy-mm-dd", datetime: "yyyy-mm-dd"}
-_TIME = "yyyy-mm-dd hh:mm:ss"  # for when a change was seen
+_TIME = "yyyy-mm-dd hh:mm:ss"
 _WIDTHS = {
-    "seen": 20,
     "title": 50,
     "author": 28,
     "call_number": 26,
@@ -31,24 +30,27 @@ def write_workbook(
     name: str,
     columns: Mapping[str, type],
     rows: Iterable[tuple[Any, ...]],
+    timed: Collection[str] = (),  # the columns that show the time of day too
 ) -> None:
     """By way of files, which keep the memory constant and a broken pipe out of the zip writer."""
     with tempfile.TemporaryDirectory() as scratch:
-        _build(path := Path(scratch, "book.xlsx"), name, columns, rows)
+        _build(path := Path(scratch, "book.xlsx"), name, columns, rows, timed)
         with path.open("rb") as built:
             shutil.copyfileobj(built, output)
 
 
 def _build(
-    path: Path, name: str, columns: Mapping[str, type], rows: Iterable[tuple[Any, ...]]
+    path: Path,
+    name: str,
+    columns: Mapping[str, type],
+    rows: Iterable[tuple[Any, ...]],
+    timed: Collection[str],
 ) -> None:
     options = {"constant_memory": True, "remove_timezone": True, "use_zip64": True}
     book = Workbook(path, options | {"tmpdir": str(path.parent)})
     bold = book.add_format({"bold": True, "bottom": 1})
     styles = [
-        book.add_format(
-            {"num_format": _TIME if column == "seen" else _FORMATS.get(kind, "General")}
-        )
+        book.add_format({"num_format": _TIME if column in timed else _FORMATS.get(kind, "General")})
         for column, kind in columns.items()
     ]
 
@@ -58,7 +60,9 @@ def _build(
         sheet.freeze_panes(1, 0)
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
         for n, heading in enumerate(columns):
-            sheet.set_column(n, n, _WIDTHS.get(heading, max(12, len(heading) + 4)))
+            sheet.set_column(
+                n, n, _WIDTHS.get(heading, max(20 if heading in timed else 12, len(heading) + 4))
+            )
             sheet.write_string(0, n, heading, bold)
         return sheet
 

@@ -126,4 +126,5 @@ CHANGES = Report(
     "--since 2h --type bibs --tag 6xx --output edited.csv",
     noun="change",
     needs=(),
+    timed=["seen"],
 )

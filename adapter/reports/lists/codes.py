@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -91,14 +90,14 @@ class Codes(dict[str, list[Code]]):
         """With codes in place of names, and a sentence on any that no record has."""
         notes = []
         for option in report.options:
-            if not (kind := option.codes) or not (texts := getattr(options, option.field)):
+            if not (kind := option.codes) or not (texts := option.chosen(options)):
                 continue
             meant = [code for text in texts for code in self._meant(kind, text)]
-            options = replace(options, **{option.field: list(dict.fromkeys(meant))})  # type: ignore[arg-type]
             if unknown := [code for code in meant if not self._exists(kind, code)]:
                 notes.append(_none_has(kind, unknown, self[kind]))
                 if kind == "location" and unknown == meant:
                     raise InputError(notes[-1])
+            options = option.with_codes(options, list(dict.fromkeys(meant)))
             if kind == "status" and {AVAILABLE, "onloan"} & set(map(compact, meant)):
                 notes.append(_OF_LOANS)
         return options, notes
@@ -113,8 +112,9 @@ class Codes(dict[str, list[Code]]):
 
     def _matching(self, kind: str, text: str) -> list[str]:
         known = self[kind]
-        if any(is_at(it.code, [text]) if kind == "location" else it.code == text for it in known):
-            return [text]
+        for it in known:
+            if is_at(it.code, [text]) if kind == "location" else it.code == text:
+                return [it.code[: len(text)]]  # in the code's own case, which SQL minds
         own = [(spelt, it.code) for it in known for spelt in (it.code, it.name or it.code)]
         usual = [(name, code) for code, name in _USUAL_NAMES.get(kind, {}).items()]
         for names, key in product((own, usual), (compact, _singular)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any, Protocol
 
@@ -74,6 +74,7 @@ class Option:
     choices: Sequence[str] = ()
     codes: str = ""  # the kind of code that it takes, by the code or by its name
     is_parameter: bool = False  # of a site's SQL
+    default: str = ""  # of a parameter
 
     @property
     def field(self) -> str:
@@ -81,11 +82,24 @@ class Option:
             return "source"
         return self.plural or self.name.replace("-", "_")
 
+    def chosen(self, options: Options) -> Sequence[str]:
+        """The values of one that takes codes, or several of anything."""
+        if self.is_parameter:
+            return [text] if (text := options.parameters[self.name].strip()) else []
+        return list(getattr(options, self.field))
+
+    def with_codes(self, options: Options, codes: Sequence[str]) -> Options:
+        if not self.is_parameter:
+            return replace(options, **{self.field: codes})  # type: ignore[arg-type]
+        if len(codes) != 1:
+            raise InputError(f"{self.name} takes one code. Choose from {', '.join(codes)}.")
+        return replace(options, parameters={**options.parameters, self.name: codes[0]})
+
     def value(self, texts: Sequence[str], zone: tzinfo) -> Any:
         texts = [text.encode(errors="replace").decode() for text in texts]
         if any("\0" in text for text in texts):
             raise InputError(f"{self.name} holds a null character. Type it again.")
-        if self.codes:  # split later, since a name can hold a comma
+        if self.codes and self.plural:  # split later, since a name can hold a comma
             return [text.strip() for text in texts if text.strip(", ")]
         if self.plural:
             return [self._one(part, zone) for part in at_commas(",".join(texts))]
@@ -113,6 +127,8 @@ class Report:
     example: str = ""  # of its flags
     noun: str = "row"
     public: bool = False
+    takes_scans: bool = False  # one at a time on the page, and has a row for each that is unknown
+    timed: Sequence[str] = ()  # the columns of times whose day alone would say too little
     needs: Sequence[Derived] = (REPORTING,)
     count: Callable[[Connection, Options], int | None] = lambda *_: None  # without reading rows
     why_empty: Callable[[Connection, Options], str | None] = lambda *_: None
@@ -138,7 +154,7 @@ class Report:
                 raise InputError(needs.strip())
         return Options(
             **{known[n].field: value for n, value in values.items() if not known[n].is_parameter},
-            parameters={n: value for n, value in values.items() if known[n].is_parameter},
+            parameters={n: values.get(n, it.default) for n, it in known.items() if it.is_parameter},
             gate=gate() if self.public else Gate(),
             zone=zone,
         )
@@ -152,8 +168,7 @@ class Report:
 
     def briefly(self, row: Row, zone: tzinfo) -> list[str]:
         cells = dict(zip(self.columns, row, strict=True))
-        if isinstance(seen := cells.get("seen"), datetime):  # the one time whose day is too little
-            cells["seen"] = spell_time(seen, zone)
+        cells |= {name: spell_time(cells[name], zone) for name in self.timed if cells[name]}
         return [for_reading(cells[name], zone) for name in self.brief]
 
 

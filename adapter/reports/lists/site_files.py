@@ -4,11 +4,11 @@ import logging
 import re
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from adapter.errors import InputError
 from adapter.files.textfile import check_guess, read_settings_file
+from adapter.reports.lists.options import ITEM_TYPE, LOCATION, MATERIAL, STATUS
 from adapter.reports.lists.report import Option, Report
 from adapter.reports.lists.site_queries import no_rows, option_name, parse
 from adapter.reports.tables.build import REPORTING
@@ -19,6 +19,9 @@ log = logging.getLogger(__name__)
 _HEAD = re.compile(r"(?:\s*--.*)*")
 _ABOUT_A_PARAMETER = re.compile(r":(\w+)(?:=(\S*))?\s*(.*)")
 _FIELD_TABLES = re.compile("sierra_(varfields|subfields|fixedfields)", re.IGNORECASE)
+_CODED = {it.name: it for it in (LOCATION, STATUS, MATERIAL, ITEM_TYPE)} | {
+    "material-type": MATERIAL
+}
 _RESERVED = (
     *("format", "output", "help", "config", "database-url", "log-format"),  # of the command
     *("report", "sort", "page", "count"),  # of the page
@@ -60,7 +63,11 @@ def _report(name: str, path: Path) -> Report:
     matches = filter(None, map(_ABOUT_A_PARAMETER.fullmatch, comments))
     notes = {option_name(match[1]): (match[2], match[3]) for match in matches}
     prose = [line for line in comments if not line.startswith(":")]
-    options = [_option(name, *notes.get(name, (None, ""))) for name in query.parameters]
+    of_orders = "sierra_orders" in query.sql.lower() and "sierra_items" not in query.sql.lower()
+    options = [
+        _option(name, *notes.get(name, (None, "")), of_orders=of_orders)
+        for name in query.parameters
+    ]
     return replace(
         report,
         title=prose[0].rstrip(".") if prose else title,
@@ -68,11 +75,24 @@ def _report(name: str, path: Path) -> Report:
         options=options,
         example=" ".join(f"--{it.name} VALUE" for it in options if it.required),
         needs=(REPORTING, FIELDS) if _FIELD_TABLES.search(sql) else (REPORTING,),
-        shaped=partial(query.run, {name: default for name, (default, _) in notes.items()}),
+        shaped=query.run,
+        why_empty=query.why_empty,
     )
 
 
-def _option(name: str, default: str | None, help: str) -> Option:
-    help = f"{help} By default, {default}.".strip() if default else help
+def _option(name: str, default: str | None, help: str, *, of_orders: bool) -> Option:
+    """One that is named as a built-in option for a code, or as its column, takes a name too."""
     label = name.replace("-", " ").capitalize()
-    return Option(name, label, help, "VALUE", required=default is None, is_parameter=True)
+    option = _CODED.get(name.removesuffix("-code"), Option(name, label, "", "VALUE"))
+    if option is STATUS and of_orders:
+        option = replace(option, codes="order-status")
+    help = help or "Its code, or its name." * bool(option.codes)
+    return replace(
+        option,
+        name=name,
+        help=f"{help} By default, {default}.".strip() if default else help,
+        plural="",
+        required=default is None,
+        is_parameter=True,
+        default=default or "",
+    )

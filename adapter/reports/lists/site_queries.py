@@ -3,6 +3,7 @@
 import math
 import pickle
 import re
+import sqlite3
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -31,7 +32,8 @@ _BEYOND_THE_COPY = re.compile(
     r"|crosstab\d?|connectby|load_extension)\b|\bu&\"",
     re.IGNORECASE,
 )
-_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,17})(\.[0-9]+)?")
+_NUMBER = re.compile(r"-?(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)")
+_BESIDE_EQUALS = re.compile(r"((?:(?<![<>])=|<>)\s*)?\(:(p\d+)\)(?=\s*(=|!=|<>)?)")
 
 
 def option_name(parameter: str) -> str:
@@ -49,18 +51,9 @@ class SiteQuery:
     parameters: Sequence[str]
 
     @contextmanager
-    def run(
-        self,
-        defaults: Mapping[str, str | None],
-        report: Report,
-        connection: Connection,
-        options: Options,
-    ) -> Iterator[Report]:
+    def run(self, report: Report, connection: Connection, options: Options) -> Iterator[Report]:
         """By way of a file, since only the last row settles a column's type."""
-        values = {**defaults, **options.parameters}
-        bound = {
-            f"p{n}": _bound(values[name], connection) for n, name in enumerate(self.parameters)
-        }
+        bound = {f"p{n}": options.parameters[name] for n, name in enumerate(self.parameters)}
         with tempfile.TemporaryFile() as file:
             with self._only_reading(connection):
                 columns = self._spool(connection, bound, file)
@@ -68,6 +61,11 @@ class SiteQuery:
             yield replace(
                 report, columns=columns, brief=list(columns), rows=lambda *_: _replay(file, kinds)
             )
+
+    def why_empty(self, _: Connection, options: Options) -> str | None:
+        """With the defaults, and the codes that names were taken for."""
+        values = [f"{name} {value!r}" for name, value in options.parameters.items() if value]
+        return f"{self.file} gave no rows for {' and '.join(values)}." if values else None
 
     @contextmanager
     def _only_reading(self, connection: Connection) -> Iterator[None]:
@@ -90,10 +88,11 @@ class SiteQuery:
                 connection.exec_driver_sql("PRAGMA query_only = OFF")
 
     def _spool(
-        self, connection: Connection, bound: dict[str, object], file: IO[bytes]
+        self, connection: Connection, bound: Mapping[str, str], file: IO[bytes]
     ) -> dict[str, type]:
         streamed = {"yield_per": 500}
-        with connection.execute(text(self.sql), bound, execution_options=streamed) as result:
+        query = text(_untyped(self.sql, bound, connection))
+        with connection.execute(query, bound, execution_options=streamed) as result:
             seen: dict[str, set[type]] = {name: set() for name in result.keys()}  # noqa: SIM118
             if len(seen) < len(result.keys()):
                 raise InputError(f"{self.file} has two columns of one name. Rename one with AS.")
@@ -126,11 +125,31 @@ def parse(file: str, sql: str) -> SiteQuery:
     return SiteQuery(file, query, parameters)
 
 
-def _bound(value: str | None, connection: Connection) -> object:
-    """PostgreSQL works out a value's type. To SQLite, any text is more than any count."""
-    if connection.dialect.name == "sqlite" and (number := _NUMBER.fullmatch(value or "")):
-        return float(number[0]) if number[1] else int(number[0])
-    return value
+def _untyped(sql: str, bound: Mapping[str, str], connection: Connection) -> str:
+    """PostgreSQL gives a value the type of what it is compared with, and SQLite does not.
+
+    There, 823 as a number is no call number's start, and 10 as text is more than any count.
+    So one that looks like a number is text, to which SQLite turns the other side if need be,
+    and is put in order by value.
+    """
+    driver = connection.connection.driver_connection
+    if not isinstance(driver, sqlite3.Connection):
+        return sql
+    driver.create_collation("by_value", _by_value)
+
+    def spelt(found: re.Match[str]) -> str:
+        before, name, after = found.groups("")
+        if not _NUMBER.fullmatch(bound[name]):
+            return found[0]
+        return f"{before}(CAST(:{name} AS TEXT){'' if before or after else ' COLLATE by_value'})"
+
+    return _BESIDE_EQUALS.sub(spelt, sql)
+
+
+def _by_value(one: str, other: str) -> int:
+    if _NUMBER.fullmatch(one) and _NUMBER.fullmatch(other):
+        return int(Decimal(one).compare(Decimal(other)))
+    return (one > other) - (one < other)
 
 
 def _plain(cell: Any) -> Any:

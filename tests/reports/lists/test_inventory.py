@@ -54,6 +54,48 @@ def test_each_scan_has_a_finding_and_the_gaps_follow(rig, report):
         assert wrong == [(moved, "out-of-order")]
 
 
+def faults(rig, report, *numbers):
+    """How many scans have a row, and the rows that are not ok."""
+    Path("scans.txt").write_text(barcodes(numbers))
+    rows = report(rig, "inventory", "--from", "scans.txt", "--location", "main").rows
+    wrong = {int(r["system_number"][-3:-1]): r["finding"] for r in rows if r["finding"] != "ok"}
+    return sum(bool(row["query"]) for row in rows), wrong
+
+
+def test_a_stray_from_another_shelf_is_one_finding_even_first_or_last(rig, report):
+    shelf = (item(2000000 + n, callNumber=f"QA{n}") for n in range(1, 99))
+    merge(rig.database, "items", *shelf, item(2000099, callNumber="QA99", status="m"))
+    stray, gap = "out-of-order", "not-scanned"
+    assert faults(rig, report, 2, 50, 51, 53) == (4, {2: stray, 52: gap})
+    assert faults(rig, report, 50, 51, 90) == (3, {90: stray})
+    assert faults(rig, report, 2, 30, 50, 51, 52, 53, 99)[1] == {
+        2: stray,
+        30: stray,
+        99: "wrong-status",
+    }
+    # A small gap at an end, a large one inside, and two scans alone are what they seem.
+    assert faults(rig, report, 45, 50, 51)[1] == dict.fromkeys(range(46, 50), gap)
+    assert faults(rig, report, 1, 2, 30, 31)[1] == dict.fromkeys(range(3, 30), gap)
+    assert faults(rig, report, 2, 30)[1] == dict.fromkeys(range(3, 30), gap)
+
+
+def test_a_shared_barcode_is_taken_for_the_item_that_belongs_there(rig, report):
+    twins = {8: 2, 5: 4, 60: 7}
+    shelf = (
+        item(
+            2000000 + n,
+            callNumber=f"QA{4 if n == 5 else n}",
+            barcode=f"3{2000000 + twins.get(n, n)}",
+        )
+        for n in range(1, 61)
+    )
+    merge(rig.database, "items", *shelf)
+    assert faults(rig, report, 6, 7, 2, 9) == (4, {})
+    assert faults(rig, report, 1, 2, 3, 4, 4, 6, 7, 2, 9) == (9, {})
+    assert faults(rig, report, 1, 2, 2, 3, 4, 6, 7, 7) == (6, {5: "not-scanned"})
+    assert faults(rig, report, 58, 59, 7) == (3, {})
+
+
 def test_a_shelf_list_can_be_of_a_list_and_a_page_never_reads_a_file(rig, report, visit):
     book = openpyxl.Workbook()
     for cell in ("Barcode", 32000009, "b10000021", 32000001, 39999999):

@@ -41,7 +41,6 @@ def test_the_examples_and_a_sites_file_run_with_bound_parameters(rig, report, ow
     assert run("turnover", "--length", "2", "--location", "ma").column("class") == ["QA", "Z1"]
     assert run("most-borrowed", "--top", "1").column("checkouts") == [7]
     assert run("many-holds", "--least", "3").column("title") == ["Ebb"]
-    assert run("most-borrowed", "--location", "' OR 1=1 --").rows == []
     sql = "select ' :a; 5%' as said, count(*) as n /* :b */ from sierra_items\r\n"
     sql += "where barcode <> :item having count(*) >= :At_Least ; -- it's done"
     (own / "My Counts.SQL").write_bytes(sql.encode("utf-16"))
@@ -49,8 +48,51 @@ def test_the_examples_and_a_sites_file_run_with_bound_parameters(rig, report, ow
         assert run("my-counts", flag, "2", "--item", "32000001").rows == [
             {"said": " :a; 5%", "n": 2}
         ]
+    assert run("my-counts", "--at-least", "0", "--item", "' OR 1=0 --").column("n") == [3]
     with pytest.raises(InputError, match="needs at-least"):
         run("my-counts", "--item", "1")
+
+
+def test_a_parameter_that_is_a_code_is_looked_up_as_an_option_is(rig, report, visit, own):
+    def found(*arguments):
+        return report(rig, "at", *arguments, **OWN)
+
+    merge(stock(rig).database, "items", item(2000004, location={"code": "hbr", "name": "Harbour"}))
+    (own / "at.sql").write_text(
+        "-- :status_code=Available\nSELECT barcode FROM sierra_items "
+        "WHERE location_code = :location AND status_code = :status_code"
+    )
+    for spelt in ("harbour", "HBR"):
+        assert found("--location", spelt).column("barcode") == ["32000004"]
+    for spelt, said in {"mian": "The codes are: hbr", "main,west": "takes one"}.items():
+        with pytest.raises(InputError, match=said):
+            found("--location", spelt)
+    none = found("--location", "ma", "--status-code", "missing")
+    assert "No record has the status code 'm'" in none.said
+    assert "at.sql gave no rows for location 'ma' and status-code 'm'" in none.said
+    site = visit(rig, **OWN)
+    page = site.get("/reports?report=at&location=Harbour")
+    assert '<option value="hbr" selected>Harbour' in page.text and "32000004" in words(page, "rows")
+    assert site.get("/reports/at.csv?location=mian").status_code == 400
+
+
+def test_a_value_that_looks_like_a_number_compares_as_its_neighbour_does(rig, report, own):
+    priced = item(2000001, callNumber="823.90", fixed={62: 1050, 76: 9})
+    merge(rig.database, "items", priced, item(2000002, callNumber="823.9", fixed={76: 10}))
+    for condition, value, ids in [
+        ("shelf_call_number = :it", "823.90", [1]),
+        (":it <> shelf_call_number", "823.90", [2]),
+        ("shelf_call_number LIKE :it || '%'", "823.90", [1]),
+        ("substr(shelf_call_number, 1, 3) = :it", "823", [1, 2]),
+        ("substr(shelf_call_number, 1, 3) BETWEEN '800' AND :it", "899", [1, 2]),
+        ("price = :it", "10.50", [1]),
+        ("price + 0 >= :it", "10.50", [1]),
+        ("checkouts + 0 = :it", "10", [2]),
+        (":it <= coalesce(checkouts, 0)", "10", [2]),
+    ]:
+        sql = f"SELECT id - 2000000 AS n FROM sierra_items WHERE {condition} ORDER BY id"
+        (own / "some.sql").write_text(sql)
+        assert report(rig, "some", "--it", value, **OWN).column("n") == ids, condition
 
 
 def test_a_file_can_neither_write_nor_reach_beyond_the_copy(rig, report, own):
