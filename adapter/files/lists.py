@@ -28,6 +28,7 @@ _HEADINGS = {
     re.compile(f"bib(?: {_NUMBER}| system number)?|record biblio"): "bibs",
 }
 _SYSTEM_NUMBERS = re.compile("(?:bib )?system number|record (?:item|order|biblio)")
+_MARKUP = re.compile(rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table)\b")
 _WORD = re.compile("[a-z0-9]+")
 _ENTRY = re.compile(r"[^\s,;|]*[0-9]{5}[^\s,;|]*|(?!\d{4}-\d\d-\d\d$)[0-9][0-9 -]{8,}")
 _BETWEEN = re.compile(r"[\s,;|\"']+")
@@ -62,6 +63,8 @@ def several_entries(text: str) -> list[Entry]:
 
 
 def _parse(data: bytes, name: str) -> list[Entry]:
+    if _MARKUP.match(data):  # which other systems often name .xls
+        raise InputError(f"{name} is a web page or XML. Open it, and save it as .xlsx or CSV.")
     most_rows = MOST_ENTRIES + spreadsheet.TITLE_ROWS
     try:
         tables = read_tables(data, name, most_rows=most_rows, is_wanted=_is_wanted)
