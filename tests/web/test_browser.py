@@ -2,11 +2,16 @@
 
 import re
 import shutil
+from datetime import UTC, datetime
+from urllib.parse import quote
 
 import pytest
 
 from adapter import derived
+from adapter.reports.lists import REPORTS
+from adapter.times import iso
 from tests.reports.lists.test_inventory import shelve
+from tests.reports.lists.test_site_reports import EXAMPLES
 from tests.rig import wait_for
 
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
@@ -165,3 +170,47 @@ def test_an_inventory_on_a_phone_shows_each_finding_as_it_is_scanned(
     expect(page.get_by_role("status")).to_contain_text("out-of-order 32000009")
     expect(page.locator("#rows")).to_contain_text("not-scanned")
     assert fits(page)
+
+
+@pytest.mark.slow
+def test_no_page_has_an_accessibility_violation_at_either_width(page, lite, visit):
+    from axe_playwright_python.sync_playwright import Axe
+
+    catalogue = lite.seed(120)
+    catalogue.add("bibs", 1234567, title="Tides of the North Sea")
+    catalogue.add("bibs", 12345672)  # which the key b12345672 could mean too
+    catalogue.add("items", 2000001, bibs=[1234567], barcode="39010001")
+    lite.options["history"] = "forever"
+    lite.backfill(reporting=True)
+    since = quote(iso(moment := datetime.now(UTC)))
+    wait_for(lambda: iso(datetime.now(UTC)) > iso(moment))
+    catalogue.edit("bibs", 1234567, title="Tides of the Irish Sea")
+    lite.once(reporting=True)
+    site = visit(lite, reports_dir=EXAMPLES)
+    site.get("/api/search?q=tides")
+    wait_for(lambda: lite.status().derived["search"].current)
+    reports = [
+        *REPORTS,
+        *("weeding&sort=title&location=main", "weeding&location=mian", "varfields&tag=6xx"),
+        *("inventory&location=main&from=39010001%0A39011000002%0A39019999", "most-borrowed"),
+        f"changes&since={since}",
+    ]
+    addresses = [
+        *("", "search?q=the", "search?q=39010001", "search?q=zzz", "search?q=", "nowhere"),
+        *("list", "search?q=39010001+39019999", "shelf?q=5", "records/b12345672"),
+        *("records/1234567", "records/i2000001", "records/c1000001", "records/o100001"),
+        "records/b7654321",
+        *(f"reports?report={report}" for report in reports),
+    ]
+    found = []
+    for address in addresses:
+        page.goto(f"{site.base_url}{address}")
+        page.evaluate("document.querySelectorAll('details').forEach((it) => (it.open = true))")
+        for width, scheme in ((1280, "light"), (360, "dark")):
+            page.set_viewport_size({"width": width, "height": 700})
+            page.emulate_media(color_scheme=scheme)
+            violations = Axe().run(page).response["violations"]
+            found += [(address, width, it["id"], it["nodes"][0]["html"]) for it in violations]
+            found += [] if fits(page) else [(address, width, "scrolls sideways")]
+    assert found == []
+    assert "Irish Sea" in page.locator("#rows").inner_text()
