@@ -13,6 +13,7 @@ _DVD = ("g", "DVDs"), ("2", "DVD"), "g"
 _CD = ("j", "Music CDs"), ("3", "Music CD"), "j"
 _MAP = ("e", "Maps"), ("4", "Map"), "e"
 _BY_NUMBER = {4: _DVD, 14: _DVD, 7: _CD, 19: _MAP}  # of every twenty bibs
+_THIS_YEAR = 2025  # in which the invented past ends
 
 
 class VariedRenderer(Renderer):
@@ -48,7 +49,11 @@ def _of_item(record: Record, document: Json) -> tuple[Json, Json]:
     _, (code, name), _ = _BY_NUMBER.get(bib % 20, _BOOK)
     call_number, field = _call_number(bib, name)
     fields = [field if f["fieldTag"] == "c" else f for f in document.get("varFields", ())]
-    members = {"callNumber": call_number, "itemType": name, "varFields": fields}
+    members: Json = {"callNumber": call_number, "itemType": name, "varFields": fields}
+    if record.id % 7 == 3 and "duedate" in document.get(
+        "status", ()
+    ):  # readers wait for some loans
+        members["holdCount"] = 1 + record.id % 5
     return members, fixed((61, "Item Type", code, name), *_use(record.id, document))
 
 
@@ -73,8 +78,12 @@ def _use(id: int, document: Json) -> list[tuple[object, ...]]:
     if "68" not in own:  # it has never come back
         return []
     this_year, last_year = (int(own[code]["value"]) for code in ("109", "110"))
+    year = int(own["78"]["value"][:4])  # of its last checkout
+    this_year, last_year = this_year * (year >= _THIS_YEAR), last_year * (year >= _THIS_YEAR - 1)
     earlier = 1 + int(random.expovariate(1 / (25 if last_year else 3)))
     return [
         (76, "Total Checkouts", earlier + last_year + this_year),
         (77, "Total Renewals", random.randint(0, earlier // 2)),
+        (109, "Year-to-Date Circ", this_year),
+        (110, "Last Year Circ", last_year),
     ]

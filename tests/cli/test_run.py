@@ -1,5 +1,4 @@
 import csv
-import shlex
 import subprocess
 from pathlib import Path
 
@@ -15,14 +14,19 @@ def test_the_demo_ends_with_a_copy_equal_to_its_source_and_ignores_real_settings
 
     hints = [line for line in result.err.splitlines() if "--database-url" in line]
     elsewhere = {"shell": True, "cwd": "/", "env": {"PATH": ""}, "encoding": "utf-8-sig"}
-    history = subprocess.check_output(hints[-1], **elsewhere)
+    status, found, weeding, history = (subprocess.check_output(hint, **elsewhere) for hint in hints)
+    assert "complete and current" in status
+    assert "i10000021" in found
     assert "Juvenile literature" in history
-    _, found, weeding = (cli(*shlex.split(hint)[1:]) for hint in hints[:-1])
-    assert "i10000021" in found.out
-    rows = list(csv.DictReader(weeding.out.splitlines()))
+    rows = list(csv.DictReader(weeding.splitlines()))
+    assert {row["checkouts_this_year"] for row in rows if row["last_checkout"] < "2023"} == {"0"}
     assert len({row["call_number"] for row in rows[:10]}) > 4
     assert len({row["uses"] for row in rows[:20]}) > 2
     assert {"Book", "DVD", "Map", "Music CD"} <= {row["item_type"] for row in rows}
+    examples = Path(__file__).parents[2] / "config/reports"
+    own = {"ADAPTER_REPORTS_DIR": str(examples), "ADAPTER_DATABASE_URL": hints[0].split()[-1]}
+    for example in examples.iterdir():
+        assert cli("report", example.stem, env=own).out.count("\n") > 5
 
 
 def test_check_tries_everything_and_says_what_comes_next(cli, rig):
