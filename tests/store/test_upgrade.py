@@ -17,6 +17,7 @@ from sqlalchemy import text
 from adapter.errors import AdapterError
 from adapter.store.opening import open_database
 from tests.pages import content
+from tests.records import marc
 from tests.rig import wait_for
 from tests.store.test_grants import new_reader, url_for
 from tests.store.test_opening import plainly
@@ -198,7 +199,8 @@ def test_history_search_the_archive_and_a_reader_carry_on(rig, cli, release):
     # The first release had neither history nor search.
     has_history = Path(release["PYTHONPATH"], "docs/history.md").exists()
     old, new = rig.env(**{"history": "forever"} if has_history else {}) | release, rig.env()
-    bib = rig.catalogue.add("bibs", at=THEN, title="Zymurgy first")
+    subject = [marc("650", "d", a="Quernstones")]
+    bib = rig.catalogue.add("bibs", at=THEN, title="Zymurgy first", varFields=subject)
     ran("run", "--once", "--backfill", env=old)
     rig.catalogue.edit("bibs", bib, title="Zymurgy second")
     ran("fetch", bib, env=old)
@@ -213,6 +215,7 @@ def test_history_search_the_archive_and_a_reader_carry_on(rig, cli, release):
     assert ran("export", env=new) == exported
     assert not has_history or ran("history", bib, "--json", env=reader) == kept
     assert "Zymurgy second" in ran("find", "zymurgy", env=new)
+    assert "Zymurgy second" in ran("find", "--by", "subject", "quernstones", env=new)
     rig.catalogue.edit("bibs", bib, title="Zymurgy third")
     rig.once(history="forever")
     assert "Zymurgy third" in ran("find", "zymurgy", env=reader)
