@@ -17,7 +17,7 @@ from adapter.reports.tables.field_tables import FIELDS
 log = logging.getLogger(__name__)
 
 _HEAD = re.compile(r"(?:\s*--.*)*")
-_ABOUT_A_PARAMETER = re.compile(r":(\w+)(?:=(\S*))?\s*(.*)")
+_ABOUT_A_PARAMETER = re.compile(r""":(\w+)(?:=(?:(["'])(.*?)\2|(\S*)))?\s*(.*)""")
 _FIELD_TABLES = re.compile("sierra_(varfields|subfields|fixedfields)", re.IGNORECASE)
 _CODED = {it.name: it for it in (LOCATION, STATUS, MATERIAL, ITEM_TYPE)} | {
     "material-type": MATERIAL
@@ -61,7 +61,7 @@ def _report(name: str, path: Path) -> Report:
     head = _HEAD.findall(sql)[0].splitlines()
     comments = list(filter(None, (line.strip().lstrip("-").strip() for line in head)))
     matches = filter(None, map(_ABOUT_A_PARAMETER.fullmatch, comments))
-    notes = {option_name(match[1]): (match[2], match[3]) for match in matches}
+    notes = {option_name(m[1]): (m[3] if m[2] else m[4], m[5]) for m in matches}
     prose = [line for line in comments if not line.startswith(":")]
     of_orders = "sierra_orders" in query.sql.lower() and "sierra_items" not in query.sql.lower()
     options = [

@@ -32,6 +32,14 @@ _BEYOND_THE_COPY = re.compile(
     r"|crosstab\d?|connectby|load_extension)\b|\bu&\"",
     re.IGNORECASE,
 )
+# Only a superuser can read the server's files unless that was granted. So it gives up its powers
+# for the rest of the transaction, and keeps its path, in which "$user" would now mean another.
+_AS_A_MERE_READER = text("""
+    SELECT set_config('search_path', path, true), set_config('role', rolname, true)
+    FROM pg_roles, (SELECT string_agg(quote_ident(name), ',') AS path
+                    FROM unnest(current_schemas(false)) AS name) AS schemas
+    WHERE rolname = 'pg_read_all_data' AND current_setting('is_superuser') = 'on'
+""")
 _NUMBER = re.compile(r"-?(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)")
 _BESIDE_EQUALS = re.compile(r"((?:(?<![<>])=|<>)\s*)?\(:(p\d+)\)(?=\s*(=|!=|<>)?)")
 
@@ -73,6 +81,8 @@ class SiteQuery:
         is_sqlite = connection.dialect.name == "sqlite"
         if is_sqlite:
             connection.exec_driver_sql("PRAGMA query_only = ON")
+        else:
+            connection.execute(_AS_A_MERE_READER)
         try:
             yield
         except DBAPIError as error:
@@ -115,8 +125,10 @@ def parse(file: str, sql: str) -> SiteQuery:
             if (name := option_name(token["parameter"])) not in parameters:
                 parameters.append(name)
             parts.append(f"(:p{parameters.index(name)})")
+        elif token["comment"] or token[0].isspace():  # SQL from a web page has unbreakable spaces
+            parts.append(" ")
         else:  # SQLAlchemy would take any other colon for a parameter's too
-            parts.append(" " if token["comment"] else token[0].replace(":", "\\:"))
+            parts.append(token[0].replace(":", "\\:"))
     while parts and (parts[-1] == ";" or parts[-1].isspace()):
         parts.pop()
     query = "".join(parts).strip()

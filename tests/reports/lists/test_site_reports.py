@@ -42,7 +42,7 @@ def test_the_examples_and_a_sites_file_run_with_bound_parameters(rig, report, ow
     assert run("most-borrowed", "--top", "1").column("checkouts") == [7]
     assert run("many-holds", "--least", "3").column("title") == ["Ebb"]
     sql = "select ' :a; 5%' as said, count(*) as n /* :b */ from sierra_items\r\n"
-    sql += "where barcode <> :item having count(*) >= :At_Least ; -- it's done"
+    sql += "where\xa0barcode <> :item having count(*) >= :At_Least ; -- it's done"
     (own / "My Counts.SQL").write_bytes(sql.encode("utf-16"))
     for flag in ("--at-least", "--at_least"):
         assert run("my-counts", flag, "2", "--item", "32000001").rows == [
@@ -59,9 +59,11 @@ def test_a_parameter_that_is_a_code_is_looked_up_as_an_option_is(rig, report, vi
 
     merge(stock(rig).database, "items", item(2000004, location={"code": "hbr", "name": "Harbour"}))
     (own / "at.sql").write_text(
-        "-- :status_code=Available\nSELECT barcode FROM sierra_items "
+        "-- :status_code=Available\n-- :location='Harbour' Where.\n"
+        "SELECT barcode FROM sierra_items "
         "WHERE location_code = :location AND status_code = :status_code"
     )
+    assert found().column("barcode") == ["32000004"]
     for spelt in ("harbour", "HBR"):
         assert found("--location", spelt).column("barcode") == ["32000004"]
     for spelt, said in {"mian": "The codes are: hbr", "main,west": "takes one"}.items():
@@ -113,6 +115,18 @@ def test_a_file_can_neither_write_nor_reach_beyond_the_copy(rig, report, own):
     with pytest.raises(InputError, match="reserved"):
         report(rig, "bad", "--top", "3", **OWN)
     assert len(report(rig, "shelflist", **OWN).rows) == 3
+
+
+def test_postgres_itself_keeps_a_superusers_report_from_files(lite, postgres_url, report, own):
+    lite.database_url = postgres_url
+    with stock(lite).database.write() as connection:
+        connection.exec_driver_sql(
+            "CREATE FUNCTION peek() RETURNS text LANGUAGE sql "
+            "AS $$ SELECT pg_read_file('PG_VERSION') $$"
+        )
+    (own / "peek.sql").write_text("SELECT peek()")
+    with pytest.raises(InputError, match="permission denied for function pg_read_file"):
+        report(lite, "peek", **OWN)
 
 
 def test_the_page_offers_them_within_a_time_limit(rig, visit, own, monkeypatch):
