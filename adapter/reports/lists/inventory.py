@@ -21,6 +21,7 @@ from adapter.store.streaming import AnyRow, stream
 
 # A book at an end of the scans is a stray if more call numbers than this part it from the rest.
 _WIDEST_GAP = 10
+Place = tuple[str, str, int]  # in the shelf list
 item = items.c
 _ITEMS = (
     select(
@@ -156,12 +157,12 @@ def _order(it: AnyRow) -> tuple[str, str]:
     return it.location_code, without_copy(it.shelf_key)  # copies stand in any order
 
 
-def _place(it: AnyRow) -> tuple[str, str]:
-    return it.location_code, it.shelf_key
+def _place(it: AnyRow) -> Place:
+    return it.location_code, it.shelf_key, it.id
 
 
 def _between(
-    connection: Connection, options: Options, first: tuple[str, str], last: tuple[str, str]
+    connection: Connection, options: Options, first: Place, last: Place
 ) -> Generator[AnyRow, None, None]:
     available = _ITEMS.where(item.status_code == AVAILABLE, item.due_date.is_(None))
     for code in location_codes(connection, options.locations):
@@ -169,7 +170,8 @@ def _between(
             query = available.where(item.location_code == code).order_by(item.shelf_key, item.id)
             query = query.where(item.shelf_key >= first[1]) if code == first[0] else query
             query = query.where(item.shelf_key <= last[1]) if code == last[0] else query
-            yield from stream(connection, query)
+            with closing(stream(connection, query)) as rows:
+                yield from (it for it in rows if first <= _place(it) <= last)
 
 
 def _is_away(it: AnyRow) -> bool:

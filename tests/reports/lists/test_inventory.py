@@ -94,6 +94,8 @@ def test_a_shared_barcode_is_taken_for_the_item_that_belongs_there(rig, report):
     assert faults(rig, report, 1, 2, 3, 4, 4, 6, 7, 2, 9) == (9, {})
     assert faults(rig, report, 1, 2, 2, 3, 4, 6, 7, 7) == (6, {5: "not-scanned"})
     assert faults(rig, report, 58, 59, 7) == (3, {})
+    # A copy of the last book scanned may well stand after it.
+    assert faults(rig, report, 1, 2, 3, 4) == (4, {})
 
 
 def test_a_shelf_list_can_be_of_a_list_and_a_page_never_reads_a_file(rig, report, visit):
