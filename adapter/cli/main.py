@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from adapter.cli.output import say
+from adapter.cli.repeats import warn_of_repeated_flags
 from adapter.cli.spelling import hide_python_types, usual_spelling
 from adapter.errors import AdapterError
 from adapter.process.signals import raise_on_ctrl_c, stop_on_signal
@@ -84,6 +85,7 @@ def global_options(
 def make_app(*wanted: str) -> typer.Typer:
     """With these commands. The others have only their line in --help."""
     hide_python_types()
+    warn_of_repeated_flags()
     app = typer.Typer(
         help="Keep an exact, joined, current copy of a Sierra catalogue in SQL.\n\n"
         "New here? Try `sierra-adapter demo`.",

@@ -72,12 +72,11 @@ def _add_command(app: typer.Typer, report: Report) -> None:
     def run(
         context: typer.Context, format: Format | None, output: Path | None, **typed: Any
     ) -> None:
-        given = {options[key].name: values for key, values in typed.items() if values}
-        for option in report.options:
-            # Not refused as on the page, since a script may repeat a flag to override it.
-            if not option.plural and given.get(option.name, [])[1:]:
-                given[option.name] = given[option.name][-1:]
-                say(f"Warning: --{option.name} takes one value, so only the last is used.")
+        given = {
+            options[key].name: value if options[key].plural else [value]
+            for key, value in typed.items()
+            if value is not None
+        }
         send(context, report, given, format, output)
 
     flags = {key: _flag(option) for key, option in options.items()}
@@ -107,7 +106,7 @@ def _flag(option: Option) -> Any:
     flag = typer.Option(
         *(f"--{name}" for name in names), metavar=option.metavar, help=" ".join(filter(None, help))
     )
-    return Annotated[list[str] | None, flag]  # or Typer would keep only the last of a repeated one
+    return Annotated[(list[str] if option.plural else str) | None, flag]
 
 
 for _report in REPORTS.values():

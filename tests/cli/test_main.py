@@ -88,3 +88,22 @@ def test_a_command_that_reads_imports_only_what_it_needs(command):
 def test_a_wrong_choice_is_refused_in_plain_words(cli):
     result = cli("export", "--format", "csv")
     assert (result.returncode, "'--format': 'csv' is not one of" in result.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("command", "flag"),
+    [
+        ("id 1234567 --type bibs --TYPE=items", "--type"),
+        ("show 2000001 --type bibs --type items", "--type"),
+        ("export --format marc --format jsonl", "--format"),
+        ("report varfields --tag b --format xlsx --format csv", "--format"),
+        ("--log-format wrong windows --log-format text", "--log-format"),
+        ("windows --type bibs --type items --json --json", None),
+    ],
+)
+def test_a_repeated_flag_of_one_value_overrides_with_a_warning(cli, lite, command, flag):
+    merge(lite.database, "items", live("2000001", bibIds=[A]))
+    result = cli(*command.split(), env=lite.env())
+    assert result.returncode == 0, result.err
+    warned = re.findall(r"(\S+) takes one value, so only the last is used", result.err)
+    assert warned == ([flag] if flag else [])
