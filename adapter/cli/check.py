@@ -48,7 +48,8 @@ def check(
     if as_json and not thorough:
         raise InputError("--json is for the thorough check. Add --thorough.")
     settings = settings_for(context)
-    configure_logs(settings.log_format, silent=as_json)  # logs name hosts, and get pasted too
+    # Logs name hosts, and get pasted too.
+    configure_logs(settings.log_format, only=() if as_json else None)
     with open_check(settings, stop_on_signal()) as (adapter, database):
         tests = Thorough(adapter) if thorough else None
         failed = _print_findings(findings(adapter, database), as_json)

@@ -12,7 +12,7 @@ import typer
 from adapter.cli.backfill import following_backfill
 from adapter.cli.options import Listen, settings_for
 from adapter.cli.output import say
-from adapter.process.logs import configure_logs
+from adapter.process.logs import TROUBLE, configure_logs
 from adapter.process.signals import stop_on_signal
 from adapter.service.demo import DATABASE, EDITED_BIBS, follow, one_round, open_demo
 from adapter.times import BEGINNING
@@ -43,7 +43,7 @@ def demo(
 
     settings = settings_for(context, listen=listen)
     # A line for each poll would scroll the address away.
-    configure_logs(settings.log_format, only=("status page", "backfill finished"))
+    configure_logs(settings.log_format, only=("status page", "backfill finished", *TROUBLE))
     with open_demo(settings, stop, recordings) as (adapter, catalogue):
         if once:
             print(one_round(adapter, catalogue, say), flush=True)

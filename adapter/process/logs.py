@@ -7,6 +7,8 @@ from collections.abc import Collection
 import structlog
 from structlog.typing import Processor
 
+TROUBLE = ("WARNING", "ERROR", "CRITICAL")
+
 
 class _Stderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
@@ -14,14 +16,12 @@ class _Stderr(logging.Handler):
         sys.stderr.write(self.format(record) + "\n")
 
 
-def configure_logs(
-    log_format: str, *, silent: bool = False, only: Collection[str] | None = None
-) -> None:
-    """With `only`, any other event must be at least a warning to be written."""
+def configure_logs(log_format: str, *, only: Collection[str] | None = None) -> None:
+    """`only` names the events and levels to write. By default, all are."""
 
     def is_wanted(record: logging.LogRecord) -> bool:
         event = record.msg.get("event") if isinstance(record.msg, dict) else record.msg
-        return only is None or event in only or record.levelno >= logging.WARNING
+        return only is None or event in only or record.levelname in only
 
     stamps: list[Processor] = [
         structlog.stdlib.add_log_level,
@@ -48,4 +48,4 @@ def configure_logs(
     )
     # Libraries stay at WARNING: httpx would log URLs, and a webhook's may hold a token.
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
-    logging.getLogger("adapter").setLevel(logging.CRITICAL if silent else logging.INFO)
+    logging.getLogger("adapter").setLevel(logging.INFO)
