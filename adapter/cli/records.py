@@ -88,7 +88,7 @@ def fetch(
                 f"Sierra has no {', '.join(absent)}. Check the id; if the copy still holds it, "
                 "`sierra-adapter audit --repair` removes it."
             )
-    raise typer.Exit(bool(unknown) or "quarantined" in outcomes)
+        raise typer.Exit(bool(unknown) or "quarantined" in outcomes)
 
 
 @commands.command("import")
