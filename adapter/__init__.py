@@ -5,9 +5,6 @@
 ...         print(copy.get(change.id))
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING
-
 from adapter.errors import AdapterError, InputError, StoreError
 
 __all__ = [
@@ -21,6 +18,7 @@ __all__ = [
     "open_copy",
 ]
 
+TYPE_CHECKING = False  # not from `typing`: this file loads before the command makes Ctrl-C quiet
 if TYPE_CHECKING:
     from adapter.catalogue.api import Copy, open_copy
     from adapter.catalogue.feed import Change
@@ -30,7 +28,9 @@ else:
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module 'adapter' has no attribute {name!r}")
-        return getattr(import_module("adapter.catalogue.api"), name)
+        from adapter.catalogue import api  # noqa: PLC0415
+
+        return getattr(api, name)
 
     def __dir__():
         return sorted({*globals(), *__all__})
