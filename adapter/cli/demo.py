@@ -1,8 +1,5 @@
 """`demo`: the adapter against a practice Sierra."""
 
-import os
-import shlex
-import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +11,7 @@ from adapter.cli.options import Listen, settings_for
 from adapter.cli.output import say
 from adapter.process.logs import TROUBLE, configure_logs
 from adapter.process.signals import stop_on_signal
+from adapter.process.system import command_line
 from adapter.service.demo import DATABASE, EDITED_BIBS, follow, one_round, open_demo
 from adapter.times import BEGINNING
 
@@ -58,8 +56,7 @@ def _suggest(opening: str) -> None:
     """With whole paths: another terminal has its own folder, and perhaps no such command."""
     script = Path(sys.executable).with_name("sierra-adapter")
     program = [str(script)] if script.is_file() else [sys.executable, "-m", "adapter"]
-    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
     say(opening)
     for hint in _HINTS:  # not wrapped, so that each can be copied
         words = [*program, *hint.split(), "--database-url", f"sqlite:///{DATABASE.resolve()}"]
-        print(f"  {join(words)}", file=sys.stderr)
+        print(f"  {command_line(words)}", file=sys.stderr)

@@ -3,9 +3,11 @@
 import ctypes
 import errno
 import os
+import shlex
+import subprocess
 import sys
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 
 _GLIBC = {
     -8: 1,  # M_ARENA_MAX: otherwise each thread keeps a heap as large as its largest page
@@ -33,6 +35,17 @@ def copy_permissions(original: Path, new: Path) -> None:
     if chown := getattr(os, "chown", None):
         with suppress(PermissionError):
             chown(new, found.st_uid, found.st_gid)
+
+
+def file_uri(path: PurePath) -> str:
+    """For SQLite, which takes no host. On Windows a share has one, as has a mapped drive."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
+def command_line(words: list[str]) -> str:
+    """Quoted for this system's shell."""
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def terminal_width(descriptor: int) -> int:

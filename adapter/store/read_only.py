@@ -12,6 +12,7 @@ from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event
 from sqlalchemy.pool import ConnectionPoolEntry
 
 from adapter.errors import InputError, StoreError
+from adapter.process.system import file_uri
 from adapter.store.sqlite import BUSY_SECONDS, Sqlite
 from adapter.times import Clocks
 
@@ -92,7 +93,7 @@ class ReadOnlySqlite(Sqlite):
     def _open(self, _dialect: object, entry: ConnectionPoolEntry, *_: Any) -> sqlite3.Connection:
         path, stamp = self._upgraded or (self.path, None if self._has_log() else self._stamp())
         entry.info["stamp"] = stamp
-        uri = f"{path.as_uri()}?mode=ro&immutable={int(stamp is not None)}"
+        uri = f"{file_uri(path)}?mode=ro&immutable={int(stamp is not None)}"
         return sqlite3.connect(
             uri, uri=True, isolation_level=None, timeout=BUSY_SECONDS, check_same_thread=False
         )

@@ -16,6 +16,7 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect
 from sqlalchemy.exc import OperationalError
 
 from adapter.errors import InputError, StoreError
+from adapter.process.system import file_uri
 from adapter.process.tasks import pause
 from adapter.store.database import Database
 from adapter.times import Clocks
@@ -134,6 +135,8 @@ class Sqlite(Database):
             if self._was_there or inspect(connection).get_table_names():
                 connection.commit()
                 return
+            with suppress(OSError):
+                _lock_file(self.path).unlink()
             try:
                 self.path.unlink()  # under the lock, so that nobody has begun to use it
             except PermissionError:  # Windows removes no file that is open
@@ -142,7 +145,7 @@ class Sqlite(Database):
 
     def _engine(self, mode: str, *pragmas: str) -> Engine:
         engine = create_engine(
-            URL.create("sqlite", database=self.path.as_uri(), query={"uri": "true", "mode": mode}),
+            URL.create("sqlite", database=file_uri(self.path), query={"uri": "true", "mode": mode}),
             connect_args={"isolation_level": None, "timeout": BUSY_SECONDS},
             max_overflow=-1,
             pool_use_lifo=True,
@@ -211,7 +214,7 @@ def service_lock(path: Path, wait: float = 1) -> Iterator[None]:
     """The system drops this lock when its process dies, so a restart never has to wait."""
 
     try:
-        held = filelock.FileLock(f"{path}.lock").acquire(timeout=wait)
+        held = filelock.FileLock(_lock_file(path)).acquire(timeout=wait)
     except filelock.Timeout:
         raise InputError(
             f"Another sierra-adapter service is already running on {path}. "
@@ -219,6 +222,10 @@ def service_lock(path: Path, wait: float = 1) -> Iterator[None]:
         ) from None
     with held:
         yield
+
+
+def _lock_file(path: Path) -> Path:
+    return Path(f"{path}.lock")
 
 
 def _has_fts5() -> bool:

@@ -1,9 +1,10 @@
 """Other systems, imitated by taking away what they lack."""
 
 import os
+import sqlite3
 import subprocess
 import sys
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import pytest
 
@@ -33,6 +34,7 @@ os.isatty = lambda _: True  # as for NUL
 """
 CTRL_C_AT_IMPORT = """
 import signal, sys
+sys.modules.pop("typing", None)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.addaudithook(lambda event, details: event == "import" and details[0] == {module!r}
                  and signal.raise_signal(signal.SIGINT))
@@ -58,6 +60,7 @@ def test_the_commands_work_without_posix_and_without_utf8(lite):
         ("find atlas", b"?? atlas"),
         ("report shelflist --format csv", "東京".encode()),
         (f"fetch {bib}", b""),
+        ("copy-to sqlite:///new.db", b""),
     ]:
         result = start(LIKE_WINDOWS, *command.split(), env=env)
         assert (result.returncode, expected in result.stdout) == (0, True), result.stderr
@@ -73,8 +76,18 @@ def test_permissions_are_copied_where_files_have_no_owner(monkeypatch):
     assert new.stat().st_mode == original.stat().st_mode
 
 
+def test_sqlite_takes_the_address_of_a_file_on_a_share(tmp_path):
+    from adapter.process.system import file_uri
+
+    on_a_share = PureWindowsPath(f"/{tmp_path}/my copy.db")  # its first folder is the server
+    sqlite3.connect(file_uri(on_a_share), uri=True).close()
+    assert Path("my copy.db").exists()
+    assert file_uri(PureWindowsPath("C:/copy.db")) == "file:///C:/copy.db"
+
+
 @pytest.mark.parametrize(
-    ("command", "module"), [("id", "socket"), ("report", "typer"), ("export", "sqlalchemy")]
+    ("command", "module"),
+    [("id", "typing"), ("id", "socket"), ("report", "typer"), ("export", "sqlalchemy")],
 )
 def test_ctrl_c_during_start_up_is_quiet(command, module):
     result = start(CTRL_C_AT_IMPORT.format(module=module), command)

@@ -1,5 +1,6 @@
 """A command that fails leaves no empty copy, and never takes away anything else."""
 
+import socket
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -29,6 +30,7 @@ def fail(url, work=lambda database: None):
     [
         ("fetch nonsense", {}),
         ("fetch b12345672", {}),
+        ("fetch --from -", {}),
         ("import bibs absent.json", {}),
         *(
             pytest.param(command, options, marks=pytest.mark.slow)
@@ -41,7 +43,14 @@ def fail(url, work=lambda database: None):
     ],
 )
 def test_a_command_that_fails_leaves_no_file(cli, lite, command, options):
-    assert cli(*command.split(), env=lite.env(**options)).returncode
+    assert cli(*command.split(), stdin=b"39999000000001\n", env=lite.env(**options)).returncode
+    assert not list(Path().iterdir())
+
+
+def test_a_service_that_cannot_listen_leaves_no_file(cli, lite):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        result = cli("run", "--listen", f"127.0.0.1:{taken.getsockname()[1]}", env=lite.env())
+    assert "is in use" in result.err
     assert not list(Path().iterdir())
 
 
