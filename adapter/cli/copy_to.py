@@ -17,6 +17,7 @@ from adapter.process.tasks import pause
 from adapter.store.database import Database
 from adapter.store.discard import discarding_an_empty_copy
 from adapter.store.opening import database_at
+from adapter.store.sqlite import Sqlite
 from adapter.store.transfer import Advance, transfer
 from adapter.words import counted
 
@@ -45,11 +46,12 @@ def copy_to(
             say(f"Not the adapter's, so not copied: {one_line(', '.join(copied.left_out))}.")
         if warning := target.security_warning():
             say(warning)
-        if _feed_position(source) != _feed_position(target):
+        has_service = isinstance(source, Sqlite) and source.may_have_service()  # only a file tells
+        if has_service or _feed_position(source) != _feed_position(target):
             say(
-                f"Warning: {source.name} has changed since the snapshot, and consumers that saw "
-                "those changes would miss others. Stop the service and copy again, or run "
-                "`sierra-adapter restored` on the new database."
+                f"Warning: {source.name} is still in use, and consumers that see its later changes "
+                "would miss others. Stop the service and copy again, into an empty database, or "
+                "run `sierra-adapter restored` on the new one."
             )
         else:
             say(

@@ -72,8 +72,10 @@ class Sqlite(Database):
 
     def may_have_service(self) -> bool:
         try:
-            with service_lock(self.path, wait=0):
-                return False
+            if _lock_file(self.path).exists():  # one that root made would shut the service out
+                with service_lock(self.path, wait=0):
+                    pass
+            return False
         except (InputError, OSError):
             return True
 

@@ -169,6 +169,16 @@ def test_the_command_warns_if_the_feed_has_moved_and_names_what_it_left(lite, mo
     assert "sierra-adapter restored" in result.output and "not copied: ours." in result.output
 
 
+def test_the_command_warns_of_a_service_that_has_not_yet_written(cli, lite):
+    merge(lite.database, "bibs", live(A))
+    assert "Warning" not in cli("copy-to", "sqlite:///first.db", env=lite.env()).err
+    assert not list(Path().glob("*.lock"))  # the service could not take one that root had made
+    with lite.database.sole_service():
+        result = cli("copy-to", NEW, env=lite.env())
+    assert (result.returncode, "is still in use" in result.err) == (0, True)
+    assert "start the service" not in result.err
+
+
 def test_a_slow_source_is_not_taken_for_a_frozen_replica(lite, postgres_url, monkeypatch):
     monkeypatch.setattr(postgres, "FROZEN_SECONDS", 0.2)
     waits = [0.4]
