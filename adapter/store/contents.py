@@ -23,10 +23,6 @@ from adapter.store.streaming import batches
 
 Batches = Generator[bulk.Rows, None, None]
 _ROWS, _LARGE_ROWS = 500, 20  # in a batch; one row of history holds fifty records
-_LAST_ID = {
-    "sqlite": "SELECT max(seq) FROM sqlite_sequence WHERE name = :table",
-    "postgresql": "SELECT pg_sequence_last_value(pg_get_serial_sequence(:table, :column))",
-}
 _SET_LAST_ID = {
     "sqlite": [
         "DELETE FROM sqlite_sequence WHERE name = :table",
@@ -79,13 +75,24 @@ def count(connection: Connection, part: Part) -> int:
 def last_ids(connection: Connection) -> dict[tuple[str, str], int]:
     """By table and column, the highest id ever given out. Its row may be gone, yet still named."""
     columns = (table.autoincrement_column for table in metadata.sorted_tables)
-    query = text(_LAST_ID[connection.dialect.name])
     return {
         (c.table.name, c.name): last
         for c in columns
-        if c is not None
-        and (last := connection.scalar(query, {"table": c.table.name, "column": c.name}))
+        if c is not None and (last := _last_id(connection, c))
     }
+
+
+def _last_id(connection: Connection, column: Column[Any]) -> int | None:
+    names = {"table": column.table.name, "column": column.name}
+    if connection.dialect.name == "sqlite":
+        query = "SELECT max(seq) FROM sqlite_sequence WHERE name = :table"
+    elif sequence := connection.scalar(select(func.pg_get_serial_sequence(*names.values()))):
+        # Not pg_sequence_last_value(), which gives null to a role that may not read it.
+        query = f"SELECT last_value FROM {sequence} WHERE is_called"
+    else:
+        return None
+    last: int | None = connection.scalar(text(query), names)
+    return last
 
 
 def set_last_ids(connection: Connection, ids: dict[tuple[str, str], int]) -> None:

@@ -25,10 +25,12 @@ Advance = Callable[[int], None]
 # Given a stage's title and its number of rows. The result is told of each batch, and may raise.
 Progress = Callable[[str, int], AbstractContextManager[Advance]]
 
-# Each side waits while the other works, and a site's own defaults must not round or shift a value.
+# Each side waits while the other works. A site's own defaults must not round or shift a value,
+# and a policy that would hide rows is an error. Only PostgreSQL 17 and later have the first limit.
 _FOR_A_TRANSFER = """
-    SET LOCAL idle_in_transaction_session_timeout = 0;
-    SET LOCAL statement_timeout = 0;
+    SELECT set_config(name, '0', true) FROM pg_settings WHERE name IN (
+        'transaction_timeout', 'idle_in_transaction_session_timeout', 'statement_timeout');
+    SET LOCAL row_security = off;
     SET LOCAL extra_float_digits = 3;
     SET LOCAL TIME ZONE 'UTC'"""
 
@@ -65,10 +67,10 @@ def transfer(source: Database, target: Database, progress: Progress) -> Copied:
         with source.read() as snapshot:
             _settle(snapshot)
             total = sum(contents.count(snapshot, part) for part in PARTS)
+            last_ids = contents.last_ids(snapshot)
             with progress("Copying", total) as advance:
                 sent = {p.name: _copy(p, snapshot, target, writing, advance) for p in PARTS}
-            last_ids, steady = contents.last_ids(snapshot), source.now(snapshot)
-            names = _tables_and_views(snapshot)
+            steady, names = source.now(snapshot), _tables_and_views(snapshot)
 
         contents.set_last_ids(writing, last_ids)
         with progress("Comparing", total) as advance:
@@ -95,7 +97,10 @@ def _settle(connection: Connection) -> None:
 def _tables_and_views(connection: Connection) -> set[str]:
     """Without the views of extensions such as pg_stat_statements, which hosts put everywhere."""
     found = inspect(connection)
-    return {*found.get_table_names(), *(v for v in found.get_view_names() if v[:3] != "pg_")}
+    views = found.get_view_names()
+    if connection.dialect.name == "postgresql":
+        views = [*views, *found.get_materialized_view_names()]
+    return {*found.get_table_names(), *(view for view in views if view[:3] != "pg_")}
 
 
 def _inspect(target: Database) -> None:

@@ -22,6 +22,7 @@ from adapter.times import Clocks
 from tests.consumers import receiver
 from tests.pages import A, B, C, exported, live, merge
 from tests.rig import Rig, catch_up_downstream
+from tests.store.test_grants import new_reader, run, url_for
 
 NEW = "sqlite:///new.db"
 LATER = "2024-03-02T09:00:00Z"
@@ -184,6 +185,49 @@ def test_a_slow_source_is_not_taken_for_a_frozen_replica(lite, postgres_url, mon
     waits = [0.4]
     move(lite.database, postgres_url, lambda _: waits and time.sleep(waits.pop()))
     assert "records" in tables_in(postgres_url)
+
+
+def test_none_of_the_servers_time_limits_applies(database, other_url, monkeypatch):
+    limits = "SELECT name, setting FROM pg_settings WHERE name ~ '(transaction|statement).*timeout'"
+    with closing(database_at(other_url)) as other:
+        server = database if database.engine.dialect.name == "postgresql" else other
+        with server.read() as connection:
+            names = dict(connection.exec_driver_sql(limits).all())
+    monkeypatch.setenv("PGOPTIONS", " ".join(f"-c {name}=60000" for name in names))
+    database.close()
+    count, seen = contents.last_ids, {}
+
+    def watched(connection):
+        if connection.dialect.name == "postgresql":
+            seen.update(connection.exec_driver_sql(limits).all())
+        return count(connection)
+
+    monkeypatch.setattr(contents, "last_ids", watched)
+    move(database, other_url)
+    assert seen == dict.fromkeys(names, "0")
+
+
+def test_a_role_that_sees_only_part_of_the_source_is_refused(postgres_url):
+    with closing(open_database(postgres_url)) as database:
+        merge(database, "bibs", live(A))
+    role = new_reader(postgres_url)
+    with opened(url_for(postgres_url, role)) as source:
+        with pytest.raises(StoreError, match="denied for sequence"):
+            move(source, NEW, lambda _: pytest.fail("it should be refused before any row"))
+        run(
+            postgres_url,
+            f"GRANT SELECT ON ALL SEQUENCES IN SCHEMA public TO {role}",
+            "ALTER TABLE documents ENABLE ROW LEVEL SECURITY",
+        )
+        with pytest.raises(StoreError, match="row-level security"):
+            move(source, NEW)
+        run(
+            postgres_url,
+            "ALTER TABLE documents DISABLE ROW LEVEL SECURITY",
+            "CREATE MATERIALIZED VIEW ours AS SELECT 1",
+        )
+        copied = move(source, NEW)
+    assert (copied.records, copied.left_out) == (1, ["ours"])
 
 
 @pytest.mark.parametrize("fault", ["lost", "altered"])
