@@ -6,6 +6,7 @@ It runs under each release too. It needs ADAPTER_DATABASE_URL to name a copy.
 import inspect
 import os
 import pkgutil
+import re
 import threading
 from contextlib import closing
 
@@ -30,6 +31,14 @@ def flags(command, path=()):
         for name in (*parameter.opts, *parameter.secondary_opts):
             if name.startswith("-"):
                 yield "flag", *path, name
+                yield "flag", *path, name, "alone" if parameter.is_flag else "with a value"
+                if parameter.multiple:
+                    yield "flag", *path, name, "repeated"
+        in_help = re.search(r"Choose from (.*?)\.", parameter.help or "")  # as reports have them
+        for choice in (
+            in_help[1].split(", ") if in_help else parameter.type_descriptor.choices or ()
+        ):
+            yield "choice", *path, parameter.opts[0], choice
     for name, below in getattr(command, "commands", {}).items():
         yield from flags(below, (*path, name))
 
@@ -66,6 +75,10 @@ def routes_and_metrics(database):
         yield "metric", family.name, family.type
         for sample in family.samples:
             yield from (("metric", family.name, "by", label) for label in sample.labels)
+    # One that has counted nothing yet has no sample to show its labels.
+    registry = newest("adapter.process.metrics:REGISTRY", "adapter.meters:REGISTRY")
+    for metric in registry._collector_to_names:
+        yield from (("metric", metric._name, "by", label) for label in metric._labelnames)
 
 
 def columns(database):

@@ -255,6 +255,9 @@ def test_no_released_flag_route_metric_setting_or_documented_column_has_gone(rig
     released = {line for line in interface(old) if line in documented or line[:6] != "column"}
     assert released >= {
         "flag run --backfill",
+        "flag audit --type repeated",
+        "choice audit --type orders",
+        "metric sierra_adapter_merged_records by outcome",
         "route get /records/{id}",
         "route get /api/changes after",
         "metric sierra_adapter_records by type",
