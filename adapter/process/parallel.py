@@ -9,6 +9,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
@@ -21,6 +22,7 @@ Batch = TypeVar("Batch")
 Result = TypeVar("Result")
 
 MOST_WORKERS = 4  # one process reads and writes for them all, and cannot keep more busy
+_HAS_WORKERS = threading.Lock()  # one job at a time, since a service can have three at once
 
 
 def in_order(
@@ -34,7 +36,7 @@ def in_order(
     workers: deque[_Worker[Batch, Result]] = deque()
     try:
         for batch in batches:
-            if count > 1 and may_share():
+            if count > 1 and may_share() and (workers or _HAS_WORKERS.acquire(blocking=False)):
                 workers.extend(_Worker(work) for _ in range(count - len(workers)))
                 done = workers[0].take()
                 workers[0].give(batch)  # first, so that it works while its last result is used
@@ -45,6 +47,8 @@ def in_order(
                 yield work(batch)
         yield from (result for worker in workers for result in worker.take())
     finally:
+        if workers:
+            _HAS_WORKERS.release()
         for worker in workers:
             worker.end()
 

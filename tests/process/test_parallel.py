@@ -73,6 +73,13 @@ def test_an_error_in_a_worker_is_raised_here_in_its_turn(started):
     assert all(process.poll() is not None for process in started)
 
 
+def test_a_second_job_gets_workers_only_once_the_first_has_ended(started):
+    first, second = (in_order(eval, [PID] * 4, lambda: True) for _ in range(2))
+    assert (next(first) == os.getpid(), next(second) == os.getpid()) == (False, True)
+    first.close()
+    assert (os.getpid() in list(second), len(started)) == (False, 4)
+
+
 def test_only_a_few_batches_are_read_ahead():
     numbers = count()
     assert next(in_order(abs, numbers, lambda: True)) == 0
