@@ -82,20 +82,14 @@ class Repair(Job):
             refuse_if_copy_has_some(self.database, self._steps[-1], with_imports=by_person)
 
     def commit(self, connection: Connection) -> bool:
-        merger, first, ids = (
-            self.harvester.merger,
-            self._steps[0].page,
-            [it.id for it in self._asked],
-        )
-        self.harvester.scheduler.check_clock(
-            connection
-        )  # a jump postpones the removals among these
+        merger, first = self.harvester.merger, self._steps[0].page
+        ids = [doubt.id for doubt in self._asked]
+        self.harvester.scheduler.check_clock(connection)  # a jump postpones their removals
         for step in self._steps:
             self._repairer.outcomes += merger.repair(connection, step.page, self._revision)
         # The merger has settled or quarantined what it could. One that has changed is asked again.
-        unchanged = {*doubts.find(connection, self.name, schema.doubts.c.id.in_(ids))} & {
-            *self._asked
-        }
+        known = doubts.find(connection, self.name, schema.doubts.c.id.in_(ids))
+        unchanged = set(known).intersection(self._asked)
         served = {record.id for step in self._steps for record in step.page.records}
         left = [doubt for doubt in unchanged if doubt.id not in served or doubt.id < doubt.last_id]
         reasons, now = doubts.absences(connection, self.name, ids), self.database.now(connection)

@@ -98,9 +98,9 @@ def _add_command(app: typer.Typer, report: Report) -> None:
 def _flag(option: Option) -> Any:
     help = [
         option.help,
-        f"Choose from {', '.join(option.choices)}." * bool(option.choices),
-        "Repeat it, or use commas." * bool(option.plural),
-        "Required." * option.required,
+        f"Choose from {', '.join(option.choices)}." if option.choices else "",
+        "Repeat it, or use commas." if option.plural else "",
+        "Required." if option.required else "",
     ]
     names = {option.name: None, option.field if option.is_parameter else option.name: None}
     flag = typer.Option(

@@ -50,9 +50,8 @@ def _of_item(record: Record, document: Json) -> tuple[Json, Json]:
     call_number, field = _call_number(bib, name)
     fields = [field if f["fieldTag"] == "c" else f for f in document.get("varFields", ())]
     members: Json = {"callNumber": call_number, "itemType": name, "varFields": fields}
-    if record.id % 7 == 3 and "duedate" in document.get(
-        "status", ()
-    ):  # readers wait for some loans
+    is_lent = "duedate" in document.get("status", ())
+    if is_lent and record.id % 7 == 3:  # readers wait for some loans
         members["holdCount"] = 1 + record.id % 5
     return members, fixed((61, "Item Type", code, name), *_use(record.id, document))
 

@@ -52,7 +52,7 @@ def _bars(shares: list[Share], *, linked: bool = False) -> list[Bar]:
     return [
         Bar(
             share.name or share.code or "Not known",
-            share.code * linked,
+            share.code if linked else "",
             share.count,
             [
                 Segment(band, count, round((end - count) * scale, 2), round(count * scale, 2))

@@ -44,9 +44,7 @@ class Guard:
                     headers.setdefault(name, value)
             await send(message)
 
-        if (
-            scope["method"] == "HEAD"
-        ):  # the server still sees HEAD in its own scope, and drops the body
+        if scope["method"] == "HEAD":  # the server's own scope keeps it, so the body is dropped
             scope = {**scope, "method": "GET"}
         if not (refused := self._refusal(Request(scope))):
             answer = self._app

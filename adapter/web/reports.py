@@ -145,7 +145,7 @@ def download(request: Request, copy: Copy, name: str, format: Format, sort: str 
         file = cast(BinaryIO, on_failure.enter_context(tempfile.TemporaryFile()))
         _write(connection, report, options, sort, format, file)
         on_failure.pop_all()
-    stamp = f"{datetime.now(options.zone):%Y-%m-%d}{'-out-of-date' * bool(stale)}"
+    stamp = f"{datetime.now(options.zone):%Y-%m-%d}{'-out-of-date' if stale else ''}"
     headers = {
         "Content-Disposition": f'attachment; filename="{quote(report.name)}-{stamp}.{format}"',
         "Content-Length": str(file.seek(0, 2)),

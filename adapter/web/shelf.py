@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Row, select, tuple_
 
 from adapter.catalogue.call_numbers import CallNumber, shelf_key
 from adapter.catalogue.readings.item import status_name
-from adapter.reports.lists.collection import location_codes
+from adapter.reports.lists.collection import each_location
 from adapter.reports.tables.build import REPORTING
 from adapter.search.find import checked
 from adapter.store.report_schema import bibs, items
@@ -77,8 +77,7 @@ def _beside(
         .order_by(*order)
         .limit(limit)
     )
-    for code in location_codes(connection):
-        for location in [code] if code else [None, ""]:
-            found += connection.execute(query.where(item.location_code == location))
+    for location in each_location(connection):
+        found += connection.execute(query.where(location))
     found.sort(key=lambda row: (row.shelf_key, row.id))
     return found[-limit:] if backwards else found[:limit]

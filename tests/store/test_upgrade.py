@@ -1,12 +1,10 @@
 """What a released version stored opens whole, and the harvest carries on."""
 
-import io
 import json
 import os
 import re
 import subprocess
 import sys
-import tarfile
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -16,6 +14,7 @@ from sqlalchemy import text
 
 from adapter.errors import AdapterError
 from adapter.store.opening import open_database
+from benchmarks.harness import released
 from tests.pages import content
 from tests.records import marc
 from tests.rig import wait_for
@@ -33,14 +32,12 @@ COMPLETE = "The copy is complete and current."
 @pytest.fixture(scope="session", params=[FIRST, SECOND], ids=lambda commit: commit[:7])
 def release(request, tmp_path_factory):
     """Variables that make `python -m adapter` run the released code."""
-    archive = ["git", "archive", request.param, "adapter", "migrations", "docs"]
-    result = subprocess.run(archive, cwd=Path(__file__).parents[2], capture_output=True)
-    if result.returncode and not os.environ.get("CI"):
-        pytest.skip("this checkout lacks the released commit")
-    folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(fileobj=io.BytesIO(result.stdout)) as files:
-        files.extractall(folder, filter="data")
-    return {"PYTHONPATH": str(folder)}
+    try:
+        return released(request.param, tmp_path_factory.mktemp("release"))
+    except LookupError as lacking:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(str(lacking))
 
 
 def only(commit):
@@ -252,8 +249,8 @@ def test_no_released_flag_route_metric_setting_or_documented_column_has_gone(rig
     assert cli("run", "--once", "--backfill", env=old).returncode == 0
     assert cli("audit", env=old).returncode == 0  # some metrics need one
     documented = set(documented_columns(Path(release["PYTHONPATH"], "docs")))
-    released = {line for line in interface(old) if line in documented or line[:6] != "column"}
-    assert released >= {
+    promised = {line for line in interface(old) if line in documented or line[:6] != "column"}
+    assert promised >= {
         "flag run --backfill",
         "flag audit --type repeated",
         "choice audit --type orders",
@@ -266,4 +263,4 @@ def test_no_released_flag_route_metric_setting_or_documented_column_has_gone(rig
         "column sierra_items system_number",
     }
     assert "newer release" not in cli("status", env=old).err  # so that was the release's own code
-    assert released - interface(rig.env()) == set()
+    assert promised - interface(rig.env()) == set()

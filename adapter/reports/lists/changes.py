@@ -104,8 +104,8 @@ def _has_tag(field: str, tags: set[str]) -> bool:
 
 def _title(connection: Connection, record: SierraRecord | None) -> str | None:
     if record and record.type != BIBS.name:
-        first = sorted(map(int, record.bib_ids))[:1]
-        record = next(iter(get_records(connection, BIBS, first).values()), None)
+        bibs = get_records(connection, BIBS, list(map(int, record.bib_ids)))
+        record = next((bibs[id] for id in sorted(bibs) if not bibs[id].deleted), None)
     return (Bib(Fields(record)).title or None) if record else None
 
 

@@ -146,7 +146,7 @@ def _none_has(kind: str, unknown: Sequence[str], known: Sequence[Code]) -> str:
     said = f"No record has the {kind.replace('-', ' ')} code {' or '.join(map(repr, unknown))}."
     if not known:
         return f"{said} The copy has no such codes at all."
-    more = ", and more that the report `codes` lists" * (len(known) > _CODES_SHOWN)
+    more = ", and more that the report `codes` lists" if len(known) > _CODES_SHOWN else ""
     return f"{said} The codes are: {', '.join(map(str, known[:_CODES_SHOWN]))}{more}."
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from adapter.reports.tables.totals import USE_BANDS
-from adapter.store.report_schema import collection
+from adapter.store.report_schema import collection, items
 from adapter.store.streaming import AnyRow
 
 
@@ -38,6 +38,12 @@ def location_codes(connection: Connection, starts: Sequence[str] = ()) -> list[s
     """Those that have items, in order. Items with no location are under the empty code."""
     codes = connection.scalars(select(collection.c.location_code).distinct())
     return sorted(code for code in codes if is_at(code, starts))
+
+
+def each_location(connection: Connection, starts: Sequence[str] = ()) -> list[ColumnElement[bool]]:
+    """A condition for each, in order, under which an index gives the items in shelf order."""
+    codes = location_codes(connection, starts)
+    return [items.c.location_code == code for code in ([None, *codes] if "" in codes else codes)]
 
 
 def read_collection(connection: Connection, starts: Sequence[str] = ()) -> Collection:

@@ -21,9 +21,10 @@ from sqlalchemy import (
 )
 
 from adapter.catalogue.readings.item import AVAILABLE, IN_TRANSIT, status_name
+from adapter.catalogue.transformables import attached_to
 from adapter.model import BIBS, ITEMS
 from adapter.reports.files.formats import Row
-from adapter.reports.lists.collection import location_codes
+from adapter.reports.lists.collection import each_location, location_codes
 from adapter.reports.lists.options import (
     FROM,
     ITEM_TYPE,
@@ -144,11 +145,10 @@ def _in_shelf_order(
         with closing(stream(connection, query)) as rows:
             yield from map(_with_status, rows)
         return
-    for code in location_codes(connection, options.locations):
-        for place in [code] if code else [None, ""]:
-            here = query.where(item.location_code == place).order_by(item.shelf_key, item.id)
-            with closing(stream(connection, here)) as rows:
-                yield from map(_with_status, rows)
+    for place in each_location(connection, options.locations):
+        here = query.where(place).order_by(item.shelf_key, item.id)
+        with closing(stream(connection, here)) as rows:
+            yield from map(_with_status, rows)
 
 
 def _count(chosen: Callable[[Options], Query], connection: Connection, options: Options) -> int:
@@ -163,11 +163,8 @@ def _narrowed(connection: Connection, options: Options, query: Query) -> Query:
     if options.listed is None:
         return query
     refs = [ref for entry in options.listed for ref in entry.records]
-    on_its_bibs = select(links.c.record_type, links.c.record_id).where(
-        bulk.among(connection, links.c.bib_id, {ref.number for ref in refs if ref.type is BIBS}),
-        ~links.c.deleted,
-    )
-    ids = {id for type, id in connection.execute(on_its_bibs) if type == ITEMS.name}
+    attached = attached_to(connection, {ref.number for ref in refs if ref.type is BIBS})
+    ids = {id for type, id, _ in attached if type == ITEMS.name}
     ids |= {ref.number for ref in refs if ref.type is ITEMS}
     return query.where(bulk.among(connection, item.id, ids))
 

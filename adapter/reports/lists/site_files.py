@@ -86,7 +86,8 @@ def _option(name: str, default: str | None, help: str, *, of_orders: bool) -> Op
     option = _CODED.get(name.removesuffix("-code"), Option(name, label, "", "VALUE"))
     if option is STATUS and of_orders:
         option = replace(option, codes="order-status")
-    help = help or "Its code, or its name." * bool(option.codes)
+    if option.codes and not help:
+        help = "Its code, or its name."
     return replace(
         option,
         name=name,

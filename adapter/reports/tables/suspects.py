@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, Table, delete, func, literal, select
 
+from adapter.catalogue.transformables import attached_to, links_of
 from adapter.model import BIBS, CHILD_TYPES, ITEMS, ORDERS
 from adapter.store import bulk
 from adapter.store.report_schema import bibs, items, orders, suspects
@@ -37,14 +38,9 @@ def shared_barcodes(of: ColumnElement[bool]) -> Select[Any]:
 def update(connection: Connection, changed: Mapping[str, Collection[int]]) -> None:
     """Once the rows of these records have been replaced. Ended links name the bibs they left."""
     bib_ids, order_ids = {*changed[BIBS.name]}, {*changed[ORDERS.name]}
-    if bib_ids:
-        on_them = select(link.record_type, link.record_id)
-        found = connection.execute(on_them.where(bulk.among(connection, link.bib_id, bib_ids)))
-        order_ids.update(id for type, id in found.all() if type == ORDERS.name)
+    order_ids.update(id for type, id, _ in attached_to(connection, bib_ids) if type == ORDERS.name)
     for kind in CHILD_TYPES:
-        if ids := changed[kind.name]:
-            theirs = link.record_type == kind.name, bulk.among(connection, link.record_id, ids)
-            bib_ids.update(connection.scalars(select(link.bib_id).where(*theirs)).all())
+        bib_ids.update(bib for _, bib, _ in links_of(connection, kind, changed[kind.name]))
     _redo(connection, "nothing-attached", bibs, bib_ids, _ATTACHED == 0)
     _redo(connection, "no-bib", orders, order_ids, FIRST_BIB.is_(None))
     # Of items that share a barcode, all but the first written are noted, and stay so until they

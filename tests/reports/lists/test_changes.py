@@ -86,3 +86,10 @@ def test_the_changes_given_to_export_are_what_undoes_a_bulk_edit(lite, cli):
         assert exported("--at", at(1), "--from", name) == before
     seen = openpyxl.load_workbook("edited.xlsx").active["B2"]
     assert (iso(seen.value.replace(tzinfo=UTC)), "hh:mm" in seen.number_format) == (at(2), True)
+
+
+def test_an_item_has_the_title_of_its_first_bib_that_is_not_deleted(lite, report):
+    write(lite, 0, "bibs", stub(A), record(B, title="Ebb"))
+    write(lite, 0, "items", item(2000001, on=[A, B]))
+    write(lite, 2, "items", item(2000001, on=[A, B], status="m", updated=LATER))
+    assert set(report(lite, "changes", "--since", at(1)).column("title")) == {"Ebb"}
