@@ -1,8 +1,6 @@
 """A practice Sierra, a database, and every way that tests run the adapter between them."""
 
 import os
-import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -15,16 +13,18 @@ from adapter.settings import Settings
 from adapter.settings.values import variable
 from adapter.status.read import read_status
 from adapter.store import state
-from adapter.store.opening import open_database
 from adapter.times import BEGINNING
+from tests.command import start_command
+from tests.copies import make_copy, open_copy
 
 
 def wait_for(condition, seconds=30):
-    """The condition's first true value."""
+    """The condition's first true value. Only a look that began after the deadline fails."""
     deadline = (began := time.monotonic()) + seconds
     while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.05 + 2 * (time.monotonic() - began))  # leave most time to what is awaited
+        assert began < deadline, "the condition never held"
+        # Leave most time to what is awaited, but not much of it when a busy machine slows a look.
+        time.sleep(min(0.05 + 2 * (time.monotonic() - began), 1))
         began = time.monotonic()
     return value
 
@@ -71,7 +71,7 @@ class Rig:
 
     @cached_property
     def database(self):
-        return self._stack.enter_context(closing(open_database(self.database_url)))
+        return self._stack.enter_context(closing(open_copy(self.database_url)))
 
     def _values(self, options):
         access = {name.lower(): value for name, value in self.sierra.env.items()}
@@ -88,7 +88,9 @@ class Rig:
     def adapter(self, **options):
         from adapter.service.wiring import open_adapter
 
-        with open_adapter(self.settings(**options)) as adapter:
+        settings = self.settings(**options)
+        make_copy(settings.database_url.get_secret_value())
+        with open_adapter(settings) as adapter:
             yield adapter
 
     def once(self, *, backfill=None, **options):
@@ -109,13 +111,8 @@ class Rig:
     def start(self, *arguments, env=(), **options):
         """The real command in the background; `.log()` reads what it has written."""
         handle, path = tempfile.mkstemp(dir=".", suffix=".log")
-        process = subprocess.Popen(
-            [sys.executable, "-m", "adapter", *arguments],
-            env=os.environ | self.env(**options) | dict(env),
-            stdout=handle,
-            stderr=handle,
-        )
         os.close(handle)
+        process = start_command(arguments, self.env(**options) | dict(env), Path(path))
         process.log = Path(path).read_text
         self._stack.callback(lambda: (process.kill(), process.wait()))
         return process

@@ -30,9 +30,9 @@ from adapter.sierra.connection import Reply
 from adapter.simulator import Catalogue, Faults, Request
 from adapter.simulator.api import Api
 from adapter.status.read import read_status
-from adapter.store.opening import open_database
 from adapter.store.schema import links, records
 from adapter.times import BEGINNING, Clocks
+from tests.copies import open_copy
 
 TYPES = ("bibs", "items")
 LENGTH, INTERVAL, WEEK = 1800, 900, 7 * 86400
@@ -55,7 +55,7 @@ class Process:
 
     def __init__(self, game):
         clocks = Clocks(lambda: game.time + game.host_skew, lambda: game.time, game.boot)
-        self.adapter = Adapter(game.settings, open_database(game.url, clocks), threading.Event())
+        self.adapter = Adapter(game.settings, open_copy(game.url, clocks), threading.Event())
         self.loop = (OneOffRun if game.once else Service)(self.adapter, BEGINNING, moved=False)
         self.jobs, self.fetched = [None] * 3, [False] * 3
         self.began, self.has_read_latest = game.time, False
@@ -95,7 +95,7 @@ class Game:
             deep_audit_interval="14d" if self.hidden else "off",
         )
         clocks = Clocks(lambda: self.time + self.host_skew, lambda: self.time, self.boot)
-        self.database = open_database(url, clocks)
+        self.database = open_copy(url, clocks)
         self.kill()
 
     def play(self, moves=220):

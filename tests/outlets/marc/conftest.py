@@ -1,5 +1,4 @@
 import io
-import shutil
 from contextlib import closing
 from pathlib import Path
 
@@ -7,7 +6,7 @@ import pytest
 
 from adapter.outlets.export import export
 from adapter.outlets.marc.profile import load_profile
-from adapter.store.opening import open_database
+from tests.copies import open_copy
 from tests.outlets.marc.records import by_pymarc
 from tests.pages import merge
 
@@ -41,18 +40,10 @@ class Copy:
         return record
 
 
-@pytest.fixture(scope="session")
-def empty_database(tmp_path_factory):
-    """Copying it is far quicker than running the migrations for each test."""
-    path = tmp_path_factory.mktemp("marc") / "empty.db"
-    open_database(f"sqlite:///{path}").close()
-    return path
-
-
 @pytest.fixture
-def copy(empty_database, tmp_path):
-    url = f"sqlite:///{shutil.copy(empty_database, tmp_path / 'copy.db')}"
-    with closing(open_database(url)) as database:
+def copy(tmp_path):
+    url = f"sqlite:///{tmp_path}/copy.db"
+    with closing(open_copy(url)) as database:
         yield Copy(database, url)
 
 

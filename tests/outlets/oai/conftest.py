@@ -6,9 +6,9 @@ import pytest
 
 from adapter.outlets.oai import listing
 from adapter.settings import Settings
-from adapter.store.opening import open_database
 from adapter.times import Clocks
 from adapter.web.server import serving
+from tests.copies import open_copy
 from tests.outlets.oai.harvester import Harvester
 from tests.pages import A, B, live, merge, stub
 
@@ -46,7 +46,7 @@ class Clock:
         self.uptime += seconds
 
     def open(self, url):
-        database = open_database(url, Clocks(lambda: self.wall, lambda: self.uptime, "a boot"))
+        database = open_copy(url, Clocks(lambda: self.wall, lambda: self.uptime, "a boot"))
         database._wall = lambda _: self.wall  # PostgreSQL's own clock cannot be set
         return closing(database)
 
@@ -59,7 +59,7 @@ def clock():
 @pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.slow)])
 def database_url(request):
     postgres = request.param == "postgres"
-    return request.getfixturevalue("postgres_url") if postgres else "sqlite:///copy.db"
+    return request.getfixturevalue("postgres_copy_url") if postgres else "sqlite:///copy.db"
 
 
 @pytest.fixture
