@@ -4,6 +4,7 @@ import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
@@ -212,8 +213,11 @@ def test_sickle_follows_serve_beside_a_service_that_has_no_oai_setting(rig):
         bibs = rig.catalogue.snapshot()["bibs"]
         return {str(bib.id) for bib in bibs if not bib.deleted} - hidden
 
-    ids, hidden = [rig.catalogue.add("bibs", 1000000 + n) for n in range(450)], set()
-    rig.start("run", "--backfill", window_interval="0.3s", window_length="1m", page_size=50)
+    # Old, or every poll would read them all again, and an edit would wait behind that.
+    old = rig.catalogue.now() - timedelta(days=30)
+    ids, hidden = [rig.catalogue.add("bibs", 1000000 + n, at=old) for n in range(450)], set()
+    rig.options |= {"record_types": "bibs", "page_size": 50}
+    rig.start("run", "--backfill", window_interval="0.3s", window_length="1m")
     server = rig.start("serve", listen="127.0.0.1:0", oai_admin_email="a@b.example")
     url = wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+/", server.log()))[0]
     index = Index(f"{url}oai", "GET")
