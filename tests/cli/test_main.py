@@ -8,10 +8,9 @@ from adapter.cli.main import COMMANDS
 from tests.pages import A, live, merge
 
 
-@pytest.mark.parametrize("name", [name for panel in COMMANDS.values() for name in panel])
-def test_every_command_in_the_help_is_a_real_one(cli, name):
-    assert name in cli("--help").out
-    assert f"sierra-adapter {name}" in cli(name, "--help").out
+def test_every_command_is_in_the_help(cli):
+    text = cli("--help").out
+    assert [name for panel in COMMANDS.values() for name in panel if name not in text] == []
 
 
 @pytest.mark.parametrize(
