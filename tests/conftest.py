@@ -126,11 +126,11 @@ def postgres_copy_url(postgres_server, _postgres_template):
 
 @pytest.fixture(params=["sqlite", "postgres"])
 def database_url(request, tmp_path):
-    """Runs a test once on each database. It is empty, unless it is for `database` or `rig`."""
+    """Runs a test once on each database. It is empty, unless `database` is to open it."""
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path}/copy.db"
-    is_for_a_copy = {"database", "rig"} & {*request.fixturenames}
-    return request.getfixturevalue("postgres_copy_url" if is_for_a_copy else "postgres_url")
+    is_opened = "database" in request.fixturenames
+    return request.getfixturevalue("postgres_copy_url" if is_opened else "postgres_url")
 
 
 @pytest.fixture
