@@ -201,3 +201,10 @@ def test_workers_export_the_same_snapshot_as_one_process(lite, started, monkeypa
         alone = exported(io.BytesIO())
     assert not started and alone[2].records + alone[2].too_large == 21
     assert exported(Slow()) == alone
+
+
+def test_what_python_prints_as_it_starts_is_not_taken_for_a_result(tmp_path, monkeypatch):
+    """Other greetings read as a length, and the job then waits for ever."""
+    (tmp_path / "sitecustomize.py").write_text("print('Loaded site settings', flush=True)")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert list(in_order(abs, [-1, -2, -3], lambda: True)) == [1, 2, 3]
