@@ -62,7 +62,8 @@ class _Worker(Generic[Batch, Result]):
         self._process: subprocess.Popen[bytes] | None = None
         with suppress(OSError):
             self._process = subprocess.Popen(
-                [sys.executable or "", "-P", "-m", __name__],
+                # With this process's path alone, and no start-up code that could print.
+                [sys.executable or "", "-P", "-S", "-m", __name__],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,

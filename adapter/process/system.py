@@ -9,6 +9,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path, PurePath
 
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _GLIBC = {
     -8: 1,  # M_ARENA_MAX: otherwise each thread keeps a heap as large as its largest page
     -3: 1 << 20,  # M_MMAP_THRESHOLD: a reply goes back to the system, and leaves no hole
@@ -23,9 +24,13 @@ def tune_malloc() -> None:
 
 
 def usable_cores() -> int:
-    """Only Linux says which this process is confined to."""
+    """On Linux, a process can be confined to some, and a container given a share of their time."""
     confined = getattr(os, "sched_getaffinity", None)
-    return len(confined(0)) if confined else os.cpu_count() or 1
+    cores = len(confined(0)) if confined else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # it says "max" if there is no limit
+        allowed, period = map(int, _CPU_QUOTA.read_text().split())
+        return min(cores, max(1, allowed // period))
+    return cores
 
 
 def copy_permissions(original: Path, new: Path) -> None:

@@ -17,7 +17,7 @@ from adapter.harvest.walks import add
 from adapter.outlets import export as exporting
 from adapter.outlets.marc import marcxml
 from adapter.outlets.marc.profile import load_profile
-from adapter.process import parallel
+from adapter.process import parallel, system
 from adapter.process.parallel import in_order
 from adapter.reports.tables.build import REPORTING
 from adapter.reports.tables.field_tables import FIELDS
@@ -78,6 +78,15 @@ def test_a_second_job_gets_workers_only_once_the_first_has_ended(started):
     assert (next(first) == os.getpid(), next(second) == os.getpid()) == (False, True)
     first.close()
     assert (os.getpid() in list(second), len(started)) == (False, 4)
+
+
+def test_a_container_has_only_the_cores_that_its_quota_pays_for(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(system, "_CPU_QUOTA", quota := Path("cpu.max"))
+    assert system.usable_cores() == 8
+    for allowed, cores in {"max": 8, "50000": 1, "250000": 2, "1600000": 8}.items():
+        quota.write_text(f"{allowed} 100000\n")
+        assert system.usable_cores() == cores
 
 
 def test_only_a_few_batches_are_read_ahead():
