@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start the command hundreds of times, and each would compile it anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint bench soak constraints
+.PHONY: demo test test-slow lint bench soak fuzz constraints
 
 demo: .venv/.product  ## Run the adapter against a practice Sierra
 	$(BIN)/sierra-adapter demo $(ARGS)
@@ -29,6 +29,9 @@ bench: .venv/.tools .venv/.dlt
 soak: .venv/.tools
 	$(BIN)/python -m benchmarks.soak $(ARGS)
 
+fuzz: .venv/.fuzz  ## Ten minutes for each parser, or ARGS='ids lists --seconds 20'
+	.venv/fuzz/bin/python -m fuzz $(ARGS)
+
 constraints: .venv/.tools  ## Pin what is installed now
 	$(BIN)/pip freeze --exclude-editable | grep == > constraints.txt
 
@@ -47,4 +50,10 @@ $(BIN)/pip:
 .venv/.dlt: | $(BIN)/pip
 	$(PYTHON) -m venv .venv/dlt
 	.venv/dlt/bin/pip install --quiet 'dlt[duckdb]'
+	@touch $@
+
+# Neither the tests nor the image need the fuzzers.
+.venv/.fuzz: pyproject.toml constraints.txt fuzz/requirements.txt | $(BIN)/pip
+	$(PYTHON) -m venv .venv/fuzz
+	.venv/fuzz/bin/pip install --quiet -c constraints.txt -r fuzz/requirements.txt -e .
 	@touch $@
