@@ -23,7 +23,7 @@ _FORBIDDEN = re.compile(
     r"\\(?:(\\|ud[89ab]..\\ud[c-f]..)|[bf]|u000[0-8bcef]|u001.|ud[89a-f]..|ufff[ef])", re.I
 )
 _LONE_SURROGATE = re.compile(r"\\(?:(\\|ud[89ab]..\\ud[c-f]..)|ud[89a-f]..)", re.I)
-_MARK = re.compile(r" *\|([a-z0-9]) *")
+_MARK = re.compile(r"(?: (?<!  ) *+\||\|)([a-z0-9]) *")  # a run of spaces is tried only once
 
 # The API's own fields that say the same as a fixed field.
 _DATES = {83: "createdDate", 84: "updatedDate"}

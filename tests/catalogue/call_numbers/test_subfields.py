@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from adapter.catalogue.call_numbers import call_number
+from adapter.catalogue.call_numbers import CallNumber, call_number
 from adapter.catalogue.fields import Fields
 from adapter.catalogue.transformables import SierraRecord
 from tests.outlets.marc.records import field
@@ -40,3 +40,8 @@ def test_an_852_is_read_alike_from_subfields_and_from_marks():
     number = read(marked)
     assert number == read(field("852", "hTR647", "i.A3", "kFolio", "mVault", group="c"))
     assert (number.prefix, number.number, number.suffix) == ("Folio", "TR647 .A3", "Vault")
+
+
+def test_a_long_run_of_spaces_is_read_at_once():
+    spaces = " " * 1_000_000  # hours, if each space were tried as the start of a mark
+    assert CallNumber.parse(f"QA76{spaces}.5 |b .B3").cutter == ".B3"
