@@ -30,7 +30,7 @@ _HEADINGS = {
 _SYSTEM_NUMBERS = re.compile("(?:bib )?system number|record (?:item|order|biblio)")
 _MARKUP = re.compile(rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table)\b")
 _WORD = re.compile("[a-z0-9]+")
-_ENTRY = re.compile(r"[^\s,;|]*[0-9]{5}[^\s,;|]*|(?!\d{4}-\d\d-\d\d$)[0-9][0-9 -]{8,}")
+_ENTRY = re.compile(r"(?=.*[0-9]{5})[^\s,;|]+|(?!\d{4}-\d\d-\d\d$)[0-9][0-9 -]{8,}")
 _BETWEEN = re.compile(r"[\s,;|\"']+")
 _SHORTEST_OF_SEVERAL = 7  # so that a barcode printed in groups is not taken apart
 

@@ -2,14 +2,16 @@
 
 import csv
 import io
+import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from itertools import islice
 from typing import Any, TypeVar
 
 import msgspec
-from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from adapter.errors import InputError
 from adapter.files import spreadsheet
@@ -20,6 +22,9 @@ Rows = list[list[str]]
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LARGEST_UNPACKED = 500 * 1024 * 1024
 _SAMPLE_LINES = 200
+# Calamine takes 32 bytes for each cell, filled or not, up to the furthest one.
+_MOST_CELLS = 25_000_000
+_FILLED_CELL = re.compile(rb' r="([A-Z]{1,9})([0-9]{1,12})"[^<>]{0,200}+(?<!/)>(?!</)')
 
 
 class TooManyRows(Exception):
@@ -81,11 +86,12 @@ def _split_line(line: str, separator: str) -> list[str]:
 
 
 def _sheets(data: bytes, name: str, most_rows: int) -> Iterator[Rows]:
-    try:
+    with _refusing_damage(
+        f"{name} cannot be read as a workbook: it is damaged, has a password, or is another "
+        "kind of file. Save it again as .xlsx or CSV."
+    ):
         if data.startswith(b"PK"):
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                if sum(part.file_size for part in archive.infolist()) > _LARGEST_UNPACKED:
-                    raise TooManyRows
+            _check_size(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         for about in book.sheets_metadata:
             if about.visible != SheetVisibleEnum.Visible:
@@ -93,11 +99,40 @@ def _sheets(data: bytes, name: str, most_rows: int) -> Iterator[Rows]:
             if (sheet := book.get_sheet_by_name(about.name)).height:
                 rows = (list(map(_text, row)) for row in sheet.iter_rows())
                 yield _at_most(filter(any, rows), most_rows)
-    except (CalamineError, zipfile.BadZipFile):
-        raise InputError(
-            f"{name} cannot be read as a workbook: it is damaged, has a password, or is another "
-            "kind of file. Save it again as .xlsx or CSV."
-        ) from None
+
+
+def _check_size(data: bytes, name: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > _LARGEST_UNPACKED:
+            raise TooManyRows
+        for part in archive.namelist():
+            if "worksheets/" not in part:
+                continue
+            columns, last_row = {b"A"}, 0
+            for cell in _FILLED_CELL.finditer(archive.read(part)):
+                columns.add(cell[1])
+                last_row = max(last_row, int(cell[2]))
+            last_column = max(columns, key=_column_number)
+            if _column_number(last_column) * last_row > _MOST_CELLS:
+                raise InputError(
+                    f"{name} has a sheet with cells as far as column {last_column.decode()} and "
+                    f"row {last_row:,}, which is too large. Copy the list to a new workbook."
+                )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(letters[::-1]))
+
+
+@contextmanager
+def _refusing_damage(message: str) -> Iterator[None]:
+    """On a damaged file, the libraries raise many errors besides their own."""
+    try:
+        yield
+    except (InputError, TooManyRows):
+        raise
+    except Exception:
+        raise InputError(message) from None
 
 
 def _text(value: object) -> str:
@@ -119,14 +154,11 @@ def _json_rows(lines: list[str], name: str) -> list[dict[str, Any]]:
 def _parquet_rows(data: bytes, name: str) -> Iterator[dict[str, Any]]:
     if not find_spec("pyarrow"):
         raise InputError(f"{name} is Parquet. Install sierra-adapter with the extra [parquet].")
-    from pyarrow import ArrowException  # noqa: PLC0415  (it needs an extra)
-    from pyarrow.parquet import ParquetFile  # noqa: PLC0415
+    from pyarrow.parquet import ParquetFile  # noqa: PLC0415  (it needs an extra)
 
-    try:
+    with _refusing_damage(f"{name} is a damaged Parquet file. Write it again."):
         for batch in ParquetFile(io.BytesIO(data)).iter_batches():
             yield from batch.to_pylist()
-    except (ArrowException, OSError):
-        raise InputError(f"{name} is a damaged Parquet file. Write it again.") from None
 
 
 def _with_header(objects: list[dict[str, Any]]) -> Rows:

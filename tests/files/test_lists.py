@@ -1,7 +1,12 @@
 import io
+import re
+import zipfile
+from datetime import timedelta
 from pathlib import Path
 
 import openpyxl
+import pyarrow
+import pyarrow.parquet
 import pytest
 
 from adapter.errors import InputError
@@ -98,3 +103,46 @@ def test_numbers_between_subfield_marks_do_not_pass_for_the_list():
     isbns = "__ |a9780804429573|z9780306406157|qpbk"
     text = f"system_number,field,before,after\nb10000021,i 020,{isbns},{isbns}\n"
     assert texts(text.encode()) == ["b10000021"]
+
+
+def test_a_long_run_of_digits_is_read_at_once():
+    text = "1" * 200_000 + " x"  # many minutes, if each digit were tried as the start of a number
+    assert pasted_list(text) == [Entry(text)]
+
+
+def workbook_with(old, new):
+    whole = zipfile.ZipFile(io.BytesIO(workbook([["Barcode"], [A, timedelta(days=1.5)]])))
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as changed:
+        for name in whole.namelist():
+            changed.writestr(name, whole.read(name).replace(old, new))
+    return saved.getvalue()
+
+
+def parquet(**columns):
+    pyarrow.parquet.write_table(pyarrow.table(columns), saved := io.BytesIO(), compression="none")
+    return saved.getvalue()
+
+
+def test_damage_is_refused_whatever_the_library_that_meets_it_raises():
+    future_zip = re.sub(b"(?s)(PK\1\2..).", b"\\1\xff", workbook([[A]]))
+    for data in (future_zip, workbook_with(b">1.5<", b">1e11<")):
+        with pytest.raises(InputError, match="cannot be read as a workbook"):
+            texts(data)
+    for data in (
+        parquet(barcode=[A]).replace(b"barcode", b"barcod\xff"),
+        parquet(barcode=[A]).replace(A.encode(), b"\xff" * len(A)),
+        parquet(barcode=[A], seen=pyarrow.array([2**40], pyarrow.timestamp("s"))),
+    ):
+        with pytest.raises(InputError, match="damaged Parquet"):
+            texts(data)
+
+
+def test_a_stray_cell_is_refused_before_the_space_up_to_it_fills_the_memory():
+    assert texts(workbook_with(b'r="B2"', b'r="XFD2"')) == [A]
+    with pytest.raises(InputError, match="as far as column Z and row 1,048,576"):
+        texts(workbook_with(b'r="B2"', b'r="Z1048576"'))
+
+
+@pytest.mark.parametrize("end", [b"/>", b"></c>"])
+def test_a_far_cell_with_only_a_format_does_no_harm(end):
+    assert texts(workbook_with(b"</row>", b'<c r="XFD1048576" s="1"%b</row>' % end)) == [A]
