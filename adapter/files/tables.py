@@ -43,7 +43,7 @@ def read_tables(
         numbered = read_lines(io.BytesIO(data), name, longest=len(data))
         lines = _at_most((line for _, line in numbered if line.strip(" ,;\t|")), most_rows)
         if lines and lines[0].lstrip().startswith('{"'):
-            yield _with_header(_json_rows(lines, name))
+            yield _json_rows(lines, name)
         else:
             yield _separated(lines, is_wanted)
 
@@ -142,9 +142,9 @@ def _text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _json_rows(lines: list[str], name: str) -> list[dict[str, Any]]:
+def _json_rows(lines: list[str], name: str) -> Rows:
     try:
-        return msgspec.json.Decoder(dict[str, Any]).decode_lines("\n".join(lines))
+        return _with_header(msgspec.json.Decoder(dict[str, Any]).decode_lines("\n".join(lines)))
     except (msgspec.DecodeError, RecursionError):
         raise InputError(
             f"{name} starts as JSON, but does not have one whole object a line. Write it again."

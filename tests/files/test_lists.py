@@ -1,6 +1,8 @@
 import io
 import re
+import sys
 import zipfile
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
@@ -146,3 +148,12 @@ def test_a_stray_cell_is_refused_before_the_space_up_to_it_fills_the_memory():
 @pytest.mark.parametrize("end", [b"/>", b"></c>"])
 def test_a_far_cell_with_only_a_format_does_no_harm(end):
     assert texts(workbook_with(b"</row>", b'<c r="XFD1048576" s="1"%b</row>' % end)) == [A]
+
+
+def test_json_is_read_or_refused_at_every_depth():
+    """Just short of the deepest that can be decoded, a value cannot be turned into text."""
+    read = []
+    for depth in range(sys.getrecursionlimit() - 200, sys.getrecursionlimit()):
+        with suppress(InputError):
+            read += pasted_list(f'{{"barcode": "{A}", "note": {"[" * depth}1{"]" * depth}}}')
+    assert set(read) == {Entry(A)}

@@ -122,6 +122,8 @@ def read_profile_file(name: str) -> ProfileFile:
     except ValidationError as error:
         problems = [f"{name}: {_explain(dict(problem))}" for problem in error.errors()]
         raise InputError("\n".join(problems[:_MOST_PROBLEMS])) from None
+    except ValueError:  # Python will not turn it into text
+        raise InputError(f"{name} has a number with thousands of digits. Shorten it.") from None
 
 
 def _file_text(name: str) -> str:

@@ -123,6 +123,7 @@ def test_records_with_a_sites_hiding_codes_count_as_suppressed(copy):
         ('price_format = "%.2f"', "is not a price format"),
         ("time_zone = UTC", "not valid TOML"),
         pytest.param("a = " + "[" * 5000, "not valid TOML", id="deep"),
+        pytest.param("id_prefix = 0x" + "f" * 5000, "thousands of digits", id="long number"),
         pytest.param("#" * 2_000_000, "larger than 1 MB", id="large"),
     ],
 )
