@@ -76,7 +76,7 @@ def _read_toml(path: str | Path) -> dict[str, Any]:
     text, guessed = read_settings_file(path)
     try:
         document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. Write each setting as name = "value".'
         ) from None

@@ -83,6 +83,7 @@ def test_the_code_page_of_comments_and_of_other_programs_variables_does_not_matt
         ("a.toml", "window_lenght = '1h'", "Did you mean window_length"),
         ("a.toml", "page_size = ", "not valid TOML"),
         ("a.toml", "a = " + "[" * 5000, "not valid TOML"),
+        ("a.toml", "page_size = " + "9" * 5000, "not valid TOML"),
         ("a.toml", "#" * 2_000_000, "larger than 1 MB"),
         ("a.toml", "retry_wait = 5", "ADAPTER_RETRY_WAIT, from a.toml: '5' is not a duration"),
         (".env", "ADAPTER_PAGESIZE=5", "line 1: .* Did you mean ADAPTER_PAGE_SIZE"),
