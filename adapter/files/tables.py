@@ -22,6 +22,7 @@ Rows = list[list[str]]
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LARGEST_UNPACKED = 500 * 1024 * 1024
 _SAMPLE_LINES = 200
+_JSON = re.compile(r'\s*(?:\{"|\[\s*\{|[{\[]\s*$)')
 # Calamine takes 32 bytes for each cell, filled or not, up to the furthest one.
 _MOST_CELLS = 25_000_000
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,9})([0-9]{1,12})"[^<>]{0,200}+(?<!/)>(?!</)')
@@ -42,7 +43,7 @@ def read_tables(
     else:
         numbered = read_lines(io.BytesIO(data), name, longest=len(data))
         lines = _at_most((line for _, line in numbered if line.strip(" ,;\t|")), most_rows)
-        if lines and lines[0].lstrip().startswith('{"'):
+        if lines and _JSON.match(lines[0]):
             yield _json_rows(lines, name)
         else:
             yield _separated(lines, is_wanted)

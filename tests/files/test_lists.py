@@ -91,6 +91,8 @@ def test_a_heading_says_whose_bare_numbers_they_are():
         (b"\xd0\xcf\x11\xe0 cut short", "cannot be read as a workbook"),
         (b"%PDF-1.4", "a PDF"),
         (b'{"barcode": ', "one whole object a line"),
+        (b'[{"barcode": "39011000011"}]', "one whole object a line"),
+        (b'[\n {\n  "barcode": "39011000011"\n }\n]', "one whole object a line"),
         (b"39011000011\n" * 11, "over 10 entries"),
         (b"39011000011\n" * 99, "over 10 entries"),
     ],
