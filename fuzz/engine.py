@@ -20,6 +20,7 @@ import atheris
 from fuzz import ROOT, SECONDS_AN_INPUT
 
 _LONGEST = 40_000  # bytes: enough for time that grows with the square of the length to show
+_USUAL = 8000  # a longer input is cut before it is changed, or all the time would go on those
 _MOST_MEMORY = 2 * 1024**3
 _VALUE = re.compile(rb'"[^"\n]*"|[\w.:-]+')
 _ODD_TEXTS = (
@@ -41,7 +42,7 @@ def _too_slow(*_: object) -> None:
 
 def _mutate(data: bytes, longest: int, seed: int) -> bytes:
     """Changing bytes seldom gives a well-formed file with an odd value, or a long run."""
-    dice = random.Random(seed)
+    dice, data = random.Random(seed), data[:_USUAL]
     roll = dice.random()
     if roll < 0.25 and (values := list(_VALUE.finditer(data, 1, 5000))):
         value, odd = dice.choice(values), dice.choice(_ODD_TEXTS)
