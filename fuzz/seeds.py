@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 
-from adapter.catalogue.transformables import SierraTransformable, each_transformable
+from adapter.catalogue.transformables import SierraTransformable
+from adapter.catalogue.view import View
 from adapter.store.opening import open_database
 from fuzz import COPY_URL, ROOT
 
@@ -29,6 +30,6 @@ def literals(pattern: str) -> Seeds:
 def demo_bibs() -> list[SierraTransformable]:
     """The first to have items, the first to have holdings, and the first to have orders."""
     with closing(open_database(COPY_URL, create=False)) as copy, copy.read() as connection:
-        bibs = list(islice(each_transformable(connection), 500))
+        bibs = list(islice(View(connection).transformables(), 500))
     kinds = ("items", "holdings", "orders")
     return [next(bib for bib in bibs if 0 < len(getattr(bib, kind)) < 4) for kind in kinds]
