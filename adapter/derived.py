@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
 
 import msgspec
 import structlog
 from sqlalchemy import ColumnElement, Connection, and_, func, select, tuple_
 
+from adapter.catalogue.fields import Fields
 from adapter.catalogue.transformables import SierraRecord
 from adapter.model import RECORD_TYPES
 from adapter.process.parallel import in_order
@@ -57,22 +57,15 @@ class Freshness(msgspec.Struct):
 
 
 @dataclass(frozen=True)
-class _Batch:
-    start: Position  # the one before its first record
-    end: Position
-    count: int
-
-
-@dataclass(frozen=True)
 class Derived:
     name: str  # of its position, its version and its lease
     title: str
     types: Collection[str]
     # Does the slow part, perhaps in a worker process. A record that has vanished has no text.
-    prepare: Callable[[Sequence[SierraRecord]], Write]
+    prepare: Callable[[Sequence[Fields]], Write]
 
     def records_behind(self, connection: Connection) -> int:
-        return count_after(connection, self._position(connection))
+        return count_after(connection, self.position(connection))
 
     def freshness(self, connection: Connection) -> Freshness:
         position = positions.get(connection, self.name)
@@ -86,29 +79,7 @@ class Derived:
         return leases.expiries(connection).get(self.name, 0) > database.now(connection)
 
     def refresh(self, database: Database) -> Iterator[int]:
-        """Bring it up to date, yielding the number of records in each commit.
-
-        It can be abandoned at any point, and any number of processes can run it at once.
-        """
-        with database.read() as connection:
-            is_large = self.freshness(connection).far_behind
-        work, batches = partial(_prepared, self.prepare), self._batches(database)
-        prepared = in_order(work, batches, lambda: is_large and not is_harvesting(database))
-        with closing(prepared):
-            for batch, write in prepared:
-                with database.write_derived() as connection:
-                    # Another process may have done part of it. Doing that again is harmless, since
-                    # a record that has changed meanwhile lies beyond the batch's end.
-                    if (position := self._position(connection)) >= batch.end:
-                        continue
-                    if position < batch.start:
-                        break
-                    write(connection)
-                    positions.put(connection, self.name, batch.end)
-                yield batch.count
-            else:
-                return
-        yield from self.refresh(database)  # another release has sent it back to the start
+        return refresh_together(database, [self])
 
     def refresh_beside_harvest(self, database: Database, stop: threading.Event) -> None:
         """While a harvest is reading, this works for only a twentieth of the time."""
@@ -138,27 +109,71 @@ class Derived:
                 log.info(f"updated the {self.title}")
         return bool(lease)
 
-    def _batches(self, database: Database) -> Iterator[tuple[_Batch, list[SierraRecord]]]:
-        """They can be read ahead of the writing."""
-        start = START
-        while True:
-            with database.read() as connection:
-                start = max(start, self._position(connection))
-                changed = records_after(connection, start, BATCH, self.types)
-            if changed:
-                batch = _Batch(start, start := max(changed), len(changed))
-                yield batch, [it for it in changed.values() if it.type in self.types]
-            if len(changed) < BATCH:
-                return
-
-    def _position(self, connection: Connection) -> Position:
+    def position(self, connection: Connection) -> Position:
         return positions.get(connection, self.name) or START
 
 
-def _prepared(
-    prepare: Callable[[Sequence[SierraRecord]], Write], read: tuple[_Batch, list[SierraRecord]]
-) -> tuple[_Batch, Write]:
-    return read[0], prepare(read[1])
+@dataclass(frozen=True)
+class _Batch:
+    start: Position  # the one before its first record
+    end: Position
+    count: int
+    wanted_by: Sequence[Derived]
+
+
+def refresh_together(database: Database, tables: Sequence[Derived]) -> Iterator[int]:
+    """Bring them up to date in one reading, yielding the number of records in each commit.
+
+    It can be abandoned at any point, and any number of processes can run it at once.
+    """
+    with database.read() as connection:
+        is_large = any(derived.freshness(connection).far_behind for derived in tables)
+    batches = _batches(database, tables)
+    prepared = in_order(_prepare, batches, lambda: is_large and not is_harvesting(database))
+    with closing(prepared):
+        for batch, writes in prepared:
+            with database.write_derived() as connection:
+                at = {derived: derived.position(connection) for derived in batch.wanted_by}
+                if min(at.values()) < batch.start:
+                    break
+                # Another process may have done part of it. Doing that again is harmless, since a
+                # record that has changed meanwhile lies beyond the batch's end.
+                for derived, write in zip(at, writes, strict=True):
+                    if at[derived] < batch.end:
+                        write(connection)
+                        positions.put(connection, derived.name, batch.end)
+            if min(at.values()) < batch.end:
+                yield batch.count
+        else:
+            return
+    yield from refresh_together(database, tables)  # another release has sent them back
+
+
+def _batches(
+    database: Database, tables: Sequence[Derived]
+) -> Iterator[tuple[_Batch, list[SierraRecord]]]:
+    """They can be read ahead of the writing."""
+    start, types = START, {name for derived in tables for name in derived.types}
+    while True:
+        with database.read() as connection:
+            at = {derived: derived.position(connection) for derived in tables}
+            start = max(start, min(at.values()))
+            changed = records_after(connection, start, BATCH, types)
+        if changed:
+            end = max(changed)
+            batch = _Batch(start, end, len(changed), [it for it in tables if at[it] < end])
+            yield batch, [record for record in changed.values() if record.type in types]
+            start = end
+        if len(changed) < BATCH:
+            return
+
+
+def _prepare(read: tuple[_Batch, list[SierraRecord]]) -> tuple[_Batch, list[Write]]:
+    batch, changed = read[0], list(map(Fields, read[1]))
+    return batch, [
+        derived.prepare([it for it in changed if it.record.type in derived.types])
+        for derived in batch.wanted_by
+    ]
 
 
 def is_harvesting(database: Database) -> bool:

@@ -79,7 +79,7 @@ def catch_up_search(database: Database) -> None:
         return
     if not (index.far_behind and (has_builder or is_harvesting(database))):
         try:
-            refresh(database, SEARCH, chase=False)
+            refresh(database, [SEARCH], chase=False)
         except AdapterError as error:  # someone who may only read can still search
             say(f"The search index cannot be updated. {error}")
     with database.read() as connection:

@@ -120,5 +120,5 @@ def refresh(context: typer.Context) -> None:
     Example: `sierra-adapter report refresh && sqlite3 sierra-adapter.db < query.sql`
     """
     with database_for(settings := settings_for(context)) as database:
-        done = max(derived.refresh(database, tables) for tables in stages(settings))
+        done = derived.refresh(database, stages(settings))
     say(f"The reporting tables are current: {counted(done, 'record')} updated.")

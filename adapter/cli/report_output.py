@@ -48,12 +48,11 @@ def send(
     with database_for(settings) as database:
         warn_of_patron_data(database, settings)
         with output_file(path, database) as output:
-            for tables in to_build:
-                if tables in report.needs:
-                    refresh_for_a_report(database, tables)
-                else:  # for people's own SQL, so a failure need not stop this report
-                    with suppress(AdapterError):
-                        refresh(database, tables)
+            if to_build:
+                with suppress(AdapterError):  # only those that this report needs can stop it
+                    refresh(database, to_build)
+            for tables in report.needs:
+                refresh_for_a_report(database, tables)
             listed = look_up(database, entries or [], settings.id_digits)
             options = options if entries is None else replace(options, listed=listed)
             with database.read() as connection:

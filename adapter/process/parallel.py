@@ -67,6 +67,7 @@ class _Worker(Generic[Batch, Result]):
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
+                pipesize=1 << 20,  # where it can be set, a batch then needs few turns
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
             )
         self._send(work)

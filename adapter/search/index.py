@@ -5,9 +5,10 @@ of barcodes would be written at a random place for each record.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from hashlib import blake2b
-from itertools import islice
+from itertools import islice, repeat, starmap
+from operator import itemgetter
 
 from adapter.catalogue import standard_numbers
 from adapter.catalogue.call_numbers import call_numbers, search_keys
@@ -39,6 +40,7 @@ _LONGEST_TERM = 24
 _MOST_TERMS = 20_000  # of one record, which keeps it within PostgreSQL's megabyte
 
 
+@lru_cache(20_000)  # a few thousand words make up most titles and subjects
 def term(kind: str, key: str) -> str:
     if not (key.isascii() and key.isalnum() and len(key) <= _LONGEST_TERM):
         key = blake2b(key.encode(errors="replace"), digest_size=8).hexdigest()
@@ -56,7 +58,7 @@ def _entry(record: SierraRecord) -> int:
 
 def _keys(fields: Fields) -> Iterator[tuple[str, str | None]]:
     for number in dict.fromkeys(call_numbers(fields)):
-        yield from (("call-number", key) for key in search_keys(number))
+        yield from zip(repeat("call-number"), search_keys(number))
     if fields.record.type == ITEMS.name:
         for barcode in Item(fields).barcodes:
             yield "barcode", standard_numbers.barcode_key(barcode)
@@ -68,17 +70,18 @@ def _keys(fields: Fields) -> Iterator[tuple[str, str | None]]:
     for kind, text in title_words.searched_texts(fields):
         texts[kind].append(text)
     for kind, of_kind in texts.items():
-        yield from ((kind, word) for word in title_words.indexed_words(" ".join(of_kind)))
+        yield from zip(repeat(kind), title_words.indexed_words(" ".join(of_kind)))
 
 
-def _terms(record: SierraRecord) -> set[str]:
-    if record.deleted or not record.text:
-        return set()
-    return {term(kind, key) for kind, key in islice(_keys(Fields(record)), _MOST_TERMS) if key}
+def _terms(fields: Fields) -> str:
+    if fields.record.deleted or not fields.record.text:
+        return ""
+    keys = filter(itemgetter(1), islice(_keys(fields), _MOST_TERMS))
+    return " ".join(set(starmap(term, keys)))
 
 
-def _prepare(changed: Sequence[SierraRecord]) -> Write:
-    return partial(search_index.replace, entries={_entry(r): _terms(r) for r in changed})
+def _prepare(changed: Sequence[Fields]) -> Write:
+    return partial(search_index.replace, entries={_entry(it.record): _terms(it) for it in changed})
 
 
 SEARCH = Derived("search", "search index", (BIBS.name, ITEMS.name), _prepare)

@@ -44,11 +44,11 @@ class AnyOf:
 Query = str | AllOf | AnyOf
 
 
-def replace(connection: Connection, entries: Mapping[int, Collection[str]]) -> None:
-    """An entry with no terms is removed."""
+def replace(connection: Connection, entries: Mapping[int, str]) -> None:
+    """Terms have spaces between. An entry with none is removed."""
     connection.execute(delete(_INDEX).where(bulk.among(connection, _INDEX.c.rowid, entries)))
     # In rising order, or FTS5 writes a segment for each step back.
-    filled = {n: " ".join(entries[n]) for n in sorted(entries) if entries[n]}
+    filled = {n: entries[n] for n in sorted(entries) if entries[n]}
     insert = f"INSERT INTO search_index (rowid, terms) {_INSERT[connection.dialect.name]}"
     connection.execute(text(insert), {"entries": encode(filled).decode()})
 
@@ -58,7 +58,7 @@ def every_entry(connection: Connection, size: int) -> Generator[bulk.Rows, None,
     query = f"SELECT rowid, {_TERMS[connection.dialect.name]} FROM search_index ORDER BY rowid"
     with closing(batches(connection, text(query), size)) as found:
         for batch in found:
-            yield [(entry, sorted(terms.split())) for entry, terms in batch]
+            yield [(entry, " ".join(sorted(terms.split()))) for entry, terms in batch]
 
 
 def matching(connection: Connection, query: Query) -> Generator[list[int], None, None]:

@@ -110,7 +110,7 @@ def test_awkward_values_arrive_whatever_the_servers_defaults(database, other_url
         first = datetime(1, 1, 1, 0, 0, 0, 5, UTC)
         connection.execute(update(report_schema.items).values(price=-0.0, due_date=first))
         connection.execute(update(schema.records).values(fetched_at=1709283600.123456))
-        search_index.replace(connection, {4: ["tb", "ta"], 5: ["t1e5"]})
+        search_index.replace(connection, {4: "tb ta", 5: "t1e5"})
     database.close()
     move(database, other_url)
     monkeypatch.delenv("PGOPTIONS")

@@ -7,7 +7,6 @@ from functools import partial
 from sqlalchemy import Connection, delete
 
 from adapter.catalogue.fields import Fields
-from adapter.catalogue.transformables import SierraRecord
 from adapter.derived import Derived, Write
 from adapter.errors import InputError
 from adapter.model import BIBS, ITEMS, RECORD_TYPES
@@ -19,13 +18,14 @@ from adapter.store import bulk
 from adapter.store.report_schema import type_tables
 
 
-def _prepare(changed: Sequence[SierraRecord]) -> Write:
+def _prepare(changed: Sequence[Fields]) -> Write:
     ids: dict[str, list[int]] = defaultdict(list)
     cells: dict[str, list[Cells]] = defaultdict(list)
-    for record in changed:
+    for fields in changed:
+        record = fields.record
         ids[record.type].append(int(record.id))
         if record.text:
-            cells[record.type].append(record_cells(Fields(record)))
+            cells[record.type].append(record_cells(fields))
     return partial(_replace, ids, cells)
 
 

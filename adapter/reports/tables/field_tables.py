@@ -2,42 +2,37 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
+from msgspec import msgpack
 from msgspec.json import encode
 from msgspec.structs import astuple
 from sqlalchemy import Connection, delete
 
 from adapter.catalogue.fields import Fields, unpadded
-from adapter.catalogue.transformables import SierraRecord
 from adapter.derived import Derived, Write
 from adapter.model import RECORD_TYPES
 from adapter.store import bulk
 from adapter.store.report_schema import fixedfields, varfields
 
 _LONGEST_TAG = 20  # tags are indexed, and a malformed one can be of any length
-Row = tuple[object, ...]
+Row = tuple[Any, ...]
+_OfTypes = dict[str, tuple[list[int], list[Row], list[Row]]]  # ids, and the rows of each table
 
 
-class _OfType(NamedTuple):
-    ids: list[int]
-    variable: list[Row]
-    fixed: list[Row]
-
-
-def _prepare(changed: Sequence[SierraRecord]) -> Write:
-    of_types: dict[str, _OfType] = {record.type: _OfType([], [], []) for record in changed}
-    for record in changed:
-        ids, variable, fixed = of_types[record.type]
+def _prepare(changed: Sequence[Fields]) -> Write:
+    of_types: _OfTypes = {fields.record.type: ([], [], []) for fields in changed}
+    for fields in changed:
+        ids, variable, fixed = of_types[(record := fields.record).type]
         ids.append(int(record.id))
         if record.text and not record.deleted:  # a stub's few fixed fields describe nothing
-            variable += _varfield_rows(fields := Fields(record))
+            variable += _varfield_rows(fields)
             fixed += _fixedfield_rows(fields)
-    return partial(_replace, of_types)
+    return partial(_replace, msgpack.encode(of_types))  # so many rows are slow to pickle
 
 
-def _replace(of_types: dict[str, _OfType], connection: Connection) -> None:
-    for name, (ids, variable, fixed) in of_types.items():
+def _replace(packed: bytes, connection: Connection) -> None:
+    for name, (ids, variable, fixed) in msgpack.decode(packed, type=_OfTypes).items():
         for table, rows in ((varfields, variable), (fixedfields, fixed)):
             theirs = bulk.among(connection, table.c.record_id, ids)
             connection.execute(delete(table).where(table.c.record_type == name, theirs))

@@ -1,5 +1,6 @@
 """Keeps the collection's running totals in step with the items' rows."""
 
+from bisect import bisect
 from collections import Counter
 from collections.abc import Sequence
 
@@ -42,5 +43,5 @@ def update(
 
 def _group(item: Cells) -> _Group:
     uses = max(0, (item["checkouts"] or 0) + (item["renewals"] or 0))
-    band = max(least for least in USE_BANDS if least <= uses)
+    band = USE_BANDS[bisect(USE_BANDS, uses) - 1]
     return item["location_code"] or "", item["material_type_code"] or "", band
