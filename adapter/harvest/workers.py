@@ -151,8 +151,9 @@ class Workers:
                 for turn in turns:
                     jobs = (q.claim(ready[q.part], turn.owner) for q in turn.queues)
                     turn.job = self._probes.claim(at, turn.owner) or next(filter(None, jobs), None)
-                    if turn.job:
-                        self._busy.add(turn.owner)
+                    if not turn.job:
+                        break  # the others have the same queues
+                    self._busy.add(turn.owner)
                 if not any(turn.done or turn.job for turn in turns):
                     connection.rollback()  # idle workers write nothing
             self.moves.update(moved)

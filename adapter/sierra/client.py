@@ -48,6 +48,8 @@ class Sierra:
         self._rule = stored_rule(settings)
         self._backoff = backoff
         self._stop = stop
+        # Threads that parse together gain nothing, and keep the interpreter from the writer.
+        self._parsing = threading.Lock()
 
     def sign_in(self, attempts: int = ATTEMPTS) -> None:
         """Always a new token: between replies the clock can be a second behind Sierra's."""
@@ -89,16 +91,17 @@ class Sierra:
         for _ in range(_MOST_PAGES_WITHOUT_IDS):
             answer, left_out = self.refused.get(kind, fields, parameters, quick=quick)
             entries = answer.document.entries or []
-            read = read_entries(
-                kind,
-                entries,
-                rule=self._rule,
-                hidden=answer.hidden,
-                first_id=query.first_id,
-                last_id=query.last_id,
-                filter=query.filter,
-                unflagged=None,
-            )
+            with self._parsing:
+                read = read_entries(
+                    kind,
+                    entries,
+                    rule=self._rule,
+                    hidden=answer.hidden,
+                    first_id=query.first_id,
+                    last_id=query.last_id,
+                    filter=query.filter,
+                    unflagged=None,
+                )
             if read.ids or not entries:
                 break
             # With no id to go on from, an offset is the only way past these entries.
