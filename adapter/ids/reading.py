@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 
+from adapter.files.spreadsheet import is_rounded
 from adapter.ids.catalogue import key_in_address
 from adapter.ids.record import (
     API_LETTERS,
@@ -30,7 +31,6 @@ _URL = re.compile(
     rf"(?:(?P<origin>{_ORIGIN})(?:/[!-.0-~]*)*?/|/?)v(?P<version>[0-9]+)/(?P<path>[!-~]*)"
 )
 _PATH = re.compile(rf"(?P<type>[a-z]+)/{_NUMBER.pattern}/?(?:[?#].*)?")
-_ROUNDED = re.compile(r"[0-9]([.,][0-9]+)?e\+?[0-9]+")
 _SEVERAL = re.compile(r"[0-9]{6}[xa]?\"?[,;\s]+[^,;\s]")
 # A space between two digits may part two ids, so it stays unless a key's check digit follows.
 _STRAY_SPACE = re.compile(r"(?<![0-9]) | (?![0-9])")
@@ -90,7 +90,7 @@ def parse(
                 "not the address of one record. Give its permanent link in the catalogue, "
                 "which holds record=b1234567 or C__Rb1234567, or its https URL in the API."
             )
-        if _ROUNDED.fullmatch(text):
+        if is_rounded(text):
             raise IdError(
                 "a spreadsheet has rounded this number. Format the column as text, "
                 "and paste the ids again."

@@ -15,6 +15,7 @@ from msgspec import UNSET, Raw, UnsetType
 
 from adapter.errors import InputError
 from adapter.files.textfile import encoding_of, open_input, refuse_other_formats
+from adapter.ids.record import TYPES
 from adapter.model import BIBS, Page, RecordType, load_data
 from adapter.sierra.entries import NOT_FOUND, read_entries
 from adapter.sierra.privacy import PatronRule
@@ -30,7 +31,6 @@ _BATCH = 1000
 _LARGEST_PAGE = 10_000
 _MOST_COMPLAINTS = 20
 _NEAR = 1000  # how far from its neighbour an entry with no id is looked for in Sierra
-_TYPE_CODES = {"b": "bibs", "i": "items", "c": "holdings", "o": "orders", "p": "patrons"}
 _SPACE = re.compile(r"[\s\x1a\ufeff]*")
 
 
@@ -231,8 +231,8 @@ def _reason(error: BaseException) -> str:
 def _other_type(kind: RecordType, data: dict[str, Any]) -> str | None:
     """Types share numbers, so items imported as bibs would overwrite real bibs."""
     match data:
-        case {"fixedFields": {"80": {"value": str(code)}}} if code in _TYPE_CODES:
-            possible = [_TYPE_CODES[code]]
+        case {"fixedFields": {"80": {"value": str(code)}}} if code in TYPES:
+            possible = [TYPES[code]]
         case {"bibIds": _} if data.keys() & {"barcode", "status", "itemType"}:
             possible = ["items"]
         case {"bibIds": _}:
