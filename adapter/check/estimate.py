@@ -20,7 +20,7 @@ _EMPTY_BYTES = 1e6
 _ROW_BYTES = 400  # of a record's rows and index entries, beside its JSON
 _PAGE_SLACK = 1.15
 _TYPED_TABLE_BYTES = {"sqlite": 400, "postgresql": 600}
-_FIELD_TABLE_BYTES = {"sqlite": 3_800, "postgresql": 9_400}
+_FIELD_TABLE_BYTES = {"sqlite": 3_600, "postgresql": 10_300}
 
 
 @dataclass(frozen=True)
