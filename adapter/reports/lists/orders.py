@@ -4,48 +4,65 @@ from contextlib import closing
 from dataclasses import replace
 from datetime import date, datetime, time
 
-from sqlalchemy import Connection, func, or_, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
+from adapter import model
 from adapter.catalogue.json_values import or_none
 from adapter.catalogue.readings.order import FULLY_PAID, OPEN_STATUSES
 from adapter.reports.lists.collection import is_at
 from adapter.reports.lists.options import LOCATION, STATUS, long_ago
 from adapter.reports.lists.report import Options, Report, Rows
-from adapter.reports.tables.suspects import FIRST_BIB
-from adapter.store.report_schema import bibs, orders
-from adapter.store.streaming import stream
+from adapter.reports.tables.live_bibs import live_bibs
+from adapter.store.report_schema import orders
+from adapter.store.streaming import AnyRow, batches
 from adapter.times import AS_WRITTEN, local
 
 order = orders.c
+_ORDERED = func.coalesce(order.order_date, order.created_date).label("ordered")
+_ORDERS = select(
+    *(order.id, order.system_number, _ORDERED, order.order_date, order.received_date),
+    *(order.status_code, order.vendor_record_code, order.fund_code, order.location_code),
+    *(order.copies, order.estimated_price),
+).order_by(_ORDERED.nulls_last(), order.id)
+_OF_THE_BIB = ("title", "author", "system_number")
 
 
 def _rows(connection: Connection, options: Options) -> Rows:
-    awaited = [order.status_code.in_(options.statuses or OPEN_STATUSES)]
-    paid = (
-        []
-        if options.statuses
-        else [(order.status_code == FULLY_PAID) & order.received_date.is_(None)]
-    )
-    ordered = func.coalesce(order.order_date, order.created_date)
-    query = (
-        select(
-            *(order.system_number, bibs.c.title, bibs.c.author, ordered, order.status_code),
-            *(order.vendor_record_code, order.fund_code, order.location_code, order.copies),
-            *(order.estimated_price, bibs.c.system_number, order.received_date, order.order_date),
-        )
-        .select_from(orders.outerjoin(bibs, bibs.c.id == FIRST_BIB))
-        .where(or_(*awaited, *paid))
-        .order_by(ordered.nulls_last(), order.id)
-    )
+    """Bibs are read a batch at a time. In a join, all would be read before the first row."""
+    with closing(batches(connection, _ORDERS.where(_awaited(options)))) as found:
+        for batch in found:
+            rows = [row for row in batch if _is_wanted(row, options)]
+            on = live_bibs(connection, model.ORDERS, [row.id for row in rows], _OF_THE_BIB)
+            for row in rows:
+                id, number, _, _, received, *cells = row
+                *_, title, author, bib = on[id][0] if on[id] else (None, None, None)
+                received = or_none(date.fromisoformat, received)
+                yield number, title, author, _ordered(row), *cells, bib, received
+
+
+def _count(connection: Connection, options: Options) -> int | None:
+    if options.locations or options.ordered_before:
+        return None
+    return connection.scalar(select(func.count()).where(_awaited(options)))
+
+
+def _awaited(options: Options) -> ColumnElement[bool]:
+    if options.statuses:
+        return order.status_code.in_(options.statuses)
+    paid = (order.status_code == FULLY_PAID) & order.received_date.is_(None)
+    return order.status_code.in_(OPEN_STATUSES) | paid
+
+
+def _is_wanted(row: AnyRow, options: Options) -> bool:
     before = options.ordered_before
-    with closing(stream(connection, query)) as rows:
-        for row in rows:
-            number, title, author, when, *cells, received, order_date = row
-            if order_date and order_date.time() == time(0):  # how a plain date is stored
-                when = when.replace(tzinfo=AS_WRITTEN)
-            is_old = not before or (when and local(when, options.zone) < before)
-            if is_old and is_at(row.location_code, options.locations):
-                yield number, title, author, when, *cells, or_none(date.fromisoformat, received)
+    is_old = not before or ((when := _ordered(row)) and local(when, options.zone) < before)
+    return bool(is_old) and is_at(row.location_code, options.locations)
+
+
+def _ordered(row: AnyRow) -> datetime | None:
+    is_a_day = row.order_date and row.order_date.time() == time(0)  # how a plain date is stored
+    when: datetime | None = row.ordered.replace(tzinfo=AS_WRITTEN) if is_a_day else row.ordered
+    return when
 
 
 ORDERS = Report(
@@ -74,4 +91,5 @@ ORDERS = Report(
         long_ago("ordered-before", "Ordered before", "Only older orders, to claim."),
     ],
     "--ordered-before 90d --output claims.xlsx",
+    count=_count,
 )

@@ -10,10 +10,10 @@ from adapter.catalogue.fields import Fields
 from adapter.catalogue.transformables import attached_to, get_records
 from adapter.model import BIBS, ITEMS
 from adapter.reports.tables import totals
+from adapter.reports.tables.live_bibs import live_bibs
 from adapter.reports.tables.record_rows import Cells
 from adapter.store import bulk
-from adapter.store.report_schema import bibs, items
-from adapter.store.schema import links
+from adapter.store.report_schema import items
 from adapter.store.streaming import AnyRow
 
 _PASSED_ON = ("deleted", "call_number", "material_type_code", "material_type_value")
@@ -46,7 +46,7 @@ def write(
     """`stale` are those on changed bibs, as many items of a first build come before their bibs."""
     if not (new or removed or stale):
         return
-    on = _bibs_of(connection, [item["id"] for item in (*new, *stale)])
+    on = live_bibs(connection, ITEMS, [item["id"] for item in (*new, *stale)], _PASSED_ON)
     lacking = (item["id"] for item in (*new, *stale) if not item["has_own_call_number"])
     numbers = _call_numbers(connection, [bib for id in lacking for bib in on[id]])
     rows = [i if i["deleted"] else i | _from_bibs(i, on[i["id"]], numbers) for i in new]
@@ -63,19 +63,6 @@ def write(
         b.material_type_code: b.material_type_value for bib_rows in on.values() for b in bib_rows
     }
     totals.update(connection, rows, [*removed, *stale], materials)
-
-
-def _bibs_of(connection: Connection, ids: list[int]) -> defaultdict[int, list[AnyRow]]:
-    query = (
-        select(links.c.record_id, bibs.c.id, *bibs.c[_PASSED_ON])
-        .join_from(links, bibs, bibs.c.id == links.c.bib_id)
-        .where(links.c.record_type == ITEMS.name, bulk.among(connection, links.c.record_id, ids))
-        .where(~links.c.deleted, ~bibs.c.deleted)
-    )
-    found = defaultdict(list)
-    for row in sorted(connection.execute(query).all(), key=lambda row: row.id):
-        found[row.record_id].append(row)
-    return found
 
 
 def _call_numbers(connection: Connection, bib_rows: list[AnyRow]) -> dict[int, CallNumber | None]:

@@ -12,14 +12,14 @@ from adapter.store.report_schema import bibs, items, orders, suspects
 from adapter.store.schema import links
 
 link, _live = links.c, bibs.alias("live")
-FIRST_BIB = (
-    select(func.min(link.bib_id))
+# Counts, since PostgreSQL would answer EXISTS on a new table by reading all of it.
+_LIVE_BIBS = (
+    select(func.count())
     .join_from(links, _live, _live.c.id == link.bib_id)
     .where(link.record_type == ORDERS.name, link.record_id == orders.c.id)
     .where(~link.deleted, ~_live.c.deleted)
     .scalar_subquery()
 )
-# Counts, here and below: PostgreSQL would answer EXISTS on a new table by reading all of it.
 _ATTACHED = select(func.count()).where(link.bib_id == bibs.c.id, ~link.deleted).scalar_subquery()
 
 
@@ -42,7 +42,7 @@ def update(connection: Connection, changed: Mapping[str, Collection[int]]) -> No
     for kind in CHILD_TYPES:
         bib_ids.update(bib for _, bib, _ in links_of(connection, kind, changed[kind.name]))
     _redo(connection, "nothing-attached", bibs, bib_ids, _ATTACHED == 0)
-    _redo(connection, "no-bib", orders, order_ids, FIRST_BIB.is_(None))
+    _redo(connection, "no-bib", orders, order_ids, _LIVE_BIBS == 0)
     # Of items that share a barcode, all but the first written are noted, and stay so until they
     # change. That is enough to find the barcode, which the report then checks.
     if ids := changed[ITEMS.name]:

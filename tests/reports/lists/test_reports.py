@@ -1,4 +1,5 @@
 import re
+from contextlib import closing
 from datetime import UTC, date, datetime
 
 import pytest
@@ -312,6 +313,7 @@ def test_faults_between_records_follow_an_edit_of_either(database):
 def test_sqlite_reads_the_everyday_reports_by_index(lite, name):
     merge(lite.database, "bibs", record(A, catalogDate=ago(0)[:10]))
     merge(lite.database, "items", item(2000001, createdDate=ago(1)))
+    merge(lite.database, "orders", order(400001, "o"))
     sum(REPORTING.refresh(lite.database))
     asked = []
     with lite.database.read() as connection:
@@ -324,6 +326,19 @@ def test_sqlite_reads_the_everyday_reports_by_index(lite, name):
     assert "(record_type=?)" not in steps, steps
     assert ("sierra_items_by_absence" in steps) == (name == "missing")
     assert "TEMP B-TREE" not in steps or name not in ("missing", "shelflist", "weeding")
+
+
+def test_the_first_orders_come_before_the_bibs_of_the_rest_are_read(lite):
+    merge(lite.database, "bibs", record(A, title="Tides"))
+    merge(lite.database, "orders", *(order(400001 + n, "o") for n in range(60)))
+    sum(REPORTING.refresh(lite.database))
+    asked = []
+    with lite.database.read() as connection, time_limit(connection, 60):
+        event.listen(connection, "before_cursor_execute", lambda *call: asked.append(call[2:4]))
+        with closing(REPORTS["orders"].rows(connection, Options())) as found:
+            assert next(found)[1] == "Tides"
+    [given] = [str(parameters) for sql, parameters in asked if "sierra_bibs" in sql]
+    assert ("400001" in given, "400060" in given) == (True, False)
 
 
 def test_a_time_limit_ends_a_query_that_would_never_end(database):
@@ -345,11 +360,14 @@ def test_a_count_by_index_is_the_number_of_rows(database):
         item(2000002, status="t", updated=ago(1)),
         item(2000003, status="z", at="west"),
     )
+    merge(database, "orders", order(400001, "o"), order(400002, "a"), order(400003, "z"))
     for name, options, count in [
         ("varfields", {"tag": "6xx"}, 3),
         ("fixedfields", {"code": 31}, 1),
         ("missing", {}, 2),
         ("missing", {"locations": ["w"]}, 1),
+        ("orders", {}, 2),
+        ("orders", {"statuses": ["z"]}, 1),
     ]:
         assert len(rows(database, name, **options)) == count
         with database.read() as connection:
