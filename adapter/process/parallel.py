@@ -32,25 +32,34 @@ def in_order(
 
     A batch stays in this process unless `may_share` says otherwise when its turn comes.
     """
-    count = min(usable_cores(), MOST_WORKERS)
     workers: deque[_Worker[Batch, Result]] = deque()
+
+    def dismiss() -> None:
+        if workers:
+            _HAS_WORKERS.release()
+        while workers:
+            workers.pop().end()
+
     try:
         for batch in batches:
-            if count > 1 and may_share() and (workers or _HAS_WORKERS.acquire(blocking=False)):
-                workers.extend(_Worker(work) for _ in range(count - len(workers)))
+            is_shared = may_share()
+            count = min(usable_cores(), MOST_WORKERS) if is_shared and not workers else 0
+            if count > 1 and _HAS_WORKERS.acquire(blocking=False):
+                workers.extend(_Worker(work) for _ in range(count))
+                for worker in workers:
+                    worker.send(work)
+            if is_shared and workers:
                 done = workers[0].take()
                 workers[0].give(batch)  # first, so that it works while its last result is used
                 workers.rotate(-1)
                 yield from done
             else:
                 yield from (result for worker in workers for result in worker.take())
+                dismiss()  # a harvest can last hours, and they would keep their memory
                 yield work(batch)
         yield from (result for worker in workers for result in worker.take())
     finally:
-        if workers:
-            _HAS_WORKERS.release()
-        for worker in workers:
-            worker.end()
+        dismiss()
 
 
 class _Worker(Generic[Batch, Result]):
@@ -70,11 +79,10 @@ class _Worker(Generic[Batch, Result]):
                 pipesize=1 << 20,  # where it can be set, a batch then needs few turns
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
             )
-        self._send(work)
 
     def give(self, batch: Batch) -> None:
         self._given = [batch]
-        self._send(batch)
+        self.send(batch)
 
     def take(self) -> list[Result]:
         """The result of the batch that it has, if it has one."""
@@ -91,7 +99,7 @@ class _Worker(Generic[Batch, Result]):
             with suppress(OSError), process:  # which closes the pipes, and waits
                 process.kill()
 
-    def _send(self, message: object) -> None:
+    def send(self, message: object) -> None:
         try:
             if self._process and self._process.stdin:
                 _write(self._process.stdin, message)

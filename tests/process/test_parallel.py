@@ -53,7 +53,7 @@ def test_results_keep_their_order_as_batches_move_between_here_and_the_workers(s
     results = list(in_order(eval, batches, iter(shared).__next__))
     assert [result[0] for result in results] == list(range(len(shared)))
     assert [result[1] != os.getpid() for result in results] == shared
-    assert [process.poll() is not None for process in started] == [True, True]
+    assert [process.poll() is not None for process in started] == [True] * 6
 
 
 def test_the_batches_of_a_worker_that_dies_or_cannot_start_are_done_here(started, monkeypatch):
@@ -78,6 +78,19 @@ def test_a_second_job_gets_workers_only_once_the_first_has_ended(started):
     assert (next(first) == os.getpid(), next(second) == os.getpid()) == (False, True)
     first.close()
     assert (os.getpid() in list(second), len(started)) == (False, 4)
+
+
+def test_workers_end_while_the_work_is_not_shared(started):
+    results = in_order(abs, range(4), iter([True, True, False, False]).__next__)
+    assert [next(results) for _ in range(3)] == [0, 1, 2]
+    assert [process.poll() is not None for process in started] == [True, True]
+
+
+def test_work_that_cannot_be_sent_leaves_no_worker_and_later_jobs_get_theirs(started):
+    with pytest.raises(AttributeError, match="local object"):
+        list(in_order(lambda n: n, [1], lambda: True))
+    assert all(process.poll() is not None for process in started)
+    assert os.getpid() not in in_order(eval, [PID], lambda: True)
 
 
 def test_a_container_has_only_the_cores_that_its_quota_pays_for(monkeypatch):
