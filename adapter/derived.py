@@ -17,8 +17,9 @@ from adapter.process.parallel import in_order
 from adapter.process.tasks import pause
 from adapter.store import leases, positions
 from adapter.store.database import Database
+from adapter.store.leases import is_harvesting
 from adapter.store.positions import START, Position
-from adapter.store.schema import documents, records, walks
+from adapter.store.schema import documents, records
 from adapter.words import counted
 
 log = structlog.get_logger()
@@ -174,12 +175,6 @@ def _prepare(read: tuple[_Batch, list[SierraRecord]]) -> tuple[_Batch, list[Writ
         derived.prepare([it for it in changed if it.record.type in derived.types])
         for derived in batch.wanted_by
     ]
-
-
-def is_harvesting(database: Database) -> bool:
-    with database.read() as connection:
-        until = connection.scalar(select(func.max(walks.c.leased_until))) or 0
-        return until > database.now(connection)
 
 
 def records_after(

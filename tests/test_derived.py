@@ -53,6 +53,26 @@ def test_someone_who_may_only_read_is_told_that_an_older_index_is_behind(monkeyp
     assert "The search index is 1 record behind" in result.stderr
 
 
+def test_someone_who_may_only_read_gets_a_report_with_a_warning_or_is_refused():
+    def shelflist():
+        Path("backup.db").chmod(0o444)
+        result = python("-m", "adapter", "report", "shelflist", "--database-url", url)
+        Path("backup.db").chmod(0o644)
+        return result
+
+    with closing(open_database(url := "sqlite:///backup.db")) as database:
+        merge(database, "items", item(2000001))
+    refused = shelflist()
+    assert (refused.returncode, refused.stdout) == (1, "")
+    assert "tables are not built yet, and cannot be updated" in refused.stderr
+    with closing(open_database(url)) as database:
+        sum(REPORTING.refresh(database))
+        merge(database, "items", item(2000002))
+    warned = shelflist()
+    assert (warned.returncode, len(warned.stdout.splitlines())) == (0, 2)
+    assert warned.stderr.count("Warning: some rows may be missing") == 1
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("release", ["e7d54f0"], indirect=True)
 def test_a_released_copy_gets_the_new_keys_and_shelf_order(database_url, cli, release):  # noqa: F811

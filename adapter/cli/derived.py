@@ -9,7 +9,18 @@ from adapter.errors import AdapterError
 from adapter.store.database import Database
 
 
-def refresh_for_a_report(database: Database, derived: Derived) -> None:
+def refresh_for_a_report(
+    database: Database, tables: Sequence[Derived], needed: Sequence[Derived]
+) -> None:
+    """Only those that it needs can stop it: a disk can have room for them and not for the rest."""
+    try:
+        refresh(database, tables)
+    except AdapterError:
+        for derived in needed:
+            _refresh_or_warn(database, derived)
+
+
+def _refresh_or_warn(database: Database, derived: Derived) -> None:
     """Someone who may only read gets a warning, unless the tables are too far behind to use."""
     try:
         refresh(database, [derived])

@@ -9,12 +9,12 @@ import typer
 from adapter import ids
 from adapter.cli.derived import refresh
 from adapter.cli.output import one_line, say
-from adapter.derived import is_harvesting
 from adapter.errors import AdapterError
 from adapter.files.lists import Entry, read_list, several_entries
 from adapter.search.index import SEARCH
 from adapter.search.listed import Listed, resolve_list
 from adapter.store.database import Database
+from adapter.store.leases import is_harvesting
 
 From = Annotated[
     str | None,

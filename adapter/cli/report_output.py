@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from datetime import tzinfo
 from itertools import islice
@@ -15,13 +14,13 @@ from rich.table import Table
 from rich.text import Text
 
 from adapter.cli.database import database_for, warn_of_patron_data
-from adapter.cli.derived import refresh, refresh_for_a_report
+from adapter.cli.derived import refresh_for_a_report
 from adapter.cli.lists import look_up, say_problems
 from adapter.cli.options import settings_for
 from adapter.cli.output import one_line, say
 from adapter.cli.output_file import output_file
 from adapter.cli.progress import progress_bars
-from adapter.errors import AdapterError, InputError
+from adapter.errors import InputError
 from adapter.files.lists import read_list
 from adapter.outlets.marc.profile import site_profile
 from adapter.reports.files import formats
@@ -49,10 +48,7 @@ def send(
         warn_of_patron_data(database, settings)
         with output_file(path, database) as output:
             if to_build:
-                with suppress(AdapterError):  # only those that this report needs can stop it
-                    refresh(database, to_build)
-            for tables in report.needs:
-                refresh_for_a_report(database, tables)
+                refresh_for_a_report(database, to_build, report.needs)
             listed = look_up(database, entries or [], settings.id_digits)
             options = options if entries is None else replace(options, listed=listed)
             with database.read() as connection:

@@ -11,7 +11,6 @@ from adapter.catalogue.feed import last_position
 from adapter.catalogue.lookup import RecordRef
 from adapter.catalogue.transformables import BIBS_A_BATCH, SierraTransformable
 from adapter.catalogue.view import View
-from adapter.derived import is_harvesting
 from adapter.ids import RecordId
 from adapter.model import BIBS, CHILD_TYPES, HOLDINGS, ITEMS
 from adapter.outlets.encoding import Encoder, Part
@@ -21,6 +20,7 @@ from adapter.outlets.marc.profile import Profile, load_profile
 from adapter.process.parallel import in_order
 from adapter.store import bulk
 from adapter.store.database import Database
+from adapter.store.leases import is_harvesting
 from adapter.store.schema import records, transformables
 
 MANY_BIBS = 10_000  # fewer are written before workers would have paid for their start
@@ -119,11 +119,9 @@ def _known_bibs(view: View, batch: list[SierraTransformable]) -> list[SierraTran
 
 
 def _holdings(view: View, encoder: Encoder) -> Generator[Part, None, None]:
-    warnings: list[str] = []
-    for record in each_holdings(view, encoder.profile, warnings.append):
+    for record, warnings in each_holdings(view, encoder.profile):
         encoder.add_marc(record, part := Part(warnings=warnings))
         yield part
-        warnings.clear()
 
 
 def _bibs_of(view: View, refs: Collection[RecordRef]) -> tuple[set[int], list[RecordRef]]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import count
 
 import structlog
-from sqlalchemy import Connection, bindparam, delete, select, update
+from sqlalchemy import Connection, bindparam, delete, func, select, update
 
 from adapter.errors import StoreError
 from adapter.process.tasks import Tasks, pause
@@ -77,6 +77,12 @@ def take(connection: Connection, name: str, owner: str, now: float) -> bool:
 
 def expiries(connection: Connection) -> dict[str, float]:
     return {lease.name: lease.leased_until for lease in connection.execute(select(leases))}
+
+
+def is_harvesting(database: Database) -> bool:
+    with database.read() as connection:
+        until = connection.scalar(select(func.max(walks.c.leased_until))) or 0
+        return until > database.now(connection)
 
 
 def keep_renewing(database: Database, owners: Collection[str], stop: threading.Event) -> None:

@@ -13,7 +13,7 @@ from adapter.ids import RecordId
 from adapter.model import BIBS, HOLDINGS
 from adapter.outlets.marc.profile import Profile
 from adapter.outlets.marc.record import BLANKS, DELIMITER, Field, MarcRecord, data_field
-from adapter.outlets.marc.stored import Warn, leader, tagged_fields, warn_of_unread
+from adapter.outlets.marc.stored import leader, tagged_fields, warn_of_unread
 from adapter.store.schema import links, records, transformables
 
 _USUAL_LEADER = "00000ny  a2200000un 4500"
@@ -23,8 +23,8 @@ _BEFORE_LOCATION = re.compile(f"..(?:{DELIMITER}[368a][^{DELIMITER}]*)*")  # in 
 _BLANK_LOCATION = re.compile(f"{DELIMITER}b *(?={DELIMITER}|$)")
 
 
-def each_holdings(view: View, profile: Profile, warn: Warn) -> Iterator[MarcRecord]:
-    """By record number, each once. With `after`, those that may have changed, or gone."""
+def each_holdings(view: View, profile: Profile) -> Iterator[tuple[MarcRecord, list[str]]]:
+    """By record number, with their warnings. With `after`, any that may have changed or gone."""
     with view.connection.execute(_ids(view), execution_options={"yield_per": _BATCH}) as result:
         for ids in result.scalars().partitions():
             found = view.records(HOLDINGS, ids)
@@ -40,11 +40,11 @@ def each_holdings(view: View, profile: Profile, warn: Warn) -> Iterator[MarcReco
                 linked = _bibs(holdings or Fields(record)) if record else []
                 shown = [bib for bib in linked if bib in visible]
                 if holdings and shown:
-                    marc = _holdings_record(holdings, shown, profile)
-                    warn_of_unread(holdings, warn)
-                    yield marc
+                    marc, warnings = _holdings_record(holdings, shown, profile), list[str]()
+                    warn_of_unread(holdings, warnings.append)
+                    yield marc, warnings
                 elif view.after is not None:
-                    yield _record(id, None, _links(id, shown[:1], profile))
+                    yield _record(id, None, _links(id, shown[:1], profile)), []
 
 
 def _ids(view: View) -> Select[int]:
