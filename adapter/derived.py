@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import msgspec
 import structlog
@@ -32,7 +33,7 @@ _ORDER = (records.c.revision, records.c.record_type, records.c.id)
 _DATA = select(documents.c.data).where(
     documents.c.record_type == records.c.record_type, documents.c.id == records.c.id
 )
-Write = Callable[[Connection], None]
+Prepared = dict[str, dict[int, Any]]  # by type and id
 
 
 class Freshness(msgspec.Struct):
@@ -63,7 +64,8 @@ class Derived:
     title: str
     types: Collection[str]
     # Does the slow part, perhaps in a worker process. A record that has vanished has no text.
-    prepare: Callable[[Sequence[Fields]], Write]
+    prepare: Callable[[Fields], Any]
+    write: Callable[[Connection, Prepared], None]
 
     def records_behind(self, connection: Connection) -> int:
         return count_after(connection, self.position(connection))
@@ -130,18 +132,18 @@ def refresh_together(database: Database, tables: Sequence[Derived]) -> Iterator[
     with database.read() as connection:
         is_large = any(derived.freshness(connection).far_behind for derived in tables)
     batches = _batches(database, tables)
-    prepared = in_order(_prepare, batches, lambda: is_large and not is_harvesting(database))
-    with closing(prepared):
-        for batch, writes in prepared:
+    results = in_order(_prepare, batches, lambda: is_large and not is_harvesting(database))
+    with closing(results):
+        for batch, prepared in results:
             with database.write_derived() as connection:
                 at = {derived: derived.position(connection) for derived in batch.wanted_by}
                 if min(at.values()) < batch.start:
                     break
                 # Another process may have done part of it. Doing that again is harmless, since a
                 # record that has changed meanwhile lies beyond the batch's end.
-                for derived, write in zip(at, writes, strict=True):
+                for derived, its in zip(at, prepared, strict=True):
                     if at[derived] < batch.end:
-                        write(connection)
+                        derived.write(connection, its)
                         positions.put(connection, derived.name, batch.end)
             if min(at.values()) < batch.end:
                 yield batch.count
@@ -169,12 +171,16 @@ def _batches(
             return
 
 
-def _prepare(read: tuple[_Batch, list[SierraRecord]]) -> tuple[_Batch, list[Write]]:
-    batch, changed = read[0], list(map(Fields, read[1]))
-    return batch, [
-        derived.prepare([it for it in changed if it.record.type in derived.types])
-        for derived in batch.wanted_by
-    ]
+def _prepare(read: tuple[_Batch, list[SierraRecord]]) -> tuple[_Batch, list[Prepared]]:
+    """A record at a time, while it is in the processor's cache. That saves a third of the time."""
+    batch, changed = read
+    prepared: list[Prepared] = [{name: {} for name in it.types} for it in batch.wanted_by]
+    for record in changed:
+        fields, id = Fields(record), int(record.id)
+        for derived, its in zip(batch.wanted_by, prepared, strict=True):
+            if record.type in its:
+                its[record.type][id] = derived.prepare(fields)
+    return batch, prepared
 
 
 def records_after(

@@ -5,6 +5,7 @@ Nothing here raises: a part of the wrong shape is read as text, or passed over a
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Annotated, Any, TypedDict
 
@@ -80,6 +81,7 @@ _USUAL = {name: Any for kind in RECORD_TYPES.values() for name in kind.fields()}
     "marc": None,
 }
 _decode_usual = msgspec.json.Decoder(TypedDict("Usual", _USUAL, total=False)).decode  # type: ignore[operator]
+_decode_names = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
 
 class Fields:
@@ -102,6 +104,14 @@ class Fields:
     def data(self) -> dict[str, Any]:
         """All its JSON, with any member that the adapter does not know. It is parsed again."""
         return load_data(_cleaned(self.record.text, self._forbidden))
+
+    @property
+    def every_member(self) -> dict[str, Any]:
+        """`members`, or else `data` if that has more. Skimming for names saves parsing again."""
+        with suppress(ValueError, RecursionError):
+            if _decode_names(self.record.text).keys() <= self.members.keys():
+                return self.members
+        return self.data
 
     @cached_property
     def variable(self) -> list[VarField]:

@@ -113,7 +113,7 @@ def _write(pipe: IO[bytes], message: object) -> None:
 
 
 def _serve() -> None:
-    tune()
+    tune(); os.nice(10)
     results, sys.stdout = sys.stdout.buffer, sys.stderr  # so that no print can spoil a result
     with quick_imports():
         work = pickle.load(sys.stdin.buffer)

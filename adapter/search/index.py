@@ -4,18 +4,19 @@ Numbers and words alike are terms of one full-text index, which takes them in so
 of barcodes would be written at a random place for each record.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+from collections.abc import Iterator
+from functools import lru_cache
 from hashlib import blake2b
 from itertools import islice, repeat, starmap
 from operator import itemgetter
+
+from sqlalchemy import Connection
 
 from adapter.catalogue import standard_numbers
 from adapter.catalogue.call_numbers import call_numbers, search_keys
 from adapter.catalogue.fields import Fields
 from adapter.catalogue.readings import Bib, Item
-from adapter.catalogue.transformables import SierraRecord
-from adapter.derived import Derived, Write
+from adapter.derived import Derived, Prepared
 from adapter.model import BIBS, ITEMS
 from adapter.search import title_words
 from adapter.store import search_index
@@ -52,10 +53,6 @@ def record_of(entry: int) -> tuple[int, bool]:
     return entry // 2, bool(entry % 2)
 
 
-def _entry(record: SierraRecord) -> int:
-    return 2 * int(record.id) + (record.type == ITEMS.name)
-
-
 def _keys(fields: Fields) -> Iterator[tuple[str, str | None]]:
     for number in dict.fromkeys(call_numbers(fields)):
         yield from zip(repeat("call-number"), search_keys(number))
@@ -80,8 +77,11 @@ def _terms(fields: Fields) -> str:
     return " ".join(set(starmap(term, keys)))
 
 
-def _prepare(changed: Sequence[Fields]) -> Write:
-    return partial(search_index.replace, entries={_entry(it.record): _terms(it) for it in changed})
+def _replace(connection: Connection, terms: Prepared) -> None:
+    entries = {
+        2 * id + (name == ITEMS.name): its for name in terms for id, its in terms[name].items()
+    }
+    search_index.replace(connection, entries)
 
 
-SEARCH = Derived("search", "search index", (BIBS.name, ITEMS.name), _prepare)
+SEARCH = Derived("search", "search index", (BIBS.name, ITEMS.name), _terms, _replace)

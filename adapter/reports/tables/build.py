@@ -1,13 +1,11 @@
 """The typed reporting tables, and how a batch of changed records replaces its rows in them."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 
 from sqlalchemy import Connection, delete
 
 from adapter.catalogue.fields import Fields
-from adapter.derived import Derived, Write
+from adapter.derived import Derived, Prepared
 from adapter.errors import InputError
 from adapter.model import BIBS, ITEMS, RECORD_TYPES
 from adapter.reports.tables import item_bibs, suspects
@@ -18,20 +16,13 @@ from adapter.store import bulk
 from adapter.store.report_schema import type_tables
 
 
-def _prepare(changed: Sequence[Fields]) -> Write:
-    ids: dict[str, list[int]] = defaultdict(list)
-    cells: dict[str, list[Cells]] = defaultdict(list)
-    for fields in changed:
-        record = fields.record
-        ids[record.type].append(int(record.id))
-        if record.text:
-            cells[record.type].append(record_cells(fields))
-    return partial(_replace, ids, cells)
+def _prepare(fields: Fields) -> Cells | None:
+    return record_cells(fields) if fields.record.text else None
 
 
-def _replace(
-    ids: dict[str, list[int]], cells: dict[str, list[Cells]], connection: Connection
-) -> None:
+def _replace(connection: Connection, prepared: Prepared) -> None:
+    ids = {name: [*rows] for name, rows in prepared.items()}
+    cells = {name: [*filter(None, rows.values())] for name, rows in prepared.items()}
     old = {name: _remove(connection, name, ids[name]) for name in RECORD_TYPES}
     for name, table in type_tables.items():
         if name != ITEMS.name:
@@ -50,7 +41,7 @@ def _remove(connection: Connection, type_name: str, ids: list[int]) -> list[Cell
     return [dict(row) for row in connection.execute(removal).mappings()]
 
 
-REPORTING = Derived("reporting", "reporting tables", tuple(RECORD_TYPES), _prepare)
+REPORTING = Derived("reporting", "reporting tables", tuple(RECORD_TYPES), _prepare, _replace)
 
 
 def stages(settings: Settings, needed: Sequence[Derived] = ()) -> list[Derived]:

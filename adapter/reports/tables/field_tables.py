@@ -1,7 +1,5 @@
 """The second stage of the reporting tables: a row for every field, which is most of their size."""
 
-from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 from msgspec import msgpack
@@ -10,32 +8,30 @@ from msgspec.structs import astuple
 from sqlalchemy import Connection, delete
 
 from adapter.catalogue.fields import Fields, unpadded
-from adapter.derived import Derived, Write
+from adapter.derived import Derived, Prepared
 from adapter.model import RECORD_TYPES
 from adapter.store import bulk
 from adapter.store.report_schema import fixedfields, varfields
 
 _LONGEST_TAG = 20  # tags are indexed, and a malformed one can be of any length
 Row = tuple[Any, ...]
-_OfTypes = dict[str, tuple[list[int], list[Row], list[Row]]]  # ids, and the rows of each table
+_unpack = msgpack.Decoder(tuple[list[Row], list[Row]]).decode
 
 
-def _prepare(changed: Sequence[Fields]) -> Write:
-    of_types: _OfTypes = {fields.record.type: ([], [], []) for fields in changed}
-    for fields in changed:
-        ids, variable, fixed = of_types[(record := fields.record).type]
-        ids.append(int(record.id))
-        if record.text and not record.deleted:  # a stub's few fixed fields describe nothing
-            variable += _varfield_rows(fields)
-            fixed += _fixedfield_rows(fields)
-    return partial(_replace, msgpack.encode(of_types))  # so many rows are slow to pickle
+def _prepare(fields: Fields) -> bytes | None:
+    """Its rows in each table, packed, since so many are slow to pickle."""
+    if fields.record.deleted or not fields.record.text:  # a stub's fixed fields describe nothing
+        return None
+    return msgpack.encode((_varfield_rows(fields), _fixedfield_rows(fields)))
 
 
-def _replace(packed: bytes, connection: Connection) -> None:
-    for name, (ids, variable, fixed) in msgpack.decode(packed, type=_OfTypes).items():
-        for table, rows in ((varfields, variable), (fixedfields, fixed)):
-            theirs = bulk.among(connection, table.c.record_id, ids)
+def _replace(connection: Connection, prepared: Prepared) -> None:
+    for name, packed in prepared.items():
+        unpacked = [_unpack(rows) for rows in packed.values() if rows]
+        for n, table in enumerate((varfields, fixedfields) if packed else ()):
+            theirs = bulk.among(connection, table.c.record_id, packed)
             connection.execute(delete(table).where(table.c.record_type == name, theirs))
+            rows = [row for both in unpacked for row in both[n]]
             bulk.insert(connection, table, rows, record_type=name)
 
 
@@ -65,4 +61,4 @@ def _fixedfield_rows(fields: Fields) -> list[Row]:
     ]
 
 
-FIELDS = Derived("fields", "field tables", tuple(RECORD_TYPES), _prepare)
+FIELDS = Derived("fields", "field tables", tuple(RECORD_TYPES), _prepare, _replace)

@@ -56,7 +56,7 @@ def record_cells(fields: Fields) -> Cells:
         return True
 
     others = {}
-    for name, value in fields.data.items():
+    for name, value in fields.every_member.items():
         if name in _STORED_ELSEWHERE or fits(name, value):
             continue
         if not isinstance(value, dict):
