@@ -15,7 +15,7 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from typing import IO, Generic, TypeVar
 
-from adapter.process.system import usable_cores
+from adapter.process.system import give_way, usable_cores
 from adapter.process.tuning import quick_imports, tune
 
 Batch = TypeVar("Batch")
@@ -113,7 +113,8 @@ def _write(pipe: IO[bytes], message: object) -> None:
 
 
 def _serve() -> None:
-    tune(); os.nice(10)
+    tune()
+    give_way()  # to the one process that writes for them all
     results, sys.stdout = sys.stdout.buffer, sys.stderr  # so that no print can spoil a result
     with quick_imports():
         work = pickle.load(sys.stdin.buffer)

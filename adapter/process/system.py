@@ -33,6 +33,13 @@ def usable_cores() -> int:
     return cores
 
 
+def give_way() -> None:
+    """Lowers this process's priority, except on Windows."""
+    if nice := getattr(os, "nice", None):
+        with suppress(OSError):
+            nice(5)
+
+
 def copy_permissions(original: Path, new: Path) -> None:
     """And the owner, where files have one and this user may give them away."""
     found = original.stat()
