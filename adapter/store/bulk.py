@@ -2,7 +2,9 @@
 
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import reduce
 from itertools import chain
+from operator import iadd
 from typing import Any
 
 from msgspec.json import decode, encode
@@ -74,14 +76,15 @@ def insert(connection: Connection, table: Table, rows: Rows, **shared: Any) -> N
     """Add rows that are known to be new.
 
     `shared` gives columns that are the same in all; a row has the rest, in the table's order.
-    A column of text can be given in UTF-8.
+    A column of text can be given in UTF-8. Rows can be run together, which spares making each.
     """
-    if not rows:
+    if not any(rows):
         return
     if connection.dialect.name == "sqlite":
         _insert_values(connection, table, rows, shared, "")
         return
     columns, tail = _columns(table, shared), tuple(shared.values())
+    rows = list(zip(*[chain.from_iterable(rows)] * (len(columns) - len(tail)), strict=True))
     driver: Any = connection.connection.driver_connection
     statement = f"COPY {table.name} ({_names(columns)}) FROM STDIN (FORMAT BINARY)"
     with driver.cursor() as cursor, cursor.copy(statement) as copy:
@@ -125,8 +128,8 @@ def _insert_values(
     connection: Connection, table: Table, rows: Rows, shared: dict[str, Any], conflict: str
 ) -> None:
     """One statement for many rows, which SQLite runs without holding up other threads."""
-    columns, width = _columns(table, shared), len(rows[0])
-    values = list(chain.from_iterable(rows))
+    columns, width = _columns(table, shared), len(table.columns) - len(shared)
+    values: list[Any] = reduce(iadd, rows, [])
     cells = [f"column{n + 1}" for n in range(width)] + ["?"] * len(shared)
     for n, column in enumerate(columns[:width]):
         if isinstance(column.type, Text) and isinstance(values[n], bytes):
@@ -141,8 +144,9 @@ def _insert_values(
     # OR FAIL spares a journal for the statement. The whole transaction rolls back anyway.
     opening = f"INSERT OR FAIL INTO {table.name} ({_names(columns)}) SELECT {', '.join(cells)}"
     one_row, most = f"({','.join('?' * width)})", _STATEMENT_ROWS[-1]
-    for done in range(0, len(rows), most):
-        count = min(most, len(rows) - done)
+    total = len(values) // width
+    for done in range(0, total, most):
+        count = min(most, total - done)
         # Padded to one of a few lengths, so that a few prepared statements serve every page.
         length = _STATEMENT_ROWS[bisect_left(_STATEMENT_ROWS, count)]
         given, padding = values[done * width : (done + count) * width], [0] * (length - count)

@@ -1,5 +1,6 @@
 """The second stage of the reporting tables: a row for every field, which is most of their size."""
 
+from itertools import chain
 from typing import Any
 
 from msgspec import msgpack
@@ -15,14 +16,15 @@ from adapter.store.report_schema import fixedfields, varfields
 
 _LONGEST_TAG = 20  # tags are indexed, and a malformed one can be of any length
 Row = tuple[Any, ...]
-_unpack = msgpack.Decoder(tuple[list[Row], list[Row]]).decode
+_unpack = msgpack.Decoder(tuple[Row, Row]).decode
 
 
 def _prepare(fields: Fields) -> bytes | None:
-    """Its rows in each table, packed, since so many are slow to pickle."""
+    """Its rows in each table, run together and packed, since so many are slow to pickle."""
     if fields.record.deleted or not fields.record.text:  # a stub's fixed fields describe nothing
         return None
-    return msgpack.encode((_varfield_rows(fields), _fixedfield_rows(fields)))
+    tables = _varfield_rows(fields), _fixedfield_rows(fields)
+    return msgpack.encode([[*chain.from_iterable(rows)] for rows in tables])
 
 
 def _replace(connection: Connection, prepared: Prepared) -> None:
@@ -31,8 +33,7 @@ def _replace(connection: Connection, prepared: Prepared) -> None:
         for n, table in enumerate((varfields, fixedfields) if packed else ()):
             theirs = bulk.among(connection, table.c.record_id, packed)
             connection.execute(delete(table).where(table.c.record_type == name, theirs))
-            rows = [row for both in unpacked for row in both[n]]
-            bulk.insert(connection, table, rows, record_type=name)
+            bulk.insert(connection, table, [both[n] for both in unpacked], record_type=name)
 
 
 def _varfield_rows(fields: Fields) -> list[Row]:
