@@ -9,7 +9,7 @@ demo: .venv/.product  ## Run the adapter against a practice Sierra
 	$(BIN)/sierra-adapter demo $(ARGS)
 
 test: .venv/.tools
-	$(BIN)/pytest -n 3 -m 'not slow' $(ARGS)
+	$(BIN)/pytest -n 4 -m 'not slow' $(ARGS)
 
 test-slow: .venv/.tools  ## Upgrades, a short soak, and other tests that take long
 	$(BIN)/pytest -n 3 -m slow $(ARGS)
