@@ -37,6 +37,9 @@ def named_report(copy: Source, name: str) -> Report:
 def given_in(request: Request, *own: str) -> Given:
     """A form sends its empty boxes too."""
     given: dict[str, list[str]] = {}
+    for name in own:
+        if len(values := set(request.query_params.getlist(name))) > 1:
+            raise HTTPException(400, f"{name} takes one value, and was given {len(values)}.")
     for name, text in request.query_params.multi_items():
         if name not in own and text.strip():
             given.setdefault(name, []).append(text)
@@ -51,13 +54,13 @@ def understood(
     copy: Source, connection: Connection, codes: Codes, report: Report, options: Options
 ) -> tuple[Options, list[str]]:
     """With its codes and its list looked up, and a note on each that matches nothing."""
+    if options.source is not None:
+        entries, digits = pasted_list(options.source), copy.settings.id_digits
+        options = replace(options, listed=resolve_list(connection, entries, digits=digits))
     options, notes = codes.understand(report, options)
-    if options.source is None:
-        return options, notes
-    listed = resolve_list(connection, pasted_list(options.source), digits=copy.settings.id_digits)
     if not report.takes_scans:
-        notes += [f"{entry.query}: {entry.problem}" for entry in listed if entry.problem]
-    return replace(options, listed=listed), notes
+        notes += [f"{it.query}: {it.problem}" for it in options.listed or () if it.problem]
+    return options, notes
 
 
 def catch_up(copy: Source, needs: Sequence[Derived]) -> None:

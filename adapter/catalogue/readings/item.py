@@ -12,6 +12,7 @@ from adapter.times import local
 
 AVAILABLE = "-"
 IN_TRANSIT = "t"
+ON_LOAN = "On loan"  # it has no code
 # For a record that has only the code. Any other code is the library's own.
 STATUS_NAMES = {
     AVAILABLE: "Available",
@@ -94,7 +95,7 @@ class Item(Reading):
 def status_name(code: str | None, display: str | None, due_date: datetime | None) -> str | None:
     """An item on loan keeps the code and the name of one on the shelf: only its due date tells."""
     if due_date and (not code or code == AVAILABLE):
-        return "On loan"
+        return ON_LOAN
     return display or STATUS_NAMES.get(code or "", code)
 
 

@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, Connection, func, select
 from adapter.catalogue.fields import Fields
 from adapter.catalogue.folding import compact
 from adapter.catalogue.readings import read
-from adapter.catalogue.readings.item import AVAILABLE, STATUS_NAMES
+from adapter.catalogue.readings.item import AVAILABLE, ON_LOAN, STATUS_NAMES
 from adapter.catalogue.readings.order import ORDER_STATUS_NAMES
 from adapter.catalogue.transformables import get_records
 from adapter.errors import InputError
@@ -22,7 +22,7 @@ from adapter.store.report_schema import bibs, items, orders
 
 Groups = Sequence[Sequence[Any]]  # codes, then how many records have them and the highest id
 KINDS = ("location", "status", "material", "item-type", "order-status")
-_USUAL_NAMES = {"status": STATUS_NAMES, "order-status": ORDER_STATUS_NAMES}
+_USUAL_NAMES = {"status": STATUS_NAMES | {ON_LOAN: ON_LOAN}, "order-status": ORDER_STATUS_NAMES}
 _CODES_SHOWN = 30
 _OF_LOANS = "An item on loan keeps the status code -. The column on_loan tells them apart."
 
@@ -87,20 +87,22 @@ class Codes(dict[str, list[Code]]):
         return [Code(code, names.get(id), counts[code], kind.name) for code, id in samples.items()]
 
     def understand(self, report: Report, options: Options) -> tuple[Options, list[str]]:
-        """With codes in place of names, and a sentence on any that no record has."""
+        """With codes in place of names, and a sentence on anything that may be a slip."""
         notes = []
         for option in report.options:
             if not (kind := option.codes) or not (texts := option.chosen(options)):
                 continue
             meant = [code for text in texts for code in self._meant(kind, text)]
-            if unknown := [code for code in meant if not self._exists(kind, code)]:
+            # A site's SQL compares a parameter with a code, and a loan has none.
+            uncoded = {ON_LOAN} if kind == "status" and not option.is_parameter else set()
+            if kind == "status" and {AVAILABLE, ON_LOAN} & ({*meant} - uncoded):
+                notes.append(_OF_LOANS)
+            if unknown := [c for c in meant if c not in uncoded and not self._exists(kind, c)]:
                 notes.append(_none_has(kind, unknown, self[kind]))
                 if kind == "location" and unknown == meant:
                     raise InputError(notes[-1])
             options = option.with_codes(options, list(dict.fromkeys(meant)))
-            if kind == "status" and {AVAILABLE, "onloan"} & set(map(compact, meant)):
-                notes.append(_OF_LOANS)
-        return options, notes
+        return options, notes + report.notes(options)
 
     def _meant(self, kind: str, text: str) -> list[str]:
         if found := self._matching(kind, text):

@@ -1,6 +1,6 @@
 """The reports that have a row for each item, in shelf order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from datetime import datetime
@@ -20,7 +20,7 @@ from sqlalchemy import (
     true,
 )
 
-from adapter.catalogue.readings.item import AVAILABLE, IN_TRANSIT, status_name
+from adapter.catalogue.readings.item import AVAILABLE, IN_TRANSIT, ON_LOAN, status_name
 from adapter.catalogue.transformables import attached_to
 from adapter.model import BIBS, ITEMS
 from adapter.reports.files.formats import Row
@@ -122,8 +122,8 @@ def _astray(options: Options) -> Query:
     cut_off = options.transit_before or days_ago(30)
     as_in_a_note = local(cut_off, options.zone).replace(tzinfo=AS_WRITTEN)
     late = func.coalesce(item.transit_date < as_in_a_note, item.updated_date < cut_off)
-    wanted = [item.status_code.in_(statuses), or_(item.status_code != IN_TRANSIT, late)]
-    if AVAILABLE not in statuses:
+    wanted = [_has_status(statuses), or_(item.status_code != IN_TRANSIT, late)]
+    if {AVAILABLE, ON_LOAN}.isdisjoint(statuses):
         wanted.append(item.status_code != literal_column(f"'{AVAILABLE}'"))  # for the index
     return _chosen(options, _MISSING).where(*wanted).add_columns(item.transit_date)
 
@@ -169,13 +169,6 @@ def _narrowed(connection: Connection, options: Options, query: Query) -> Query:
     return query.where(bulk.among(connection, item.id, ids))
 
 
-def _names_no_item(_: Connection, options: Options) -> str | None:
-    types = {ref.type.name for entry in options.listed or () for ref in entry.records}
-    if types and types.isdisjoint((BIBS.name, ITEMS.name)):
-        return f"The list names no item or bib, only {' and '.join(sorted(types))}."
-    return None
-
-
 def _with_status(row: AnyRow) -> Row:
     cells = [*row]
     cells[_STATUS] = status_name(cells[_STATUS_CODE], cells[_STATUS], cells[_DUE_DATE])
@@ -186,15 +179,20 @@ def _chosen(options: Options, sources: Sources) -> Query:
     query = (
         select(*(source.label(name) for name, (_, source) in sources.items()))
         .select_from(items.outerjoin(bibs, bibs.c.id == item.bib_id))
-        .where(LIVE)
+        .where(LIVE, _has_status(options.statuses) if options.statuses else true())
     )
     for column, codes in (
-        (item.status_code, options.statuses),
         (item.material_type_code, options.materials),
         (item.item_type_code, options.item_types),
     ):
         query = query.where(column.in_(codes)) if codes else query
     return query
+
+
+def _has_status(statuses: Sequence[str]) -> ColumnElement[bool]:
+    coded = item.status_code.in_(statuses)
+    lent = _ON_LOAN & (func.coalesce(item.status_code, "").in_(["", AVAILABLE]))
+    return coded | lent if ON_LOAN in statuses else coded
 
 
 def _types(sources: Sources) -> dict[str, type]:
@@ -212,7 +210,6 @@ SHELFLIST = Report(
     [LOCATION, STATUS, MATERIAL, ITEM_TYPE, FROM],
     "--location main --output shelves.xlsx",
     count=partial(_count, _shelved),
-    why_empty=_names_no_item,
 )
 WEEDING = Report(
     "weeding",

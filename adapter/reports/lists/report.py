@@ -12,6 +12,7 @@ from adapter.catalogue.lookup import RecordRef
 from adapter.catalogue.public import Gate
 from adapter.derived import Derived
 from adapter.errors import InputError
+from adapter.model import BIBS, ITEMS
 from adapter.reports.files.formats import Columns, Row, for_reading
 from adapter.reports.tables.build import REPORTING
 from adapter.times import spell_time
@@ -158,6 +159,19 @@ class Report:
             gate=gate() if self.public else Gate(),
             zone=zone,
         )
+
+    def notes(self, options: Options) -> list[str]:
+        """On what it was given that is likely to surprise."""
+        times = {it.name: getattr(options, it.field) for it in self.options if not it.is_parameter}
+        notes = [
+            f"The time given for {name} is in the future."
+            for name, time in times.items()
+            if isinstance(time, datetime) and time > datetime.now(UTC) and name != "until"
+        ]
+        types = {ref.type.name for entry in options.listed or () for ref in entry.records}
+        if not self.takes_scans and (others := sorted(types - {BIBS.name, ITEMS.name})):
+            notes.append(f"The list's {' and '.join(others)} are left out: name items or bibs.")
+        return notes
 
     @contextmanager
     def run(self, connection: Connection, options: Options) -> Iterator[tuple["Report", Rows]]:

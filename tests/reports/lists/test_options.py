@@ -80,13 +80,27 @@ def test_an_empty_list_says_why(lite, report):
         assert (found.rows, said in found.said) == ([], True), found.said
 
 
-def test_a_list_says_what_it_cannot_choose(lite, report):
-    for status in ("Available", "on loan"):
-        assert (
-            "on loan keeps the status" in report(stock(lite), "shelflist", "--status", status).said
-        )
-    Path("orders.txt").write_text("o400001")
-    assert "names no item or bib" in report(lite, "shelflist", "--from", "orders.txt").said
+def test_items_on_loan_can_be_chosen_by_the_status_that_they_show(rig, report):
+    merge(stock(rig).database, "items", item(2000004, fixed={65: ago(-7)}))
+    merge(rig.database, "items", item(2000005, status="n", fixed={65: ago(90)}))
+    for name in ("shelflist", "missing"):
+        found = report(rig, name, "--status", "On loan,missing")
+        assert found.column("status") == ["Missing", "On loan"]
+        assert "status code" not in found.said
+    assert "on loan keeps the status" in report(rig, "shelflist", "--status", "Available").said
+
+
+def test_a_report_says_what_of_a_list_it_leaves_out(lite, report):
+    for text, count in {"o400001": 0, "o400001\ni2000001": 1}.items():
+        Path("list.txt").write_text(text)
+        found = report(stock(lite), "shelflist", "--from", "list.txt")
+        assert (len(found.rows), "list's orders are left out" in found.said) == (count, True)
+
+
+def test_a_time_in_the_future_is_pointed_out(lite, report):
+    for arguments in ("new-titles --since", "weeding --idle-since"):
+        assert "is in the future" in report(stock(lite), *arguments.split(), "2200").said
+        assert "in the future" not in report(lite, *arguments.split(), "0d").said
 
 
 def test_a_repeated_flag_overrides_with_a_warning(lite, report):
@@ -148,3 +162,10 @@ def test_the_field_tables_can_be_left_out_but_are_built_by_default(lite, report,
     assert not lite.status().derived["fields"].begun
     report(lite, "shelflist")
     assert lite.status().derived["fields"].current
+
+
+def test_the_page_refuses_two_values_for_one_of_its_own_parameters(lite, visit):
+    site = visit(stock(lite))
+    for query in ("?sort=title&sort=price", "?page=1&page=2", "?report=codes&report=orders"):
+        assert site.get(f"/reports{query}").status_code == 400
+    assert site.get("/reports/orders.csv?sort=title&sort=price").status_code == 400
