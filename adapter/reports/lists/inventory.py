@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, select, tuple_
 
 from adapter.catalogue.call_numbers.shelf_order import without_copy
 from adapter.catalogue.readings.item import AVAILABLE, status_name
@@ -165,13 +165,13 @@ def _between(
     connection: Connection, options: Options, first: Place, last: Place
 ) -> Generator[AnyRow, None, None]:
     available = _ITEMS.where(item.status_code == AVAILABLE, item.due_date.is_(None))
+    on_the_shelf = tuple_(item.shelf_key, item.id)  # thousands can have one call number
     for code in location_codes(connection, options.locations):
         if first[0] <= code <= last[0]:
             query = available.where(item.location_code == code).order_by(item.shelf_key, item.id)
-            query = query.where(item.shelf_key >= first[1]) if code == first[0] else query
-            query = query.where(item.shelf_key <= last[1]) if code == last[0] else query
-            with closing(stream(connection, query)) as rows:
-                yield from (it for it in rows if first <= _place(it) <= last)
+            query = query.where(on_the_shelf >= first[1:]) if code == first[0] else query
+            query = query.where(on_the_shelf <= last[1:]) if code == last[0] else query
+            yield from stream(connection, query)
 
 
 def _is_away(it: AnyRow) -> bool:

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import openpyxl
 
+from adapter.reports.lists import inventory
 from tests.pages import A, B, merge
 from tests.records import item, record
 from tests.web.test_pages import words
@@ -116,3 +117,16 @@ def test_a_shelf_list_can_be_of_a_list_and_a_page_never_reads_a_file(rig, report
     assert site.get("/reports/shelflist.jsonl?from=list.xlsx").text == ""
     long = {"from": barcodes(range(2000)), "location": "main"}
     assert len(site.get("/reports/inventory.jsonl", params=long).text.splitlines()) == 2000
+
+
+def test_copies_beyond_the_scans_are_not_read(lite, report, monkeypatch):
+    """A run of fiction, or of a journal, can have thousands of items under one call number."""
+    merge(lite.database, "items", *(item(2000000 + n, callNumber="FIC") for n in range(1, 60)))
+    read, stream = [], inventory.stream
+    monkeypatch.setattr(
+        inventory, "stream", lambda *given: (read.append(row) or row for row in stream(*given))
+    )
+    Path("scans.txt").write_text(barcodes([30, 32]))
+    found = report(lite, "inventory", "--from", "scans.txt", "--location", "main")
+    assert found.column("finding") == ["ok", "ok", "not-scanned"]
+    assert {row.id for row in read} == {2000030, 2000031, 2000032}
