@@ -1,10 +1,12 @@
 """A row for each public bib that was lately catalogued, or given an item."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from contextlib import closing
 from dataclasses import replace
 from datetime import date
-from itertools import groupby
+from itertools import groupby, islice
+from typing import NamedTuple
 
 from sqlalchemy import BigInteger, Connection, cast, null, select, union_all
 
@@ -13,12 +15,13 @@ from adapter.catalogue.json_values import or_none
 from adapter.catalogue.readings import Bib, Item
 from adapter.catalogue.readings.bib import SEVERAL_LOCATIONS
 from adapter.catalogue.standard_numbers import isbns
-from adapter.catalogue.transformables import get_records
+from adapter.catalogue.transformables import SierraRecord, attached_to, get_records
 from adapter.model import BIBS, ITEMS
 from adapter.reports.lists.collection import is_at
 from adapter.reports.lists.item_lists import LIVE
 from adapter.reports.lists.options import LOCATION, MATERIAL, long_ago
 from adapter.reports.lists.report import Options, Report, Rows, days_ago
+from adapter.store import bulk
 from adapter.store.report_schema import bibs, items
 from adapter.store.schema import links
 from adapter.store.streaming import AnyRow, stream
@@ -27,6 +30,12 @@ from adapter.times import local
 bib, item, link = bibs.c, items.c, links.c
 _BIB = (bib.id, bib.system_number, bib.publish_year, bib.catalog_date)
 _MATERIAL = (bib.material_type_code, bib.material_type_value)
+_BATCH = 25  # bibs: few, since each can have thousands of items
+
+
+class _Placed(NamedTuple):
+    record: SierraRecord
+    location_code: str | None
 
 
 def _rows(connection: Connection, options: Options) -> Rows:
@@ -53,31 +62,42 @@ def _new_titles(connection: Connection, options: Options) -> Rows:
     both = union_all(catalogued, given_an_item).subquery()
     newest_first = select(both).order_by((both.c.id + 0).desc())
     with closing(stream(connection, newest_first)) as candidates:
-        for id, reasons in groupby(candidates, lambda row: row.id):
-            first, *rest = reasons
-            if fields := options.gate.admit(get_records(connection, BIBS, [id]).get(id)):
-                yield from _if_new_here(connection, options, fields, first, [first, *rest])
+        by_bib = ([*reasons] for _, reasons in groupby(candidates, lambda row: row.id))
+        while batch := {rows[0].id: rows for rows in islice(by_bib, _BATCH)}:
+            found, on = get_records(connection, BIBS, batch), _items_on(connection, options, batch)
+            for id, reasons in batch.items():
+                if fields := options.gate.admit(found.get(id)):
+                    yield from _if_new_here(options, fields, reasons, on[id])
+
+
+def _items_on(
+    connection: Connection, options: Options, ids: Collection[int]
+) -> defaultdict[int, list[_Placed]]:
+    """By bib, its items at the chosen locations, in the order of their numbers."""
+    attached = [(id, of) for name, id, of in attached_to(connection, ids) if name == ITEMS.name]
+    theirs = bulk.among(connection, item.id, dict(attached))
+    found = connection.execute(select(item.id, item.location_code).where(theirs))
+    located = {id: code for id, code in found if is_at(code, options.locations)}
+    stored, on = get_records(connection, ITEMS, located), defaultdict(list)
+    for id, of in sorted(attached):
+        if id in stored:
+            on[of].append(_Placed(stored[id], located[id]))
+    return on
 
 
 def _if_new_here(
-    connection: Connection, options: Options, fields: Fields, row: AnyRow, reasons: Iterable[AnyRow]
+    options: Options, fields: Fields, reasons: Sequence[AnyRow], on_it: Sequence[_Placed]
 ) -> Rows:
-    new_items = {reason.item_id for reason in reasons}
-    attached = select(link.record_id).where(
-        link.bib_id == row.id, link.record_type == ITEMS.name, ~link.deleted
-    )
-    found = connection.execute(select(item.id, item.location_code).where(item.id.in_(attached)))
-    located = {id: code for id, code in found if is_at(code, options.locations)}
-    stored = get_records(connection, ITEMS, located)
-    here = [id for id in sorted(stored) if options.gate.admits(stored[id])]
+    row, new_items = reasons[0], {reason.item_id for reason in reasons}
+    here = [it for it in on_it if options.gate.admits(it.record)]
     reading = Bib(fields)
     own = [code for code in reading.location_codes if code != SEVERAL_LOCATIONS]
-    places = [*(located[id] for id in here), *own]
+    places = [*(it.location_code for it in here), *own]
     catalogued = None in new_items and any(is_at(p, options.locations) for p in places or [""])
-    if not (catalogued or new_items.intersection(here)):
+    if not (catalogued or any(int(it.record.id) in new_items for it in here)):
         return
     # The tables have what staff see, so free text is read from what the gate admitted.
-    first_item = options.gate.admit(stored[here[0]]) if here else None
+    first_item = options.gate.admit(here[0].record) if here else None
     yield (
         row.system_number,
         reading.title,
