@@ -80,16 +80,14 @@ def _measure(database: Database) -> Iterator[bool]:
 
 
 def _bulk_edit(database: Database) -> datetime:
-    """Begins history, and retitles some bibs. Returns a time between the two."""
+    """Begins history, and catalogues some bibs anew. Returns a time between the two."""
     live = select(records.c.id).where(records.c.record_type == BIBS.name, ~records.c.deleted)
     with database.write() as connection:
         history.choose(connection, "forever", time.time() - 60, latest_revision(connection))
         found = get_records(connection, BIBS, connection.scalars(live.limit(_EDITED)).all())
     now = datetime.now(UTC)
-    edits = [
-        Raw(encode(bib.data | {"title": f"Edition {id}", "updatedDate": iso(now)}))
-        for id, bib in found.items()
-    ]
+    dates = {"updatedDate": iso(now), "catalogDate": f"{now:%Y-%m-%d}"}
+    edits = [Raw(encode(bib.data | dates)) for bib in found.values()]
     for start in range(0, len(edits), _PAGE):
         read = read_entries(BIBS, edits[start : start + _PAGE], rule=None, hidden=False)
         Merger(database, rule=stored_rule(Settings())).commit(Page(BIBS, read.records))
