@@ -29,6 +29,16 @@ def pytest_configure():
     gc.set_threshold(20_000)  # the default spends a tenth of the run in collections
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    """Whole harvests take longest on PostgreSQL, and `make test` has their twins on SQLite."""
+    for item in items:
+        url = getattr(getattr(item, "callspec", None), "params", {}).get("database_url")
+        harvests = item.path.parent.name in ("audit", "harvest", "service", "status")
+        if url == "postgres" and harvests and "rig" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_collection_finish():
     gc.freeze()  # modules and tests stay to the end, so no collection need walk them
 

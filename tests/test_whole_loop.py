@@ -11,7 +11,7 @@ from adapter.sierra import pager
 from adapter.store import sqlite, steady_clock
 from tests.whole_loop import Game
 
-GAMES = 10
+SEEDS = [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 10))]
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def play(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("once", [False, True], ids=["service", "cron"])
-@pytest.mark.parametrize("seed", range(GAMES))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_the_copy_converges_and_no_census_passes_a_wrong_record(play, seed, once):
     play(seed, once)
 
