@@ -12,7 +12,7 @@ from adapter.store.database import Database
 def refresh_for_a_report(
     database: Database, tables: Sequence[Derived], needed: Sequence[Derived]
 ) -> None:
-    """Only those that it needs can stop it: a disk can have room for them and not for the rest."""
+    """If they cannot all be updated, those that it needs are tried alone."""
     try:
         refresh(database, tables)
     except AdapterError:
