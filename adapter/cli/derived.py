@@ -9,28 +9,33 @@ from adapter.errors import AdapterError
 from adapter.store.database import Database
 
 
-def refresh_for_a_report(
-    database: Database, tables: Sequence[Derived], needed: Sequence[Derived]
-) -> None:
-    """If they cannot all be updated, those that it needs are tried alone."""
-    try:
-        refresh(database, tables)
-    except AdapterError:
-        for derived in needed:
-            _refresh_or_warn(database, derived)
-
-
-def _refresh_or_warn(database: Database, derived: Derived) -> None:
+def refresh_for_a_report(database: Database, needed: Sequence[Derived]) -> None:
     """Someone who may only read gets a warning, unless the tables are too far behind to use."""
     try:
-        refresh(database, [derived])
+        refresh(database, needed)
     except AdapterError as error:
         with database.read() as connection:
-            found = derived.freshness(connection)
-        trouble = f"The {derived.title} are {found}, and cannot be updated."
-        if not found.fit_for_a_report:
-            raise AdapterError(f"{trouble} {error}") from None
-        say(f"Warning: some rows may be missing or out of date. {trouble} {error}")
+            states = {derived.title: derived.freshness(connection) for derived in needed}
+        for title, found in states.items():
+            trouble = f"The {title} are {found}, and cannot be updated. {error}"
+            if not found.fit_for_a_report:
+                raise AdapterError(trouble) from None
+            if not found.current:
+                say(f"Warning: some rows may be missing or out of date. {trouble}")
+
+
+def refresh_after_a_report(database: Database, fields: Derived) -> None:
+    """The field tables, for people's own SQL. They come last, since they may fill the disk."""
+    try:
+        refresh(database, [fields])
+    except AdapterError as error:
+        with database.read() as connection:
+            found = fields.freshness(connection)
+        if found.far_behind:
+            say(
+                f"Warning: the {fields.title}, which this report does not need, are {found}. "
+                f"{error} ADAPTER_FIELD_TABLES=false leaves them out."
+            )
 
 
 def refresh(database: Database, tables: Sequence[Derived], *, chase: bool = True) -> int:

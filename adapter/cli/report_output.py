@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from adapter.cli.database import database_for, warn_of_patron_data
-from adapter.cli.derived import refresh_for_a_report
+from adapter.cli.derived import refresh_after_a_report, refresh_for_a_report
 from adapter.cli.lists import look_up, say_problems
 from adapter.cli.options import settings_for
 from adapter.cli.output import one_line, say
@@ -47,8 +47,8 @@ def send(
     with database_for(settings) as database:
         warn_of_patron_data(database, settings)
         with output_file(path, database) as output:
-            if to_build:
-                refresh_for_a_report(database, to_build, report.needs)
+            if report.needs:
+                refresh_for_a_report(database, report.needs)
             listed = look_up(database, entries or [], settings.id_digits)
             options = options if entries is None else replace(options, listed=listed)
             with database.read() as connection:
@@ -59,17 +59,22 @@ def send(
                     else:
                         count = _print_table(report, rows, zone)
                 why_empty = None if count else report.why_empty(connection, options)
-    unknown = 0 if report.takes_scans else say_problems(listed)
-    for note in filter(None, [*notes, why_empty]):
-        say(one_line(note, 10_000))
-    if format or count <= ROWS_ON_A_TERMINAL:
-        found = counted(count, report.noun)
-        say(f"Wrote {found} to {path}." if path else f"Found {found}.")
-    else:
-        more = f"--output {report.name}.xlsx"
-        say(f"These are the first {ROWS_ON_A_TERMINAL} rows. For all rows and columns, add {more}")
+        unknown = 0 if report.takes_scans else say_problems(listed)
+        for note in filter(None, [*notes, why_empty]):
+            say(one_line(note, 10_000))
+        say(_outcome(report, count, format, path))
+        for fields in set(to_build) - set(report.needs):
+            refresh_after_a_report(database, fields)
     if unknown:
         raise typer.Exit(1)
+
+
+def _outcome(report: Report, count: int, format: Format | None, path: Path | None) -> str:
+    if format or count <= ROWS_ON_A_TERMINAL:
+        found = counted(count, report.noun)
+        return f"Wrote {found} to {path}." if path else f"Found {found}."
+    more = f"--output {report.name}.xlsx"
+    return f"These are the first {ROWS_ON_A_TERMINAL} rows. For all rows and columns, add {more}"
 
 
 def _chosen_format(format: Format | None, path: Path | None) -> Format | None:
