@@ -12,7 +12,7 @@ from adapter.files.lists import pasted_list
 from adapter.outlets.marc.profile import site_profile
 from adapter.reports.lists import REPORTS, own_reports
 from adapter.reports.lists.codes import Codes
-from adapter.reports.lists.report import Given, Options, Report
+from adapter.reports.lists.report import Given, Options, Report, only_value
 from adapter.reports.tables.build import stages
 from adapter.search.index import SEARCH
 from adapter.search.listed import resolve_list
@@ -37,11 +37,10 @@ def named_report(copy: Source, name: str) -> Report:
 def given_in(request: Request, *own: str) -> Given:
     """A form sends its empty boxes too."""
     given: dict[str, list[str]] = {}
-    for name in own:
-        if len(values := set(request.query_params.getlist(name))) > 1:
-            raise HTTPException(400, f"{name} takes one value, and was given {len(values)}.")
     for name, text in request.query_params.multi_items():
-        if name not in own and text.strip():
+        if name in own:
+            only_value(name, request.query_params.getlist(name))
+        elif text.strip():
             given.setdefault(name, []).append(text)
     return given
 

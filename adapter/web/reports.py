@@ -86,7 +86,7 @@ def reports_page(
         with copy.database.read() as connection:
             shown["build"], shown["stale"] = state_of_tables(copy, connection, needs)
             codes = Codes(connection)
-            shown["codes"] = {it.codes: codes[it.codes] for it in report.options if it.codes}
+            shown["codes"] = {it.codes: codes.offered(it) for it in report.options if it.codes}
             options = options_for(copy, report, given) if asked else None
             if options and not shown["build"]:
                 options, shown["notes"] = understood(copy, connection, codes, report, options)

@@ -12,7 +12,8 @@ from adapter.times import local
 
 AVAILABLE = "-"
 IN_TRANSIT = "t"
-ON_LOAN = "On loan"  # it has no code
+ON_LOAN = "On loan"  # it has no code of its own
+CODES_OF_LOANS = ("", AVAILABLE)  # any other, such as Billed, says more than a due date does
 # For a record that has only the code. Any other code is the library's own.
 STATUS_NAMES = {
     AVAILABLE: "Available",
@@ -94,7 +95,7 @@ class Item(Reading):
 
 def status_name(code: str | None, display: str | None, due_date: datetime | None) -> str | None:
     """An item on loan keeps the code and the name of one on the shelf: only its due date tells."""
-    if due_date and (not code or code == AVAILABLE):
+    if due_date and (code or "") in CODES_OF_LOANS:
         return ON_LOAN
     return display or STATUS_NAMES.get(code or "", code)
 

@@ -1,5 +1,6 @@
 """The codes that records have, and what someone means by a code or a name that they give."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
@@ -86,58 +87,65 @@ class Codes(dict[str, list[Code]]):
         names = {id: getattr(read(Fields(record)), named) for id, record in records.items()}
         return [Code(code, names.get(id), counts[code], kind.name) for code, id in samples.items()]
 
+    def offered(self, option: Option) -> list[Code]:
+        """Loans too, though they have no code, unless a site's SQL must compare it with one."""
+        if option.codes == "status" and not option.is_parameter:
+            return [*self["status"], Code(ON_LOAN, None, 0, ITEMS.name)]
+        return self[option.codes]
+
     def understand(self, report: Report, options: Options) -> tuple[Options, list[str]]:
         """With codes in place of names, and a sentence on anything that may be a slip."""
         notes = []
         for option in report.options:
             if not (kind := option.codes) or not (texts := option.chosen(options)):
                 continue
-            meant = [code for text in texts for code in self._meant(kind, text)]
-            # A site's SQL compares a parameter with a code, and a loan has none.
-            uncoded = {ON_LOAN} if kind == "status" and not option.is_parameter else set()
-            if kind == "status" and {AVAILABLE, ON_LOAN} & ({*meant} - uncoded):
+            known = self.offered(option)
+            meant = [code for text in texts for code in _meant(kind, known, text)]
+            unknown = [code for code in meant if not self._exists(kind, known, code)]
+            if kind == "status" and (AVAILABLE in meant or ON_LOAN in unknown):
                 notes.append(_OF_LOANS)
-            if unknown := [c for c in meant if c not in uncoded and not self._exists(kind, c)]:
+            if unknown:
                 notes.append(_none_has(kind, unknown, self[kind]))
                 if kind == "location" and unknown == meant:
                     raise InputError(notes[-1])
             options = option.with_codes(options, list(dict.fromkeys(meant)))
         return options, notes + report.notes(options)
 
-    def _meant(self, kind: str, text: str) -> list[str]:
-        if found := self._matching(kind, text):
-            return found
-        if "," in text:
-            return [code for part in at_commas(text) for code in self._meant(kind, part)]
-        words = [self._matching(kind, word) for word in text.split()]
-        return [code for word in words for code in word] if all(words) else [text]
-
-    def _matching(self, kind: str, text: str) -> list[str]:
-        known = self[kind]
-        for it in known:
-            if is_at(it.code, [text]) if kind == "location" else it.code == text:
-                return [it.code[: len(text)]]  # in the code's own case, which SQL minds
-        own = [(spelt, it.code) for it in known for spelt in (it.code, it.name or it.code)]
-        usual = [(name, code) for code, name in _USUAL_NAMES.get(kind, {}).items()]
-        for names, key in product((own, usual), (compact, _singular)):
-            if found := [code for name, code in names if key(name) == key(text)]:
-                return found
-        return []
-
-    def _exists(self, kind: str, code: str) -> bool:
+    def _exists(self, kind: str, known: Sequence[Code], code: str) -> bool:
         if kind != "location":
-            return any(it.code == code for it in self[kind])
+            return any(it.code == code for it in known)
         on_a_bib = select(bibs.c.id).where(
             bibs.c.locations.icontains(f'"code":"{code}', autoescape=True)
         )
-        return any(is_at(it.code, [code]) for it in self[kind]) or bool(
+        return any(is_at(it.code, [code]) for it in known) or bool(
             self._connection.scalar(on_a_bib.limit(1))
         )
 
 
-def _singular(name: str) -> str:
-    """A library's "DVDs" is asked for as "DVD". Short codes stay as they are."""
-    return compact(name).removesuffix("s") if len(name) > 3 else compact(name)
+def _meant(kind: str, known: Sequence[Code], text: str) -> list[str]:
+    if found := _matching(kind, known, text):
+        return found
+    if "," in text:
+        return [code for part in at_commas(text) for code in _meant(kind, known, part)]
+    words = [_matching(kind, known, word) for word in text.split()]
+    return [code for word in words for code in word] if all(words) else [text]
+
+
+def _matching(kind: str, known: Sequence[Code], text: str) -> list[str]:
+    for it in known:
+        if is_at(it.code, [text]) if kind == "location" else it.code == text:
+            return [it.code[: len(text)]]  # in the code's own case, which SQL minds
+    own = [(spelt, it.code) for it in known for spelt in (it.code, it.name or it.code)]
+    usual = [(name, code) for code, name in _USUAL_NAMES.get(kind, {}).items()]
+    for names, key in product((own, usual), (compact, _loosely)):
+        if found := [code for name, code in names if key(name) == key(text)]:
+            return found
+    return []
+
+
+def _loosely(name: str) -> str:
+    """People ask for "DVDs" as "DVD", and "On loan" as "on-loan". Short codes stay as they are."""
+    return re.sub("[-_]|s$", "", compact(name)) if len(name) > 3 else compact(name)
 
 
 def _of_items(shares: Sequence[Share]) -> list[Code]:

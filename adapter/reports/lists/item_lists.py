@@ -20,7 +20,13 @@ from sqlalchemy import (
     true,
 )
 
-from adapter.catalogue.readings.item import AVAILABLE, IN_TRANSIT, ON_LOAN, status_name
+from adapter.catalogue.readings.item import (
+    AVAILABLE,
+    CODES_OF_LOANS,
+    IN_TRANSIT,
+    ON_LOAN,
+    status_name,
+)
 from adapter.catalogue.transformables import attached_to
 from adapter.model import BIBS, ITEMS
 from adapter.reports.files.formats import Row
@@ -117,15 +123,20 @@ def _unwanted(options: Options) -> Query:
     return _chosen(options, _WEEDING).where(*unwanted)
 
 
+def _loans_asked_for(options: Options) -> str | None:
+    return "Items on loan are never listed for weeding." if ON_LOAN in options.statuses else None
+
+
 def _astray(options: Options) -> Query:
     statuses = options.statuses or MISSING_STATUSES
     cut_off = options.transit_before or days_ago(30)
     as_in_a_note = local(cut_off, options.zone).replace(tzinfo=AS_WRITTEN)
     late = func.coalesce(item.transit_date < as_in_a_note, item.updated_date < cut_off)
-    wanted = [_has_status(statuses), or_(item.status_code != IN_TRANSIT, late)]
+    wanted = [or_(item.status_code != IN_TRANSIT, late)]
     if {AVAILABLE, ON_LOAN}.isdisjoint(statuses):
         wanted.append(item.status_code != literal_column(f"'{AVAILABLE}'"))  # for the index
-    return _chosen(options, _MISSING).where(*wanted).add_columns(item.transit_date)
+    query = _chosen(replace(options, statuses=statuses), _MISSING)
+    return query.where(*wanted).add_columns(item.transit_date)
 
 
 def _missing(connection: Connection, options: Options) -> Rows:
@@ -169,6 +180,12 @@ def _narrowed(connection: Connection, options: Options, query: Query) -> Query:
     return query.where(bulk.among(connection, item.id, ids))
 
 
+def _left_off_the_list(options: Options) -> str | None:
+    types = {ref.type.name for entry in options.listed or () for ref in entry.records}
+    others = " and ".join(sorted(types - {BIBS.name, ITEMS.name}))
+    return f"The list's {others} are left out: name items or bibs." if others else None
+
+
 def _with_status(row: AnyRow) -> Row:
     cells = [*row]
     cells[_STATUS] = status_name(cells[_STATUS_CODE], cells[_STATUS], cells[_DUE_DATE])
@@ -191,7 +208,7 @@ def _chosen(options: Options, sources: Sources) -> Query:
 
 def _has_status(statuses: Sequence[str]) -> ColumnElement[bool]:
     coded = item.status_code.in_(statuses)
-    lent = _ON_LOAN & (func.coalesce(item.status_code, "").in_(["", AVAILABLE]))
+    lent = _ON_LOAN & func.coalesce(item.status_code, "").in_(CODES_OF_LOANS)
     return coded | lent if ON_LOAN in statuses else coded
 
 
@@ -210,6 +227,7 @@ SHELFLIST = Report(
     [LOCATION, STATUS, MATERIAL, ITEM_TYPE, FROM],
     "--location main --output shelves.xlsx",
     count=partial(_count, _shelved),
+    note=_left_off_the_list,
 )
 WEEDING = Report(
     "weeding",
@@ -226,6 +244,7 @@ WEEDING = Report(
     ],
     "--location main --idle-since 2020 --max-uses 5",
     count=partial(_count, _unwanted),
+    note=_loans_asked_for,
 )
 MISSING = Report(
     "missing",

@@ -12,7 +12,6 @@ from adapter.catalogue.lookup import RecordRef
 from adapter.catalogue.public import Gate
 from adapter.derived import Derived
 from adapter.errors import InputError
-from adapter.model import BIBS, ITEMS
 from adapter.reports.files.formats import Columns, Row, for_reading
 from adapter.reports.tables.build import REPORTING
 from adapter.times import spell_time
@@ -104,9 +103,7 @@ class Option:
             return [text.strip() for text in texts if text.strip(", ")]
         if self.plural:
             return [self._one(part, zone) for part in at_commas(",".join(texts))]
-        if len(texts) > 1:
-            raise InputError(f"{self.name} takes one value, and was given {len(texts)}.")
-        return self._one(texts[0], zone)
+        return self._one(only_value(self.name, texts), zone)
 
     def _one(self, text: str, zone: tzinfo) -> Any:
         value = self.read(text.lower() if self.choices else text, zone)
@@ -133,6 +130,7 @@ class Report:
     needs: Sequence[Derived] = (REPORTING,)
     count: Callable[[Connection, Options], int | None] = lambda *_: None  # without reading rows
     why_empty: Callable[[Connection, Options], str | None] = lambda *_: None
+    note: Callable[[Options], str | None] = lambda _: None  # its own addition to `notes`
     fault: str | None = None  # why a site's file cannot be run
     # For a site's SQL, which must be run to learn its columns. It gives a report that has them.
     shaped: "Callable[[Report, Connection, Options], AbstractContextManager[Report]] | None" = None
@@ -168,10 +166,7 @@ class Report:
             for name, time in times.items()
             if isinstance(time, datetime) and time > datetime.now(UTC) and name != "until"
         ]
-        types = {ref.type.name for entry in options.listed or () for ref in entry.records}
-        if not self.takes_scans and (others := sorted(types - {BIBS.name, ITEMS.name})):
-            notes.append(f"The list's {' and '.join(others)} are left out: name items or bibs.")
-        return notes
+        return [*notes, note] if (note := self.note(options)) else notes
 
     @contextmanager
     def run(self, connection: Connection, options: Options) -> Iterator[tuple["Report", Rows]]:
@@ -184,6 +179,12 @@ class Report:
         cells = dict(zip(self.columns, row, strict=True))
         cells |= {name: spell_time(cells[name], zone) for name in self.timed if cells[name]}
         return [for_reading(cells[name], zone) for name in self.brief]
+
+
+def only_value(name: str, texts: Sequence[str]) -> str:
+    if len(distinct := set(texts)) > 1:
+        raise InputError(f"{name} takes one value, and was given {len(distinct)}.")
+    return texts[0]
 
 
 def at_commas(text: str) -> list[str]:

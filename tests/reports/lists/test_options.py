@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from adapter.errors import InputError
+from adapter import derived
+from adapter.errors import InputError, StoreError
+from adapter.store import bulk
 from tests.pages import A, B, C, merge
 from tests.records import ago, item, order, record
 from tests.web.test_pages import words
@@ -87,6 +89,8 @@ def test_items_on_loan_can_be_chosen_by_the_status_that_they_show(rig, report):
         found = report(rig, name, "--status", "On loan,missing")
         assert found.column("status") == ["Missing", "On loan"]
         assert "status code" not in found.said
+    assert report(rig, "shelflist", "--status", "on-loan").column("status") == ["On loan"]
+    assert "never listed" in report(rig, "weeding", "--status", "on_loan").said
     assert "on loan keeps the status" in report(rig, "shelflist", "--status", "Available").said
 
 
@@ -162,6 +166,27 @@ def test_the_field_tables_can_be_left_out_but_are_built_by_default(lite, report,
     assert not lite.status().derived["fields"].begun
     report(lite, "shelflist")
     assert lite.status().derived["fields"].current
+
+
+def test_the_form_offers_loans_as_a_status(lite, visit):
+    assert 'name="status" value="On loan"' in visit(stock(lite)).get("/reports?report=missing").text
+
+
+def test_tables_that_a_report_does_not_need_cannot_use_up_its_disk(lite, report, monkeypatch):
+    insert, is_full = bulk.insert, False
+
+    def on_a_tight_disk(connection, table, *rows, **shared):
+        nonlocal is_full
+        if is_full := is_full or table.name == "sierra_varfields":
+            raise StoreError("The disk is full.")
+        insert(connection, table, *rows, **shared)
+
+    stock(lite)
+    monkeypatch.setattr(bulk, "insert", on_a_tight_disk)
+    monkeypatch.setattr(derived, "FAR", 2)
+    found = report(lite, "shelflist")
+    assert (len(found.rows), found.status) == (3, 0)
+    assert "The disk is full. ADAPTER_FIELD_TABLES=false leaves them out." in found.said
 
 
 def test_the_page_refuses_two_values_for_one_of_its_own_parameters(lite, visit):
