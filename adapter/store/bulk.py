@@ -76,15 +76,14 @@ def insert(connection: Connection, table: Table, rows: Rows, **shared: Any) -> N
     """Add rows that are known to be new.
 
     `shared` gives columns that are the same in all; a row has the rest, in the table's order.
-    A column of text can be given in UTF-8. Rows can be run together, which spares making each.
+    A column of text can be given in UTF-8.
     """
-    if not any(rows):
+    if not rows:
         return
     if connection.dialect.name == "sqlite":
         _insert_values(connection, table, rows, shared, "")
         return
     columns, tail = _columns(table, shared), tuple(shared.values())
-    rows = list(zip(*[chain.from_iterable(rows)] * (len(columns) - len(tail)), strict=True))
     driver: Any = connection.connection.driver_connection
     statement = f"COPY {table.name} ({_names(columns)}) FROM STDIN (FORMAT BINARY)"
     with driver.cursor() as cursor, cursor.copy(statement) as copy:
@@ -93,6 +92,15 @@ def insert(connection: Connection, table: Table, rows: Rows, **shared: Any) -> N
         copy.set_types(["bytea" if isinstance(first, bytes) else name for name, first in types])
         for row in rows:
             copy.write_row(row + tail)
+
+
+def insert_runs(connection: Connection, table: Table, runs: Rows, **shared: Any) -> None:
+    """As `insert`, but each run has the values of any number of rows, which spares making each."""
+    if connection.dialect.name != "sqlite":
+        values = [chain.from_iterable(runs)] * (len(table.columns) - len(shared))
+        insert(connection, table, list(zip(*values, strict=True)), **shared)
+    elif any(runs):
+        _insert_values(connection, table, runs, shared, "")
 
 
 def upsert(
@@ -130,6 +138,9 @@ def _insert_values(
     """One statement for many rows, which SQLite runs without holding up other threads."""
     columns, width = _columns(table, shared), len(table.columns) - len(shared)
     values: list[Any] = reduce(iadd, rows, [])
+    total, left_over = divmod(len(values), width)
+    if left_over:
+        raise ValueError(f"A row of {table.name} must have {width} values.")
     cells = [f"column{n + 1}" for n in range(width)] + ["?"] * len(shared)
     for n, column in enumerate(columns[:width]):
         if isinstance(column.type, Text) and isinstance(values[n], bytes):
@@ -144,7 +155,6 @@ def _insert_values(
     # OR FAIL spares a journal for the statement. The whole transaction rolls back anyway.
     opening = f"INSERT OR FAIL INTO {table.name} ({_names(columns)}) SELECT {', '.join(cells)}"
     one_row, most = f"({','.join('?' * width)})", _STATEMENT_ROWS[-1]
-    total = len(values) // width
     for done in range(0, total, most):
         count = min(most, total - done)
         # Padded to one of a few lengths, so that a few prepared statements serve every page.

@@ -28,6 +28,11 @@ def test_any_number_of_rows_is_stored_as_text_with_no_padding(database):
         assert_kept(database, count)
 
 
+def test_values_that_do_not_make_whole_rows_are_refused(database):
+    with database.write() as connection, pytest.raises(ValueError, match=r"2 values|is shorter"):
+        bulk.insert_runs(connection, documents, [(1, "{}", 2, "{}"), (3,)], record_type="bibs")
+
+
 def test_an_sqlite_file_that_was_made_in_utf16_keeps_any_text():
     with closing(sqlite3.connect("theirs.db")) as theirs:
         theirs.executescript("PRAGMA encoding = 'UTF-16'; CREATE TABLE theirs (id)")

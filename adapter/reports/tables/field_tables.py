@@ -33,7 +33,7 @@ def _replace(connection: Connection, prepared: Prepared) -> None:
         for n, table in enumerate((varfields, fixedfields) if packed else ()):
             theirs = bulk.among(connection, table.c.record_id, packed)
             connection.execute(delete(table).where(table.c.record_type == name, theirs))
-            bulk.insert(connection, table, [both[n] for both in unpacked], record_type=name)
+            bulk.insert_runs(connection, table, [both[n] for both in unpacked], record_type=name)
 
 
 def _varfield_rows(fields: Fields) -> list[Row]:

@@ -173,16 +173,12 @@ def test_the_form_offers_loans_as_a_status(lite, visit):
 
 
 def test_tables_that_a_report_does_not_need_cannot_use_up_its_disk(lite, report, monkeypatch):
-    insert, is_full = bulk.insert, False
-
-    def on_a_tight_disk(connection, table, *rows, **shared):
-        nonlocal is_full
-        if is_full := is_full or table.name == "sierra_varfields":
-            raise StoreError("The disk is full.")
-        insert(connection, table, *rows, **shared)
+    def fill_the_disk(*_, **__):
+        monkeypatch.setattr(bulk, "insert", fill_the_disk)  # so that no table can grow
+        raise StoreError("The disk is full.")
 
     stock(lite)
-    monkeypatch.setattr(bulk, "insert", on_a_tight_disk)
+    monkeypatch.setattr(bulk, "insert_runs", fill_the_disk)
     monkeypatch.setattr(derived, "FAR", 2)
     found = report(lite, "shelflist")
     assert (len(found.rows), found.status) == (3, 0)
