@@ -26,6 +26,7 @@ from adapter.words import counted
 log = structlog.get_logger()
 
 BATCH = 500  # records a commit: on SQLite, harvesting waits for the same lock
+LONG_BATCH = 2000  # for a large build with no harvest: each commit writes many index pages anew
 FAR = 10_000  # records: a few seconds' work, and as many as a page or `status` will count
 _REST = 19  # times as long as the work, while a harvest is reading
 
@@ -89,7 +90,7 @@ class Derived:
         began = time.monotonic()
         for count in self.refresh(database):
             resume = time.monotonic()
-            if count == BATCH:
+            if count >= BATCH:
                 resume += _REST * (resume - began)
             while (left := resume - time.monotonic()) > 0 and is_harvesting(database):
                 pause(stop, min(left, 1))
@@ -131,8 +132,11 @@ def refresh_together(database: Database, tables: Sequence[Derived]) -> Iterator[
     """
     with database.read() as connection:
         is_large = any(derived.freshness(connection).far_behind for derived in tables)
-    batches = _batches(database, tables)
-    results = in_order(_prepare, batches, lambda: is_large and not is_harvesting(database))
+
+    def may_hurry() -> bool:
+        return is_large and not is_harvesting(database)
+
+    results = in_order(_prepare, _batches(database, tables, may_hurry), may_hurry)
     with closing(results):
         for batch, prepared in results:
             with database.write_derived() as connection:
@@ -153,21 +157,22 @@ def refresh_together(database: Database, tables: Sequence[Derived]) -> Iterator[
 
 
 def _batches(
-    database: Database, tables: Sequence[Derived]
+    database: Database, tables: Sequence[Derived], may_hurry: Callable[[], bool]
 ) -> Iterator[tuple[_Batch, list[SierraRecord]]]:
     """They can be read ahead of the writing."""
     start, types = START, {name for derived in tables for name in derived.types}
     while True:
+        size = LONG_BATCH if may_hurry() else BATCH
         with database.read() as connection:
             at = {derived: derived.position(connection) for derived in tables}
             start = max(start, min(at.values()))
-            changed = records_after(connection, start, BATCH, types)
+            changed = records_after(connection, start, size, types)
         if changed:
             end = max(changed)
             batch = _Batch(start, end, len(changed), [it for it in tables if at[it] < end])
             yield batch, [record for record in changed.values() if record.type in types]
             start = end
-        if len(changed) < BATCH:
+        if len(changed) < size:
             return
 
 

@@ -33,6 +33,7 @@ def in_order(
     A batch stays in this process unless `may_share` says otherwise when its turn comes.
     """
     workers: deque[_Worker[Batch, Result]] = deque()
+    count = min(usable_cores(), MOST_WORKERS)
 
     def dismiss() -> None:
         if workers:
@@ -42,9 +43,8 @@ def in_order(
 
     try:
         for batch in batches:
-            is_shared = may_share()
-            count = min(usable_cores(), MOST_WORKERS) if is_shared and not workers else 0
-            if count > 1 and _HAS_WORKERS.acquire(blocking=False):
+            is_shared = count > 1 and may_share()
+            if is_shared and not workers and _HAS_WORKERS.acquire(blocking=False):
                 workers.extend(_Worker(work) for _ in range(count))
                 for worker in workers:
                     worker.send(work)
@@ -108,7 +108,7 @@ class _Worker(Generic[Batch, Result]):
 
 
 def _write(pipe: IO[bytes], message: object) -> None:
-    pipe.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
     pipe.flush()
 
 

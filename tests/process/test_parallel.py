@@ -143,7 +143,7 @@ def derived_rows(database):
 def test_workers_build_the_same_tables_as_one_process(rig, started, monkeypatch):
     rig.seed(120)
     rig.backfill()
-    monkeypatch.setattr(derived, "BATCH", 17)
+    monkeypatch.setattr(derived, "LONG_BATCH", 17)
     started.clear()
     here, work = [], parallel._Worker.take
     monkeypatch.setattr(
@@ -163,7 +163,7 @@ def test_workers_build_the_same_tables_as_one_process(rig, started, monkeypatch)
 
 def test_a_batch_that_was_read_ahead_never_replaces_a_newer_version(lite, monkeypatch):
     merge(lite.database, "bibs", *(live(str(1000000 + n), title="old") for n in range(12)))
-    monkeypatch.setattr(derived, "BATCH", 2)
+    monkeypatch.setattr(derived, "LONG_BATCH", 2)
     next(slow := REPORTING.refresh(lite.database))
     merge(lite.database, "bibs", live("1000003", "2024-03-02T09:00:00Z", title="new"))
     monkeypatch.setattr(derived, "FAR", 1000)
@@ -175,7 +175,7 @@ def test_a_batch_that_was_read_ahead_never_replaces_a_newer_version(lite, monkey
 @pytest.mark.parametrize("stop_at", [positions.START, positions.Position(1, "bibs", 1000002)])
 def test_a_build_goes_on_from_wherever_another_process_leaves_it(lite, monkeypatch, stop_at):
     merge(lite.database, "bibs", *(live(str(1000000 + n)) for n in range(12)))
-    monkeypatch.setattr(derived, "BATCH", 2)
+    monkeypatch.setattr(derived, "LONG_BATCH", 2)
     next(build := SEARCH.refresh(lite.database))
     with lite.database.write() as connection:
         positions.put(connection, SEARCH.name, stop_at)
@@ -183,13 +183,14 @@ def test_a_build_goes_on_from_wherever_another_process_leaves_it(lite, monkeypat
     assert lite.status().derived["search"].current
 
 
-def test_no_worker_starts_while_a_harvest_reads(lite, started):
-    merge(lite.database, "bibs", live("1000001"))
+def test_no_worker_starts_and_commits_are_short_while_a_harvest_reads(lite, started, monkeypatch):
+    merge(lite.database, "bibs", live("1000001"), live("1000002"))
+    monkeypatch.setattr(derived, "BATCH", 1)
     with lite.database.write() as connection:
         add(connection, "bibs", "live")
         connection.execute(walks.update().values(leased_until=lite.database.now(connection) + 600))
-    assert sum(REPORTING.refresh(lite.database)) == 1
-    assert exporting.export(lite.database, io.BytesIO(), "marc", warn=print).records == 1
+    assert list(REPORTING.refresh(lite.database)) == [1, 1]
+    assert exporting.export(lite.database, io.BytesIO(), "marc", warn=print).records == 2
     assert not started
 
 
