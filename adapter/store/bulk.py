@@ -30,7 +30,8 @@ from sqlalchemy import (
 from adapter.store.schema import UtcTime, times_as_text
 
 Rows = Sequence[tuple[Any, ...]]
-_STATEMENT_ROWS = (1, 5, 20, 100, 200, 500, 1000)  # within 32,766 parameters
+_STATEMENT_ROWS = (1, 5, 20, 100, 200, 500, 1000)
+_STATEMENT_VALUES = 2000  # more are slower to bind, and SQLite usually refuses 32,767
 
 
 def among(
@@ -154,7 +155,8 @@ def _insert_values(
             values[n::width] = map(int, values[n::width])  # the driver is slow to bind a bool
     # OR FAIL spares a journal for the statement. The whole transaction rolls back anyway.
     opening = f"INSERT OR FAIL INTO {table.name} ({_names(columns)}) SELECT {', '.join(cells)}"
-    one_row, most = f"({','.join('?' * width)})", _STATEMENT_ROWS[-1]
+    one_row = f"({','.join('?' * width)})"
+    most = max(rows for rows in _STATEMENT_ROWS if rows * width <= _STATEMENT_VALUES)
     for done in range(0, total, most):
         count = min(most, total - done)
         # Padded to one of a few lengths, so that a few prepared statements serve every page.

@@ -10,6 +10,7 @@ from adapter.harvest.stored import stored_data
 from adapter.model import BIBS
 from adapter.store import bulk
 from adapter.store.opening import open_database
+from adapter.store.report_schema import items
 from adapter.store.schema import documents
 
 
@@ -31,6 +32,15 @@ def test_any_number_of_rows_is_stored_as_text_with_no_padding(database):
 def test_values_that_do_not_make_whole_rows_are_refused(database):
     with database.write() as connection, pytest.raises(ValueError, match=r"2 values|is shorter"):
         bulk.insert_runs(connection, documents, [(1, "{}", 2, "{}"), (3,)], record_type="bibs")
+
+
+def test_many_wide_rows_stay_within_the_parameters_that_sqlite_usually_allows(lite):
+    rows = [(id, "", False, False, *[None] * (len(items.columns) - 4)) for id in range(1000)]
+    with lite.database.write() as connection:
+        driver = connection.connection.driver_connection
+        driver.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 32766)  # Debian's allows more
+        bulk.insert(connection, items, rows)
+        assert connection.scalars(select(items.c.id).order_by("id")).all() == [*range(1000)]
 
 
 def test_an_sqlite_file_that_was_made_in_utf16_keeps_any_text():
