@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterable
-from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -22,11 +21,10 @@ from adapter.errors import AdapterError, InputError
 from adapter.model import BIBS, ITEMS
 from adapter.outlets.export import export
 from adapter.outlets.kinds import KINDS
-from adapter.outlets.marc.profile import Profile, site_profile
+from adapter.outlets.marc.profile import site_profile
 from adapter.outlets.marc.profile_file import built_in_text
 from adapter.process.logs import configure_logs
 from adapter.process.signals import stop_on_signal
-from adapter.settings import Settings
 from adapter.store.database import Database
 from adapter.words import counted
 
@@ -124,8 +122,8 @@ def export_(
     settings = settings_for(context, marc_profile=profile)
     needs_profile = public or format is not ExportFormat.jsonl
     layout = site_profile(settings) if needs_profile else None
-    if layout and public and profile:
-        layout = _hiding_as_the_site_does(layout, settings_for(context))
+    if layout and profile:
+        layout = layout.at_a_site(site_profile(settings_for(context)), public=public)
     ids, entries = ids_and_lists(bibs or (), source)
     with database_for(settings) as database, output_file(output, database) as stream:
         _warn_if_beyond_the_end(database, after)
@@ -220,11 +218,6 @@ def restored(context: typer.Context) -> None:
             "harvest first and then run this again."
         )
     say(f"Moved {counted(moved, 'bib')} to new positions. Consumers will see everything again.")
-
-
-def _hiding_as_the_site_does(layout: Profile, settings: Settings) -> Profile:
-    """Choosing another layout must not publish what ADAPTER_MARC_PROFILE hides."""
-    return replace(layout, gate=layout.gate.also_hiding(site_profile(settings).gate.hidden_codes))
 
 
 def _format_of(path: Path | None) -> ExportFormat:

@@ -48,12 +48,19 @@ class Profile:
     file: ProfileFile
     spelling: Spelling
     gate: Gate
+    hidden: HiddenCodes  # for the source `suppressed`
     dropped: frozenset[str]  # the tags of stored fields that are left out of a bib
     bib_fields: Sequence[FieldRule]
     item_field: FieldRule
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _compiled, ("", self.file, self.gate)  # its rules are closures, which do not pickle
+        """Its rules are closures, which do not pickle."""
+        return _compiled, ("", self.file, self.gate, self.hidden)
+
+    def at_a_site(self, site: "Profile", *, public: bool) -> "Profile":
+        """What the site's own profile hides stays from the public, and for staff is marked."""
+        both = self.gate.also_hiding(site.hidden)
+        return _compiled("", self.file, both if public else self.gate, both.hidden_codes)
 
 
 def site_profile(settings: Settings) -> Profile:
@@ -72,11 +79,11 @@ def load_profile(name: str | None = None, patron_groups: Sequence[str] = PATRON_
     """A built-in profile by its name, or a file. No name, or `off`, is `basic`."""
     name = "basic" if name is None or name == "off" else name
     file = read_profile_file(name)
-    return _compiled(name, file, Gate(hidden_codes(file.hide, name), PatronRule(patron_groups)))
+    hidden = hidden_codes(file.hide, name)
+    return _compiled(name, file, Gate(hidden, PatronRule(patron_groups)), hidden)
 
 
-def _compiled(name: str, file: ProfileFile, gate: Gate) -> Profile:
-    hidden = hidden_codes(file.hide, name)  # the gate may hide more
+def _compiled(name: str, file: ProfileFile, gate: Gate, hidden: HiddenCodes) -> Profile:
     spelling = Spelling(
         file.id_prefix, ZoneInfo(file.time_zone), file.date_format, file.price_format
     )
@@ -100,7 +107,7 @@ def _compiled(name: str, file: ProfileFile, gate: Gate) -> Profile:
             f"or add an empty [bibs.{item_field.tag}] to leave the bib's out."
         )
     dropped = frozenset(file.drop + (written if file.replace_stored else []))
-    return Profile(file, spelling, gate, dropped, bib_fields, item_field)
+    return Profile(file, spelling, gate, hidden, dropped, bib_fields, item_field)
 
 
 def _subfield(

@@ -205,3 +205,13 @@ def test_a_source_that_is_only_padding_gives_way_to_the_next(copy):
     copy.add("bibs", live(A, title="Kelp"))
     copy.add("items", live(ITEM, bibIds=[A], fixedFields=fixed({79: "     "})))
     assert copy.record('[items.subfields]\nl = ["fixed:79", "text:MAIN"]')["945"]["l"] == "MAIN"
+
+
+def test_what_the_site_hides_is_marked_as_suppressed_in_another_profile(copy, cli):
+    copy.add("bibs", live(A, title="Kelp", fixedFields=fixed({31: "n"})))
+    copy.add("items", live(ITEM, bibIds=[A], fixedFields=fixed({60: "s"})))
+    Path("site.toml").write_text('[hide]\nbibs = { 31 = ["n"] }\nitems = { 60 = ["s"] }')
+    env = copy.env | {"ADAPTER_MARC_PROFILE": "site.toml"}
+    result = cli("export", "--format", "marc", "--profile", "koha", env=env)
+    [record] = by_pymarc(result.stdout, "marc")
+    assert (record["942"]["n"], record["952"]["x"]) == ("1", "Suppressed in Sierra")
