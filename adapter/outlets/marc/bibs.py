@@ -5,6 +5,7 @@ from collections.abc import Sequence, Set
 
 from adapter.catalogue.fields import Fields, without_marks
 from adapter.catalogue.readings import Bib
+from adapter.catalogue.standard_numbers import issn
 from adapter.catalogue.transformables import SierraTransformable
 from adapter.ids import RecordId
 from adapter.model import BIBS
@@ -17,7 +18,6 @@ _LENGTH_OF_008 = 40
 _LEADER_IN_008 = re.compile("[a-z ][a-z]{2}[ -~]{3}")
 # By tag, but notes, subjects and local fields keep their order, as in Sierra's exports.
 _PLACES = {tag: int(tag[0]) * 100 if tag[0] in "569" else int(tag) for tag in TAGS}
-_ISSN = re.compile(r"(?:ISSN:? *)?[0-9]{4}-?[0-9]{3}[0-9Xx](?![0-9Xx-])")
 
 
 def bib_record(found: SierraTransformable, profile: Profile, warn: Warn) -> MarcRecord | None:
@@ -81,7 +81,7 @@ def _brief_fields(bib: Fields, tags: Set[str]) -> list[Field]:
             case "p":
                 tag, indicators = "260", BLANKS
             case "i":
-                tag, indicators = "022" if _ISSN.match(text) else "020", BLANKS
+                tag, indicators = "022" if issn(text) else "020", BLANKS
             case _:  # the rest are notes, which may be for staff
                 continue
         fields.append(data_field(tag, indicators, [("a", text)]))

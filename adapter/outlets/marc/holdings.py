@@ -73,16 +73,17 @@ def _bibs(holdings: Fields) -> list[str]:
 
 
 def _holdings_record(holdings: Fields, bibs: list[str], profile: Profile) -> MarcRecord:
-    id, location = int(holdings.record.id), Holdings(holdings).location_code
+    id, reading = int(holdings.record.id), Holdings(holdings)
+    location = reading.location_code
     fields = _links(id, bibs, profile)
     for tag, text in tagged_fields(holdings, _LENGTH_OF_008):
         if tag not in ("001", "004"):
             fields.append((tag, _with_location(text, location) if tag == "852" else text))
     if all(tag != "852" for tag, _ in fields):
-        call_number = " ".join(_untagged(holdings, "c"))
-        if subfields := [pair for pair in (("b", location or ""), ("h", call_number)) if pair[1]]:
+        values = {"b": location, "h": reading.call_number}
+        if subfields := [(code, text) for code, text in values.items() if text]:
             fields.append(data_field("852", BLANKS, subfields))
-    fields += [data_field("866", " 0", [("a", text)]) for text in _untagged(holdings, "h")]
+    fields += [data_field("866", " 0", [("a", text)]) for text in _statements(holdings)]
     return _record(id, holdings, sorted(fields, key=itemgetter(0)))
 
 
@@ -109,6 +110,6 @@ def _with_location(text: str, location: str | None) -> str:
     return _BEFORE_LOCATION.sub(lambda start: f"{start[0]}{DELIMITER}b{location}", text, count=1)
 
 
-def _untagged(holdings: Fields, group: str) -> list[str]:
-    texts = (without_marks(f.text).strip() for f in holdings.group(group) if not f.marc_tag)
+def _statements(holdings: Fields) -> list[str]:
+    texts = (without_marks(f.text).strip() for f in holdings.group("h") if not f.marc_tag)
     return list(filter(None, texts))

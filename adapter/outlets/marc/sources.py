@@ -73,7 +73,7 @@ def _fixed(number: int, spelling: Spelling) -> Source:
 
 
 def _group(letter: str) -> Source:
-    tidy = without_marks if letter == "c" else str
+    tidy = without_marks if letter in ("b", "c") else str
     return lambda record, _: [tidy(field.text).rstrip(" ") for field in record.group(letter)]
 
 

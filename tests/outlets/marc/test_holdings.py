@@ -107,3 +107,9 @@ def test_marks_in_a_tagged_call_number_or_statement_become_its_subfields(copy):
 def test_a_blank_location_in_an_852_is_filled(copy, blank):
     copy.add("holdings", holdings(4000001, A, fields=[field("852", blank, "hQK1", group="c")]))
     assert lines(copy.record(type="holdings"), "852") == ["852 __ $bper$hQK1"]
+
+
+def test_an_852_has_the_call_number_that_pages_show(copy):
+    fields = [untagged("c", "|aQA1|b.A5|xask Jo"), untagged("c", "MICROFILM 12")]
+    copy.add("holdings", holdings(4000001, A, fields=fields))
+    assert copy.record(type="holdings")["852"]["h"] == "QA1 .A5"
