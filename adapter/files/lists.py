@@ -98,8 +98,10 @@ def _under_headings(rows: Rows) -> Iterator[Entry] | None:
             if pattern.fullmatch(name) and _can_be_listed(name, column, body)
         ]
         if columns and not any(_is_entry(_value(cell)) for row in rows[:number] for cell in row):
-            # Joined files repeat their header.
-            return _best_cells((row for row in body if row != header), names, columns)
+            body = [row for row in body if row != header]  # joined files repeat it
+            if not any(header[1:]):
+                body = _one_a_row(body)
+            return _best_cells(body, names, columns)
     return None
 
 
@@ -107,6 +109,19 @@ def _can_be_listed(name: str, column: int, body: Rows) -> bool:
     """A column called "No." or "Item" may hold anything."""
     cells = (_cell(row, column) for row in body[:_SAMPLE_ROWS])
     return not body or "code" in name or any(map(_is_entry, cells))
+
+
+def _one_a_row(rows: Rows) -> Rows:
+    """Under a lone heading, a line can have more entries after commas, or else other facts."""
+    if all(len(row) < 2 for row in rows):
+        return rows
+    shapes = {_shape(text) for row in rows if _is_entry(text := _cell(row, 0))}
+    return [
+        [cell]
+        for row in rows
+        for column, cell in enumerate(row)
+        if not column or (_is_entry(text := _value(cell)) and _shape(text) in shapes)
+    ]
 
 
 def _best_cells(
@@ -144,8 +159,12 @@ def _are_all_entries(sample: Rows) -> bool:
     filled = [cells for row in sample if (cells := list(filter(None, row)))]
     if not all(_is_entry(cell) for row in filled for cell in row):
         return False
-    shapes = {(len(cell), cell[0].isdigit()) for row in filled for cell in row}
+    shapes = {_shape(cell) for row in filled for cell in row}
     return len(filled) == 1 or len(shapes) == 1 or len(set(map(len, filled))) > 1
+
+
+def _shape(entry: str) -> tuple[int, bool]:
+    return len(entry), entry[0].isdigit()
 
 
 def _cell(row: list[str], column: int) -> str:

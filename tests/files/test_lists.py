@@ -43,6 +43,8 @@ def workbook(*sheets):
         f"{A}\r{B}\r{C}\r",
         f"{A}, {B}, {C}",
         f"{A};{B}\n{C}",
+        f"Barcode\n{A}, {B}\n{C}",
+        f"Barcode\n{A}\t9780804429573\n{B}\n{C}\t9780804429575",
         f"{A} {B}\t{C}",
         f'"{A}\n{B}\n{C}',
         f"Code à barres\n{A}.0\n39,011,000,002\n3.9011000172E+10",
