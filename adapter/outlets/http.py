@@ -5,7 +5,6 @@ Its URL often holds a token or a password, so no message here quotes it or a lib
 
 import asyncio
 import hashlib
-import re
 import threading
 import time
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ import httpx
 
 from adapter.errors import InputError
 from adapter.outlets.outlet import Undelivered
+from adapter.process.backoff import retry_after
 from adapter.process.tasks import Stopping
 from adapter.settings.values import is_loopback
 from adapter.sierra.connection import tls_context
@@ -62,9 +62,8 @@ class Peer:
             advice = (
                 f"Check {self.url_variable}." if status in (404, 405, 410) else "Check its log."
             )
-        asked = re.fullmatch("[0-9]{1,9}", response.headers.get("retry-after", ""))
         message = f"The {self.noun} answered HTTP {status}{detail}. {advice}"
-        return Undelivered(message, int(asked[0]) if asked else 0)
+        return Undelivered(message, retry_after(response.headers))
 
 
 class Endpoint:

@@ -3,11 +3,10 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from typing import Any
 
 from adapter.process import metrics
+from adapter.process.backoff import http_date, retry_after
 from adapter.process.tasks import Stopping, pause
 from adapter.settings import Settings
 from adapter.settings.values import EXAMPLE_URL
@@ -27,7 +26,6 @@ from adapter.sierra.privacy import without_patron_keys
 from adapter.sierra.turns import Turns
 
 QUICK_SECONDS = 20  # the deadline for a request that returns no records
-LONGEST_RETRY_AFTER = 3600
 TOKEN_WARM_UP_SECONDS = 2
 NOT_IN_ACCESS_TIER = 118
 
@@ -156,9 +154,9 @@ class Session:
             good, document.entries = document.code == NOT_FOUND, []
         else:
             good = reply.status == 200 and document.entries is not None
-        date = _http_date(reply.headers.get("Date", ""))
+        date = http_date(reply.headers.get("Date", ""))
         if not good:
-            if wait := _retry_after(reply.headers.get("Retry-After", ""), date):
+            if wait := retry_after(reply.headers):
                 self.turns.pause_until(reply.received + wait)
             raise self._failure(path, reply, document)
         self.has_worked = True
@@ -227,17 +225,3 @@ def _printable(text: str) -> str:
 def _fits_a_header(token: str) -> bool:
     """Otherwise httpx would refuse it, in an error that quotes it."""
     return bool(token) and all("!" <= character <= "~" for character in token)
-
-
-def _http_date(text: str) -> datetime | None:
-    try:
-        date = parsedate_to_datetime(text)
-    except (ValueError, OverflowError):
-        return None
-    return date.replace(tzinfo=date.tzinfo or UTC) if date.year < 9000 else None
-
-
-def _retry_after(text: str, now: datetime | None) -> float:
-    if until := _http_date(text):
-        return min((until - (now or datetime.now(UTC))).total_seconds(), LONGEST_RETRY_AFTER)
-    return min(float(text), LONGEST_RETRY_AFTER) if text.replace(".", "", 1).isdecimal() else 0

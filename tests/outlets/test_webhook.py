@@ -2,6 +2,7 @@ import itertools
 import ssl
 from pathlib import Path
 
+import httpx
 import pytest
 import trustme
 from sqlalchemy import update
@@ -9,6 +10,7 @@ from sqlalchemy import update
 import adapter
 from adapter.errors import InputError
 from adapter.outlets import follower, webhook
+from adapter.outlets.receiver import _PEER
 from adapter.process.tasks import Tasks
 from adapter.service import downstream
 from adapter.settings import Settings
@@ -18,6 +20,14 @@ from tests.pages import A, B, C, live, merge
 from tests.rig import catch_up_downstream, start_downstream, wait_for
 
 LATER = "2024-03-02T09:00:00Z"
+
+
+@pytest.mark.parametrize(
+    ("asked", "seconds"), [("7", 7), ("2.5", 2.5), ("Sat, 02 Mar 2024 09:02:00 GMT", 120), ("x", 0)]
+)
+def test_a_receiver_can_ask_for_a_wait_in_any_way_that_sierra_can(asked, seconds):
+    headers = {"retry-after": asked, "date": "Sat, 02 Mar 2024 09:00:00 GMT"}
+    assert _PEER.refusal(httpx.Response(503, headers=headers), None).retry_after == seconds
 
 
 def catch_up(rig, hook, **options):
