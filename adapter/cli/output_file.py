@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from adapter.errors import InputError
+from adapter.process.system import copy_permissions
 from adapter.store.database import Database
 
 
@@ -29,7 +30,7 @@ def output_file(path: Path | None, database: Database) -> Iterator[BinaryIO]:
     try:
         with output:
             if target.is_file():
-                draft.chmod(target.stat().st_mode)
+                copy_permissions(target, draft)
             yield output
         if not in_place:
             draft.replace(target)

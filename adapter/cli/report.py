@@ -62,7 +62,7 @@ AnyFormat = Annotated[
     ),
 ]
 Output = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Write here instead of to standard output.")
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")
 ]
 
 
