@@ -76,14 +76,15 @@ def _rows(connection: Connection, found: Sequence[Listed]) -> Iterator[ListRow]:
         for name, kind in RECORD_TYPES.items()
     }
     items = found_items(connection, list(links[ITEMS.name]))
-    firsts = {ids[0] for of_type in links.values() for ids in of_type.values() if ids}
-    bibs = get_records(connection, BIBS, firsts)
+    named = {id for of_type in links.values() for ids in of_type.values() for id in ids}
+    bibs = get_records(connection, BIBS, named)
     for listed in found:
         if not listed.records:
             yield ListRow(listed.query, problem=listed.problem)
             continue
         ref, *sharing = listed.records
-        bib_ids = links[ref.type.name][ref.number]
+        # As in a report, it is shown with the first bib that has arrived.
+        bib_ids = sorted(links[ref.type.name][ref.number], key=lambda id: id not in bibs)
         item = items.get(ref.number) if ref.type is ITEMS else None
         if bib_ids:
             result = bib_result(bib_ids[0], bibs.get(bib_ids[0]), listed.matched or "", item)

@@ -146,6 +146,8 @@ def download(request: Request, copy: Copy, name: str, format: Format, sort: str 
         _write(connection, report, options, sort, format, file)
         on_failure.pop_all()
     stamp = f"{datetime.now(options.zone):%Y-%m-%d}{'-out-of-date' if stale else ''}"
+    if not report.takes_scans and (unknown := sum(bool(it.problem) for it in options.listed or ())):
+        stamp += f"-{unknown}-not-found"
     headers = {
         "Content-Disposition": f'attachment; filename="{quote(report.name)}-{stamp}.{format}"',
         "Content-Length": str(file.seek(0, 2)),

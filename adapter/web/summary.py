@@ -31,7 +31,7 @@ def summary(reading: Reading, shelf_call_number: str | None, zone: tzinfo) -> di
                 "Vendor": order.vendor_record_code,
                 "Fund": order.fund_code,
                 "Location": order.location_name or order.location_code,
-                "Price": None if (price := order.estimated_price) is None else f"{price:.2f}",
-                "Status": order.status_display or order.status_code,
+                "Price": None if (price := order.estimated_price) is None else f"{price:,.2f}",
+                "Status": order.status,
             }
     return {heading: "" if fact is None else str(fact) for heading, fact in facts.items()}

@@ -337,7 +337,10 @@ def test_the_command_leaves_a_long_build_to_the_service_and_says_so(lite, cli):
         early = cli("find", "tides", env=lite.env())
     assert (early.returncode, "The search index is not built yet" in early.err) == (1, True)
     later = cli("find", "tides", env=lite.env())
-    assert (later.returncode, "Updating the search index: 500 of 10,001" in later.err) == (0, True)
+    assert (later.returncode, "Updating the search index: 2,000 of 10,001" in later.err) == (
+        0,
+        True,
+    )
 
 
 def test_someone_who_may_only_read_searches_the_index_as_it_stands():

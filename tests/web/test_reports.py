@@ -9,7 +9,7 @@ from adapter import derived
 from adapter.reports.lists import REPORTS
 from adapter.web import charts, report_pages, reports
 from tests.pages import A, B, merge
-from tests.records import LATER, item, marc, record
+from tests.records import LATER, item, marc, order, plain, record
 from tests.rig import wait_for
 from tests.web.test_pages import words
 
@@ -103,3 +103,31 @@ def test_the_page_shows_the_first_rows_and_a_download_has_them_all(rig, visit, m
     monkeypatch.setattr(reports, "QUICK_SECONDS", 1e-6)
     assert "That was a quick look" in words(site.get("/reports?report=errors"), "rows")
     assert words(site.get("/reports?report=errors&count=all"), "rows").startswith("1 row ")
+
+
+def test_a_download_says_in_its_name_that_entries_of_its_list_are_unknown(lite, visit):
+    merge(lite.database, "items", item(2000001))
+    site = visit(lite)
+    for listed, end in {"32000001": r"\d", "32000001,39999999": "-1-not-found"}.items():
+        reply = site.get("/reports/shelflist.csv", params={"from": listed})
+        assert re.search(rf'{end}\.csv"$', reply.headers["Content-Disposition"])
+
+
+def test_a_list_shows_an_item_with_the_bib_that_the_shelf_list_does(lite, cli):
+    merge(lite.database, "bibs", record(B, title="Tides"))
+    merge(lite.database, "items", item(2000001, on=[A, B]))
+    for command in (["find", "--json"], ["report", "shelflist", "--format", "jsonl"]):
+        result = cli(*command, "--from", "-", env=lite.env(), stdin=b"32000001")
+        assert json.loads(result.out)["title"] == "Tides"
+
+
+def test_volumes_are_sorted_as_on_the_shelf(lite, visit):
+    merge(lite.database, "items", *(item(2000000 + n, plain("v", f"v.{n}")) for n in (10, 2)))
+    lines = visit(lite).get("/reports/shelflist.jsonl?sort=volume").text.splitlines()
+    assert [json.loads(line)["volume"] for line in lines] == ["v.2", "v.10"]
+
+
+def test_an_orders_page_names_its_status_and_spells_its_price_one_way(lite, visit):
+    merge(lite.database, "orders", order(4000001, "o", fixed={10: "123450"}))
+    said = words(visit(lite).get("/search", params={"q": "o4000001"}))
+    assert ("On order" in said, "1,234.50" in said, "1234.50" in said) == (True, True, False)

@@ -29,6 +29,11 @@ class Order(Reading):
     vendor_record_code = Fixed(22, code)
 
     @property
+    def status(self) -> str | None:
+        usual = ORDER_STATUS_NAMES.get(self.status_code or "")
+        return self.status_display or usual or self.status_code
+
+    @property
     def estimated_price(self) -> float | None:
         """In whole units, as `estimatedPrice` is and the fixed field is not."""
         own = or_none(number, self.fields.members.get("estimatedPrice"))

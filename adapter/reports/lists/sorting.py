@@ -40,5 +40,7 @@ def _key(name: str, cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     if cell and name == "call_number":
-        return shelf_key(CallNumber.parse(cell), None, None)
+        return shelf_key(CallNumber.parse(cell))
+    if cell and name == "volume":
+        return shelf_key(None, cell)
     return folded(cell) or None
