@@ -1,6 +1,6 @@
 """Brings derived tables up to date for a command, with a progress bar."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from adapter.cli.output import say
 from adapter.cli.progress import counting
@@ -24,18 +24,17 @@ def refresh_for_a_report(database: Database, needed: Sequence[Derived]) -> None:
                 say(f"Warning: some rows may be missing or out of date. {trouble}")
 
 
-def refresh_after_a_report(database: Database, fields: Derived) -> None:
-    """The field tables, for people's own SQL. They come last, since they may fill the disk."""
-    try:
-        refresh(database, [fields])
-    except AdapterError as error:
-        with database.read() as connection:
-            found = fields.freshness(connection)
-        if found.far_behind:
-            say(
-                f"Warning: the {fields.title}, which this report does not need, are {found}. "
-                f"{error} ADAPTER_FIELD_TABLES=false leaves them out."
-            )
+def refresh_unneeded(database: Database, tables: Iterable[Derived]) -> None:
+    """The field tables, for people's own SQL. A failure matters only if they are far behind."""
+    for derived in tables:
+        try:
+            refresh(database, [derived])
+        except AdapterError as error:
+            with database.read() as connection:
+                found = derived.freshness(connection)
+            if found.far_behind:
+                remedy = "ADAPTER_FIELD_TABLES=false leaves them out."
+                say(f"Warning: the {derived.title} are {found}. {error} {remedy}")
 
 
 def refresh(database: Database, tables: Sequence[Derived], *, chase: bool = True) -> int:

@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from adapter.cli.database import database_for, warn_of_patron_data
-from adapter.cli.derived import refresh_after_a_report, refresh_for_a_report
+from adapter.cli.derived import refresh_for_a_report, refresh_unneeded
 from adapter.cli.lists import look_up, say_problems
 from adapter.cli.options import settings_for
 from adapter.cli.output import one_line, say
@@ -43,12 +43,15 @@ def send(
     zone = settings.zone
     options = report.read(given, zone, lambda: site_profile(settings).gate)
     entries = None if options.source is None else read_list(options.source)
-    to_build = stages(settings, report.needs) if report.needs else []
+    unneeded = set(stages(settings, report.needs) if report.needs else ()) - set(report.needs)
+    # They come last, since they may fill the disk. But a site's SQL may read them through a view.
+    before, after = (unneeded, ()) if report.shaped else ((), unneeded)
     with database_for(settings) as database:
         warn_of_patron_data(database, settings)
         with output_file(path, database) as output:
             if report.needs:
                 refresh_for_a_report(database, report.needs)
+            refresh_unneeded(database, before)
             listed = look_up(database, entries or [], settings.id_digits)
             options = options if entries is None else replace(options, listed=listed)
             with database.read() as connection:
@@ -63,8 +66,7 @@ def send(
         for note in filter(None, [*notes, why_empty]):
             say(one_line(note, 10_000))
         say(_outcome(report, count, format, path))
-        for fields in set(to_build) - set(report.needs):
-            refresh_after_a_report(database, fields)
+        refresh_unneeded(database, after)
     if unknown:
         raise typer.Exit(1)
 

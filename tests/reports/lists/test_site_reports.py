@@ -53,6 +53,13 @@ def test_the_examples_and_a_sites_file_run_with_bound_parameters(rig, report, ow
         run("my-counts", "--item", "1")
 
 
+def test_a_report_finds_the_field_tables_built_behind_a_view_of_the_sites_own(lite, report, own):
+    with stock(lite).database.write() as connection:
+        connection.exec_driver_sql("CREATE VIEW loans AS SELECT * FROM sierra_fixedfields")
+    (own / "lent.sql").write_text("SELECT count(*) AS n FROM loans WHERE code = 76")
+    assert report(lite, "lent", **OWN).column("n") == [3]
+
+
 def test_a_parameter_that_is_a_code_is_looked_up_as_an_option_is(rig, report, visit, own):
     def found(*arguments):
         return report(rig, "at", *arguments, **OWN)
