@@ -119,10 +119,11 @@ class WindowPage(WalkPage):
             walks.fail(connection, walk, str(self.error))
 
     def _skip_known_stubs(self, query: Query) -> Step | None:
-        """Every poll lists the last days' deletions, and after a weeding those are many pages.
+        """Sierra dates a deletion only by day, so every poll lists two or three days of them.
 
-        If the copy's 1,000th stub from here is Sierra's 1,000th too, none has been added before
-        it, unless another has left. So the last poll that has a date still reads all of it.
+        After a weeding those are many pages. If the copy's 1,000th stub from here is Sierra's
+        1,000th too, none has been added before it, unless another has left. So the last poll that
+        has a date still reads all of it.
         """
         walk, span = self.walk, self.walk.span
         if not (span and walk.is_poll and walk.deletions and walk.records >= self.full_size):
