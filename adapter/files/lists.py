@@ -81,14 +81,14 @@ def _parse(data: bytes, name: str) -> list[Entry]:
 
 
 def _entries(rows: Rows, name: str) -> Iterator[Entry]:
-    for entry in _under_headings(rows) or map(Entry, _without_headings(rows, name)):
+    for entry in _under_headings(rows, name) or map(Entry, _without_headings(rows, name)):
         if entry.text.isalnum() or not (several := several_entries(entry.text)):
             yield from [entry] if entry.text else []
         else:
             yield from (entry._replace(text=one.text) for one in several)
 
 
-def _under_headings(rows: Rows) -> Iterator[Entry] | None:
+def _under_headings(rows: Rows, file: str) -> Iterator[Entry] | None:
     for number, header in enumerate(rows[: spreadsheet.TITLE_ROWS]):
         names, body = list(map(_heading, header)), rows[number + 1 :]
         columns = [
@@ -99,9 +99,7 @@ def _under_headings(rows: Rows) -> Iterator[Entry] | None:
         ]
         if columns and not any(_is_entry(_value(cell)) for row in rows[:number] for cell in row):
             body = [row for row in body if row != header]  # joined files repeat it
-            if not any(header[1:]):
-                body = _one_a_row(body)
-            return _best_cells(body, names, columns)
+            return _best_cells(body if any(header[1:]) else _one_a_row(body, file), names, columns)
     return None
 
 
@@ -111,17 +109,15 @@ def _can_be_listed(name: str, column: int, body: Rows) -> bool:
     return not body or "code" in name or any(map(_is_entry, cells))
 
 
-def _one_a_row(rows: Rows) -> Rows:
-    """Under a lone heading, a line can have more entries after commas, or else other facts."""
-    if all(len(row) < 2 for row in rows):
+def _one_a_row(rows: Rows, name: str) -> Rows:
+    """Under a lone heading, lines can run on with commas. Those of one length are a table."""
+    if not any(_is_entry(_value(cell)) for row in rows for cell in row[1:]):
         return rows
-    shapes = {_shape(text) for row in rows if _is_entry(text := _cell(row, 0))}
-    return [
-        [cell]
-        for row in rows
-        for column, cell in enumerate(row)
-        if not column or (_is_entry(text := _value(cell)) and _shape(text) in shapes)
-    ]
+    lengths = [count for row in rows if (count := sum(map(bool, row)))]
+    if (len(lengths) == 1 or len(set(lengths)) > 1) and _are_all_entries(_sample(rows)):
+        return [[cell] for row in rows for cell in row]
+    log.warning(f"{name} has numbers in a column with no heading. Only the first column is read.")
+    return rows
 
 
 def _best_cells(
@@ -139,7 +135,7 @@ def _best_cells(
 
 def _without_headings(rows: Rows, name: str) -> list[str]:
     """The column that looks most like a list, or every cell if they are all alike."""
-    sample = [list(map(_value, row)) for row in rows[:_SAMPLE_ROWS]]
+    sample = _sample(rows)
     counts = Counter(n for row in sample for n, cell in enumerate(row) if _is_entry(cell))
     if len(counts) > 1 and _are_all_entries(sample):
         return [_value(cell) for row in rows for cell in row]
@@ -154,17 +150,17 @@ def _without_headings(rows: Rows, name: str) -> list[str]:
     return cells[next(numbered, 0) :]
 
 
+def _sample(rows: Rows) -> Rows:
+    return [list(map(_value, row)) for row in rows[:_SAMPLE_ROWS]]
+
+
 def _are_all_entries(sample: Rows) -> bool:
     """Barcodes with commas between them, rather than a barcode and an ISBN on each row."""
     filled = [cells for row in sample if (cells := list(filter(None, row)))]
     if not all(_is_entry(cell) for row in filled for cell in row):
         return False
-    shapes = {_shape(cell) for row in filled for cell in row}
+    shapes = {(len(cell), cell[0].isdigit()) for row in filled for cell in row}
     return len(filled) == 1 or len(shapes) == 1 or len(set(map(len, filled))) > 1
-
-
-def _shape(entry: str) -> tuple[int, bool]:
-    return len(entry), entry[0].isdigit()
 
 
 def _cell(row: list[str], column: int) -> str:

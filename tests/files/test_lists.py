@@ -44,7 +44,7 @@ def workbook(*sheets):
         f"{A}, {B}, {C}",
         f"{A};{B}\n{C}",
         f"Barcode\n{A}, {B}\n{C}",
-        f"Barcode\n{A}\t9780804429573\n{B}\n{C}\t9780804429575",
+        f"Barcode\n{A} {B},{C}",
         f"{A} {B}\t{C}",
         f'"{A}\n{B}\n{C}',
         f"Code à barres\n{A}.0\n39,011,000,002\n3.9011000172E+10",
@@ -57,6 +57,13 @@ def workbook(*sheets):
 )
 def test_a_list_reads_the_same_however_it_is_saved(text, encoding):
     assert texts(text.encode(encoding)) == [A, B, C]
+
+
+def test_no_number_under_a_lone_heading_is_dropped_in_silence(caplog):
+    assert texts(f"Barcode\n{A},i2000001\n{B[1:]}".encode()) == [A, "i2000001", B[1:]]
+    assert not caplog.text
+    assert texts(f"Barcode\n{A},20240301090\n{B},20240301091".encode()) == [A, B]
+    assert "Only the first column is read" in caplog.text
 
 
 def test_odd_entries_and_repeats_are_kept_to_be_shown():
