@@ -25,16 +25,13 @@ def refresh_for_a_report(database: Database, needed: Sequence[Derived]) -> None:
 
 
 def refresh_unneeded(database: Database, tables: Iterable[Derived]) -> None:
-    """The field tables, for people's own SQL. A failure matters only if they are far behind."""
+    """The field tables, which are kept for people's own SQL."""
     for derived in tables:
         try:
             refresh(database, [derived])
         except AdapterError as error:
-            with database.read() as connection:
-                found = derived.freshness(connection)
-            if found.far_behind:
-                remedy = "ADAPTER_FIELD_TABLES=false leaves them out."
-                say(f"Warning: the {derived.title} are {found}. {error} {remedy}")
+            remedy = "ADAPTER_FIELD_TABLES=false leaves them out."
+            say(f"Warning: the {derived.title} cannot be updated. {error} {remedy}")
 
 
 def refresh(database: Database, tables: Sequence[Derived], *, chase: bool = True) -> int:

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pytest
 
-from adapter import derived
 from adapter.errors import InputError, StoreError
 from adapter.store import bulk
 from tests.pages import A, B, C, merge
@@ -179,7 +178,6 @@ def test_tables_that_a_report_does_not_need_cannot_use_up_its_disk(lite, report,
 
     stock(lite)
     monkeypatch.setattr(bulk, "insert_runs", fill_the_disk)
-    monkeypatch.setattr(derived, "FAR", 2)
     found = report(lite, "shelflist")
     assert (len(found.rows), found.status) == (3, 0)
     assert "The disk is full. ADAPTER_FIELD_TABLES=false leaves them out." in found.said
