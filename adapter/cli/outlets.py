@@ -21,10 +21,11 @@ from adapter.errors import AdapterError, InputError
 from adapter.model import BIBS, ITEMS
 from adapter.outlets.export import export
 from adapter.outlets.kinds import KINDS
-from adapter.outlets.marc.profile import site_profile
+from adapter.outlets.marc.profile import Profile, site_profile
 from adapter.outlets.marc.profile_file import built_in_text
 from adapter.process.logs import configure_logs
 from adapter.process.signals import stop_on_signal
+from adapter.settings import Settings
 from adapter.store.database import Database
 from adapter.words import counted
 
@@ -123,7 +124,7 @@ def export_(
     needs_profile = public or format is not ExportFormat.jsonl
     layout = site_profile(settings) if needs_profile else None
     if layout and profile:
-        layout = layout.at_a_site(site_profile(settings_for(context)), public=public)
+        layout = _hiding_as_the_site_does(layout, settings_for(context), public=public)
     ids, entries = ids_and_lists(bibs or (), source)
     with database_for(settings) as database, output_file(output, database) as stream:
         _warn_if_beyond_the_end(database, after)
@@ -218,6 +219,16 @@ def restored(context: typer.Context) -> None:
             "harvest first and then run this again."
         )
     say(f"Moved {counted(moved, 'bib')} to new positions. Consumers will see everything again.")
+
+
+def _hiding_as_the_site_does(layout: Profile, settings: Settings, *, public: bool) -> Profile:
+    try:
+        return layout.at_a_site(site_profile(settings), public=public)
+    except InputError as error:
+        if public:
+            raise
+        say(f"Warning: what ADAPTER_MARC_PROFILE hides is not marked as suppressed. {error}")
+        return layout
 
 
 def _format_of(path: Path | None) -> ExportFormat:

@@ -5,7 +5,7 @@ from collections.abc import Sequence, Set
 
 from adapter.catalogue.fields import Fields, without_marks
 from adapter.catalogue.readings import Bib
-from adapter.catalogue.standard_numbers import issn
+from adapter.catalogue.standard_numbers import isbn, issn
 from adapter.catalogue.transformables import SierraTransformable
 from adapter.ids import RecordId
 from adapter.model import BIBS
@@ -81,7 +81,7 @@ def _brief_fields(bib: Fields, tags: Set[str]) -> list[Field]:
             case "p":
                 tag, indicators = "260", BLANKS
             case "i":
-                tag, indicators = "022" if issn(text) else "020", BLANKS
+                tag, indicators = "022" if issn(text) and not isbn(text) else "020", BLANKS
             case _:  # the rest are notes, which may be for staff
                 continue
         fields.append(data_field(tag, indicators, [("a", text)]))

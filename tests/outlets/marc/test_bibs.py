@@ -197,7 +197,8 @@ def test_marc_is_read_when_the_variable_fields_have_no_tagged_one(copy):
 
 
 def test_an_issn_and_a_barcode_are_read_as_a_search_reads_them(copy):
-    copy.add("bibs", live(A, title="Kelp", varFields=[untagged("i", "0317 8471")]))
+    numbers = [untagged("i", "9780 3064 0615 7"), untagged("i", "0317 8471")]
+    copy.add("bibs", live(A, title="Kelp", varFields=numbers))
     copy.add("items", live("3696836", bibIds=[A], varFields=[untagged("b", "|a39000000088")]))
     record = copy.record("sierra")
     assert (record["022"]["a"], record["945"]["i"]) == ("0317 8471", "39000000088")

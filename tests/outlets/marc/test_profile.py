@@ -215,3 +215,7 @@ def test_what_the_site_hides_is_marked_as_suppressed_in_another_profile(copy, cl
     result = cli("export", "--format", "marc", "--profile", "koha", env=env)
     [record] = by_pymarc(result.stdout, "marc")
     assert (record["942"]["n"], record["952"]["x"]) == ("1", "Suppressed in Sierra")
+    Path("site.toml").unlink()
+    result = cli("export", "--format", "marc", "--profile", "koha", env=env)
+    assert (result.returncode, "hides is not marked" in result.err) == (0, True)
+    assert cli("export", "--public", "--profile", "koha", env=env).returncode == 2
