@@ -45,7 +45,7 @@ def copy_permissions(original: Path, new: Path) -> None:
     found = original.stat()
     new.chmod(found.st_mode)
     if chown := getattr(os, "chown", None):
-        with suppress(PermissionError):
+        with suppress(OSError):  # a container or a mounted share refuses in other ways
             chown(new, found.st_uid, found.st_gid)
 
 

@@ -1,10 +1,14 @@
+import errno
 import io
 import json
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from adapter.cli.output_file import output_file
 from adapter.outlets.export import export
 from tests.pages import A, B, C, live, merge, stub
 
@@ -65,3 +69,18 @@ def test_each_bib_that_was_asked_for_and_left_out_is_named(cli, lite, options):
         "Left out b10000033, which is deleted.",
         "Left out b10000094, which is not in the copy.",
     ]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_a_replaced_file_keeps_its_owner_where_it_can(lite, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EINVAL, "as in a container that does not map that user")
+
+    (path := Path("catalogue.jsonl")).touch(0o640)
+    os.chown(path, 1234, 1234)
+    for owner in (1234, 0):
+        with output_file(path, lite.database) as output:
+            output.write(b"%d" % owner)
+        assert (path.read_text(), path.stat().st_uid) == (str(owner), owner)
+        assert path.stat().st_mode & 0o777 == 0o640
+        monkeypatch.setattr(os, "chown", refuse)
