@@ -39,6 +39,7 @@ def sqlite3():
         pytest.skip("sqlite3 is not installed")
 
 
+@pytest.mark.slow
 def test_the_cron_line_makes_a_whole_copy_and_is_silent(lite, server):
     lite.seed(40)
     *_, user, command = deploying("cron")[0].split(maxsplit=6)
@@ -49,6 +50,7 @@ def test_the_cron_line_makes_a_whole_copy_and_is_silent(lite, server):
 
 
 @pytest.mark.parametrize("kind", ["SQLite", "PostgreSQL"])
+@pytest.mark.slow
 def test_a_restored_backup_catches_up_and_its_consumers_miss_nothing(
     lite, server, cli, request, kind
 ):

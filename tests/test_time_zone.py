@@ -73,6 +73,7 @@ def test_a_backfill_of_everything_is_so_in_any_zone(lite, cli, flags):
     assert lite.status().types["bibs"].wanted_from == BEGINNING
 
 
+@pytest.mark.slow
 def test_commands_and_the_page_speak_local_time_and_json_does_not(lite, cli, visit):  # noqa: F811
     lite.options |= {"time_zone": EAST.key, "record_types": "bibs", "history": "90d"}
     lite.catalogue.add("bibs", int(A))

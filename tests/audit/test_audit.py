@@ -22,6 +22,7 @@ def shelf(rig, count=3):
     return bibs, [rig.catalogue.add("items", bibs=[bib], at=THEN) for bib in bibs]
 
 
+@pytest.mark.slow
 def test_a_faithful_copy_has_no_differences_and_is_checked_cheaply(lite):
     lite.seed(300).churn(50)
     lite.backfill()
@@ -35,6 +36,7 @@ def test_a_faithful_copy_has_no_differences_and_is_checked_cheaply(lite):
     assert found(lite.audit(deep=True)) == {}
 
 
+@pytest.mark.slow
 def test_each_kind_of_hidden_change_is_reported_and_repaired(rig):
     catalogue = rig.catalogue
     bibs, items = shelf(rig)
@@ -61,6 +63,7 @@ def test_each_kind_of_hidden_change_is_reported_and_repaired(rig):
     assert found(rig.audit(deep=True)) == {}
 
 
+@pytest.mark.slow
 def test_only_a_deep_audit_sees_content_and_it_ignores_computed_fields(lite):
     bibs, _ = shelf(lite)
     lite.backfill()
@@ -132,6 +135,7 @@ def test_a_repair_follows_sierra_back_to_a_restored_backup(rig):
         assert status.deleted == len(catalogue.ids(name, deleted=True))
 
 
+@pytest.mark.slow
 def test_a_repair_leaves_a_record_that_changed_while_its_page_was_on_the_way(lite):
     bibs, _ = shelf(lite)
     lite.backfill()
@@ -184,6 +188,7 @@ def test_a_repair_will_not_remove_many_records_without_force(lite, cli):
     assert lite.in_step()
 
 
+@pytest.mark.slow
 def test_short_pages_and_unreadable_records_are_never_taken_for_gone(lite):
     bibs, _ = shelf(lite, 9)
     lite.backfill()

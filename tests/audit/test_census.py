@@ -226,6 +226,7 @@ def test_a_backfill_that_falls_within_a_spell_of_empty_listings_waits_it_out(lit
     assert lite.in_step()
 
 
+@pytest.mark.slow
 def test_a_census_never_removes_many_records(lite):
     ids = bibs(lite, 110)
     lite.backfill()
@@ -404,6 +405,7 @@ def test_a_deep_finding_outlasts_an_audit_that_takes_its_record_for_gone(lite):
     assert lite.status().types["bibs"].differences == {"content": 1}
 
 
+@pytest.mark.slow
 def test_a_repair_mends_a_link_that_someone_deleted(lite):
     lite.catalogue.add("items", bibs=[1000001], at=THEN)
     lite.backfill()
@@ -462,6 +464,7 @@ def test_a_census_that_has_failed_asks_for_one_page_at_a_time(lite, monkeypatch)
 
 
 @pytest.mark.parametrize("trouble", ["a failed page", "a gone record", "an audit"])
+@pytest.mark.slow
 def test_a_census_stays_parallel(lite, monkeypatch, trouble):
     monkeypatch.setattr(comparison, "LARGEST_PAGE", 10)
     ids = bibs(lite, 200)
@@ -529,6 +532,7 @@ def test_a_census_that_began_on_time_is_not_late_while_it_moves(lite, still_for,
 
 
 @pytest.mark.parametrize("hidden_for", [1, 20])
+@pytest.mark.slow
 def test_records_that_sierra_hid_for_some_hours_come_back_without_a_census(rig, hidden_for):
     ids = bibs(rig, 9)
     rig.backfill()
@@ -545,6 +549,7 @@ def test_records_that_sierra_hid_for_some_hours_come_back_without_a_census(rig, 
     assert (len(rig.copy()), rig.in_step()) == (9, True)
 
 
+@pytest.mark.slow
 def test_a_tombstone_is_asked_for_twice_and_then_left_alone(lite):
     ids = bibs(lite, 3)
     lite.backfill()

@@ -34,6 +34,7 @@ def test_content_that_changed_in_silence_arrives_within_the_interval(rig):
     assert (rig.in_step(), rig.status().complete) == (True, True)
 
 
+@pytest.mark.slow
 def test_each_census_reads_only_its_share_and_writes_nothing_if_it_agrees(lite):
     backfilled(lite)
     assert lite.records_served() == 40  # what a backfill has just read counts as compared
@@ -45,6 +46,7 @@ def test_each_census_reads_only_its_share_and_writes_nothing_if_it_agrees(lite):
         assert copy.position() == position
 
 
+@pytest.mark.slow
 def test_status_says_since_when_all_content_has_been_compared(lite, cli):
     began = lite.catalogue.now()
     backfilled(lite)
@@ -69,6 +71,7 @@ def test_no_claim_is_made_for_content_that_came_from_a_file(lite, cli):
 
 
 @pytest.mark.parametrize("added", ["author", "available"])
+@pytest.mark.slow
 def test_a_field_that_is_added_to_the_settings_arrives_the_same_way(lite, added):
     lite.options["bibs_fields"] = "title"
     backfilled(lite, 8)

@@ -49,6 +49,7 @@ def test_staff_notes_orders_and_patrons_are_left_out_and_the_rest_stays(lite, cl
     assert "5512345" not in text + cli("export", "--format", "marcxml", env=lite.env()).out
 
 
+@pytest.mark.slow
 def test_a_bib_that_is_hidden_later_comes_empty_so_that_an_index_can_drop_it(lite, cli):
     bib = lite.catalogue.add("bibs")
     lite.catalogue.add("items", bibs=[bib, 7777777])  # the second bib may be suppressed

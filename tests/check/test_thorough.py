@@ -37,6 +37,7 @@ def having(result, found):
     return {it.check for it in found if it.result == result}
 
 
+@pytest.mark.slow
 def test_a_sound_sierra_passes_in_few_reads_and_the_json_is_fit_for_a_bug_report(lite, cli):
     lite.serve(lite.seed(2000), key="the-key", secret="the-secret").churn(5)
     result = cli("check", "--thorough", "--json", env=lite.env())
@@ -121,6 +122,7 @@ def test_json_alone_is_refused(lite, cli):
     assert (result.returncode, "--thorough" in result.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_disk_estimate_counts_the_field_tables_only_if_they_are_built(library):
     plain, typed, whole = (
         outcomes(library, reporting=reporting, field_tables=fields)[-1].estimate.disk_bytes

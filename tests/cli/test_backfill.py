@@ -15,6 +15,7 @@ def events(text):
 
 
 @pytest.mark.parametrize(("census", "verified"), [("7d", True), ("off", False)])
+@pytest.mark.slow
 def test_a_backfill_says_once_that_it_has_finished_and_whether_it_is_verified(
     cli, lite, census, verified
 ):

@@ -8,6 +8,7 @@ from tests.harvest.test_history import titled
 from tests.pages import A, B, live, stub
 
 
+@pytest.mark.slow
 def test_a_cataloguer_gets_yesterdays_record_back(cli):
     def take(name, *entries, **env):
         assert cli("import", name, "-", stdin=json.dumps(entries).encode(), env=env).returncode == 0

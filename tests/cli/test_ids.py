@@ -34,6 +34,7 @@ def test_settings_give_the_digits_campuses_and_host(cli):
     assert result.out == "https://s.example/iii/sierra-api/v6/items/587634@abcde\n" * 3
 
 
+@pytest.mark.slow
 def test_a_list_goes_on_past_bad_lines_and_numbers_them(cli):
     text = f'"b1234567",\r\n\r\nb12345673\r\n{"9" * 3000}\r\n3696836\r\n'
     result = cli("id", "-", "--to", "goobi", stdin=text.encode("utf-16"))

@@ -68,6 +68,7 @@ def test_a_command_that_needs_no_database_does_not_import_one(arguments):
     )
 
 
+@pytest.mark.slow
 def test_a_one_off_run_imports_no_web_framework():
     script = (
         "import sys, adapter.cli.run; print({'fastapi', 'uvicorn', 'jinja2'} & set(sys.modules))"

@@ -54,6 +54,7 @@ def test_two_days_without_harvesting_are_unhealthy(cli, lite):
     assert "bibs: nothing has been harvested for 2d" in result.out
 
 
+@pytest.mark.slow
 def test_a_gap_is_listed_and_becomes_unhealthy_once_it_has_stopped_moving(cli, lite, monkeypatch):
     monkeypatch.setattr(workers, "LEAST_PATIENCE", 0.3)
     lite.once()
@@ -71,6 +72,7 @@ def test_a_gap_is_listed_and_becomes_unhealthy_once_it_has_stopped_moving(cli, l
     assert (result.returncode, "is not closing" in result.out) == (1, True)
 
 
+@pytest.mark.slow
 def test_no_gaps_is_said_only_of_the_time_that_was_wanted(cli, lite):
     lite.catalogue.add("bibs")
     lite.once(record_types="bibs")

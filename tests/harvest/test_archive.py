@@ -32,6 +32,7 @@ def archived(lite):
     return lite
 
 
+@pytest.mark.slow
 def test_import_rebuilds_the_same_records_and_links_from_the_archive(archived, cli):
     files = sorted(Path("archive").rglob("*.gz"))
     env = archived.env(database_url="sqlite:///rebuilt.db")
@@ -42,6 +43,7 @@ def test_import_rebuilds_the_same_records_and_links_from_the_archive(archived, c
     assert sorted(Path("archive").rglob("*.gz")) == files
 
 
+@pytest.mark.slow
 def test_importing_the_archive_over_its_own_copy_changes_nothing(archived):
     for kind in RECORD_TYPES.values():
         files = list(Path("archive", kind.name).rglob("*.gz"))

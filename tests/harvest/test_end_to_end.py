@@ -57,6 +57,7 @@ def test_a_walk_crosses_from_seven_digit_ids_to_eight(lite):
     assert list(lite.copy()) == [str(id) for id in ids]
 
 
+@pytest.mark.slow
 def test_reading_the_same_time_again_rewrites_nothing(rig):
     catalogue = rig.seed(200)
     catalogue.churn(60)

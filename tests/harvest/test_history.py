@@ -96,6 +96,7 @@ def _some_write(library, chance):
     return library.merge(name, *entries, repair=True)
 
 
+@pytest.mark.slow
 def test_every_earlier_export_comes_back_byte_for_byte(library):
     kinds = [{}, {"format": "marc"}, {"format": "marcxml", "type": "holdings"}, {"public": True}]
     chance, taken = random.Random(1), {}
@@ -243,6 +244,7 @@ def test_an_undo_file_names_the_suppressed_bibs_that_it_lacks(small, capsys):
     assert "suppressed" in said
 
 
+@pytest.mark.slow
 def test_only_off_ends_history_and_a_run_prunes_it(lite):
     catalogue = lite.seed(40)
     lite.backfill(history="90d")

@@ -44,6 +44,7 @@ def test_a_record_that_is_live_again_soon_after_its_deletion_comes_back(rig, cli
     assert rig.in_step()
 
 
+@pytest.mark.slow
 def test_a_stale_import_loses_and_sierra_is_not_asked_about_it(lite, cli):
     bib = lite.catalogue.add("bibs", at=lite.catalogue.now() - 9 * HOUR)
     lite.options["archive_dir"] = "archive"

@@ -104,6 +104,7 @@ def test_a_record_edited_ahead_of_the_walk_is_in_the_copy_when_a_one_off_run_end
 
 
 @pytest.mark.parametrize("start", ["2010-01-01", "9000d"])
+@pytest.mark.slow
 def test_an_interrupted_harvest_goes_on_where_it_stopped(rig, cli, start):
     bibs(rig, 20)
     for _ in range(40):
@@ -121,6 +122,7 @@ def test_an_interrupted_harvest_goes_on_where_it_stopped(rig, cli, start):
     assert rig.records_served() == 2 * 61
 
 
+@pytest.mark.slow
 def test_an_index_being_built_on_a_reporting_table_holds_up_no_page(postgres_url, lite):
     import psycopg
 

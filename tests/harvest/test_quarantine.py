@@ -143,6 +143,7 @@ def test_status_shows_the_quarantine_and_the_command_that_retries_it(lite, ids, 
 
 @pytest.mark.parametrize("way", ["left-out", "not-found"])
 @pytest.mark.parametrize("position", [0, 5, 11])
+@pytest.mark.slow
 def test_a_record_that_sierra_lists_but_will_not_serve_is_quarantined_by_its_id(
     lite, ids, position, way
 ):

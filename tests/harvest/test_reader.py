@@ -78,6 +78,7 @@ def test_a_server_that_ignores_the_cursor_is_an_error_not_a_loop(lite):
     assert lite.status().types["bibs"].covered == lite.status().quarantine == []
 
 
+@pytest.mark.slow
 def test_a_revoked_token_is_refreshed_once_for_all_threads(lite):
     lite.seed(400)
     lite.once()
@@ -106,6 +107,7 @@ def test_a_new_token_that_takes_a_second_to_work_is_waited_for(lite):
     assert [request.path for request in lite.sierra.requests].count("token") == 1
 
 
+@pytest.mark.slow
 def test_a_walk_through_one_second_resumes_at_the_page_that_failed(rig):
     bibs(rig, 100, THEN)
 
@@ -122,6 +124,7 @@ def test_a_walk_through_one_second_resumes_at_the_page_that_failed(rig):
     assert sum(request.entries or 0 for request in pages(rig)) == 100
 
 
+@pytest.mark.slow
 def test_a_backfill_of_one_second_uses_every_connection_and_no_more(lite):
     bibs(lite, 400, THEN)
     lite.faults.latency = 0.1
@@ -133,6 +136,7 @@ def test_a_backfill_of_one_second_uses_every_connection_and_no_more(lite):
     assert sum(request.entries for request in pages(lite)) == 400
 
 
+@pytest.mark.slow
 def test_a_jump_in_the_ids_costs_no_repeated_page_and_no_wild_estimate(lite):
     bibs(lite, 300, THEN)
     for n in range(100):
@@ -207,6 +211,7 @@ def test_in_an_outage_the_service_probes_once_an_interval_and_then_catches_up(li
     assert lite.status().quarantine == []
 
 
+@pytest.mark.slow
 def test_an_edit_made_during_a_backfill_arrives_before_the_backfill_ends(lite):
     ids = bibs(lite, 600, THEN)
     lite.faults.latency = 0.1

@@ -5,6 +5,7 @@ from contextlib import closing
 from datetime import UTC, datetime
 
 import httpx
+import pytest
 import respx
 
 from adapter.service.once import harvest_range
@@ -13,6 +14,7 @@ from adapter.store.opening import open_database
 from tests.pages import content
 
 
+@pytest.mark.slow
 def test_harvesting_and_importing_the_recordings_give_the_same_copy(rig, recordings, cli):
     folder = recordings / "wellcome"
     rig.serve(Catalogue.from_recordings(folder))

@@ -145,6 +145,7 @@ def test_coverage_is_cut_back_when_a_fast_clock_is_corrected(rig, downtime, monk
 
 
 @pytest.mark.parametrize("skew", [-10, 10])
+@pytest.mark.slow
 def test_the_hosts_clock_and_zone_do_not_matter(lite, cli, skew):
     lite.catalogue.skew = skew * MINUTE
     for zone in ("Europe/London", "Pacific/Auckland"):

@@ -42,6 +42,7 @@ def test_an_export_is_one_snapshot_however_the_copy_changes_under_it(database):
     assert export(database, io.BytesIO(), "jsonl", after=done.position, warn=print).records == 2
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_an_export_quietly_and_gives_no_position(rig, monkeypatch):
     monkeypatch.setenv("ADAPTER_KEEP_BORROWERS", "true")  # since `merge` has no patron rule
     merge(rig.database, "bibs", *(live(str(2000000 + n), title="x" * 999) for n in range(500)))

@@ -231,6 +231,7 @@ def test_no_public_export_has_a_marker(run):
     assert refused == {"--public", "--suppressed", "--suppressed-items"}
 
 
+@pytest.mark.slow
 def test_no_list_of_new_titles_has_a_marker(run):
     for options in combinations(run.commands["report"].commands["new-titles"]):
         output = run("report", "new-titles", *options)

@@ -140,6 +140,7 @@ def derived_rows(database):
         return [*rows, list(search_index.every_entry(connection, 1000))]
 
 
+@pytest.mark.slow
 def test_workers_build_the_same_tables_as_one_process(rig, started, monkeypatch):
     rig.seed(120)
     rig.backfill()

@@ -371,6 +371,7 @@ def test_real_records_are_found_by_their_own_titles_and_barcodes(lite, recording
     assert checked > 20
 
 
+@pytest.mark.slow
 def test_the_command_describes_an_item_with_or_without_a_bib_in_any_encoding(cli, tmp_path):
     missing = {"callNumber": "|aQA76|b.N3", "status": {"code": "m"}}
     items = [item(2000001) | missing, item(2000002, on=[]) | missing]

@@ -51,6 +51,7 @@ def traces(rig, request=None):
     return sorted(name for name, data in written.items() if PLANTED.search(data))
 
 
+@pytest.mark.slow
 def test_no_way_in_writes_a_patron_anywhere(rig, cli, request):
     catalogue = rig.seed(700)
     source = json.dumps(catalogue.state(borrowers=True))

@@ -19,6 +19,7 @@ def steps(rig):
         return list(walk(adapter.sierra, Query(BIBS), 1))
 
 
+@pytest.mark.slow
 def test_the_search_for_a_bad_record_that_is_not_there_ends_at_the_highest_number(lite):
     bib = int(lite.catalogue.add("bibs"))
 

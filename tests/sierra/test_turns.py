@@ -40,6 +40,7 @@ def test_requests_are_evenly_spaced_and_polls_go_first():
     assert sent == [("token", 0), ("poll", 2), ("a", 4), ("b", 6)]
 
 
+@pytest.mark.slow
 def test_retries_and_sign_ins_keep_to_the_cap_and_waiting_is_no_time_out(lite):
     lite.options["record_types"] = "bibs,items"
     lite.catalogue.add("bibs")

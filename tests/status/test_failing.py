@@ -36,6 +36,7 @@ def shown(rig):
     return " ".join(problem.message for problem in rig.status().problems), page, metrics
 
 
+@pytest.mark.slow
 def test_an_archive_that_cannot_be_written_is_named_while_the_service_runs(lite):
     lite.options |= {"archive_dir": "archive", "window_length": "1s", "window_interval": "0.5s"}
     lite.catalogue.add("bibs", at=THEN)

@@ -88,6 +88,7 @@ def test_a_log_that_a_stalled_reader_keeps_growing_is_reported(lite, monkeypatch
 
 
 @pytest.mark.parametrize("log", ["closed pipe", "full disk", "closed"])
+@pytest.mark.slow
 def test_the_service_goes_on_when_its_log_cannot_be_written(lite, log):
     reading, writing = os.pipe()
     os.close(reading)
@@ -123,6 +124,7 @@ def test_the_service_ticks_on_whichever_way_the_hosts_clock_steps(lite, wall_clo
     wait_for(lambda: "nothing has been" in cli("status", env=lite.env() | wall_clock.env).out, 15)
 
 
+@pytest.mark.slow
 def test_repaired_records_follow_edits_after_the_databases_clock_goes_back(lite, wall_clock, cli):
     bib = lite.catalogue.add("bibs")
     lite.once()

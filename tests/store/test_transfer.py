@@ -64,6 +64,7 @@ def test_no_table_of_the_migrations_is_missed(database, database_url):
     assert names - fts - {"alembic_version"} == {part.name for part in contents.PARTS}
 
 
+@pytest.mark.slow
 def test_the_service_and_its_consumers_carry_on_in_the_other_database(cli, rig, other_url):
     catalogue = rig.seed(60)
     rig.options["history"] = "90d"

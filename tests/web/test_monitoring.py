@@ -68,6 +68,7 @@ def test_an_empty_copy_is_unhealthy_and_has_no_lag_rather_than_a_lag_of_zero(lit
     assert ("lag_seconds", "bibs") not in scrape(site)
 
 
+@pytest.mark.slow
 def test_a_database_that_goes_away_gives_503_with_the_reason_until_it_returns(
     postgres_url, postgres_server, lite, visit
 ):

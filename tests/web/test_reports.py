@@ -4,6 +4,7 @@ import json
 import re
 
 import openpyxl
+import pytest
 
 from adapter import derived
 from adapter.reports.lists import REPORTS
@@ -68,6 +69,7 @@ def test_pages_build_what_they_need_and_say_how_far_that_is(lite, visit, monkeyp
     wait_for(lambda: "4 rows" in words(site.get("/reports?report=errors")))
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_first_rows_and_a_download_has_them_all(rig, visit, monkeypatch):
     merge(rig.database, "bibs", record(A, title=NASTY, materialType={"code": "a", "value": NASTY}))
     merge(rig.database, "items", *(item(2000001 + n, fixed={76: n, 62: 150}) for n in range(30)))

@@ -53,6 +53,7 @@ def test_a_port_in_use_is_told_apart_and_is_free_again_afterwards(library):
         assert again == url
 
 
+@pytest.mark.slow
 def test_serve_needs_no_credentials_logs_no_token_and_stops_cleanly(library):
     env = {"ADAPTER_DATABASE_URL": library.database_url, "ADAPTER_HTTP_TOKEN": "open-sesame"}
     command = [sys.executable, "-m", "adapter", "serve", "--listen", "127.0.0.1:0"]

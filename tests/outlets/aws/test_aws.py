@@ -260,6 +260,7 @@ def test_another_topic_or_bucket_starts_from_the_beginning_and_a_topic_may_be_fi
 
 
 @pytest.mark.parametrize("hook", ["on_put", pytest.param("on_publish", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_reply_that_trickles_is_given_up_and_tried_again(lite, aws, moto, hook):
     bibs(lite, 1)
     setattr(moto, hook, lambda _: moto.trickle())

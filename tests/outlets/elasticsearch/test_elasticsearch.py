@@ -107,6 +107,7 @@ def test_the_documents_are_laid_out_as_wellcome_s(lite, cluster):
     assert_equal(lite, cluster)
 
 
+@pytest.mark.slow
 def test_the_indexes_follow_edits_moves_lost_fields_deletions_and_purges(rig, cluster, monkeypatch):
     monkeypatch.setattr(outlet, "BATCH", 2)  # so that one commit spans batches
     monkeypatch.setattr(cluster_module, "HITS", 2)
@@ -250,6 +251,7 @@ def test_a_request_that_is_too_large_is_halved_until_one_document_is_to_blame(li
     assert (len(cluster.documents("varfields")), len(cluster.documents("bibs"))) == (30, 2)
 
 
+@pytest.mark.slow
 def test_a_refused_document_shows_everywhere_until_it_is_accepted(lite, cluster, cli):
     from tests.web.conftest import _client
 
@@ -369,6 +371,7 @@ def test_a_higher_version_is_overruled_but_not_by_a_sender_that_has_been_replace
     assert_equal(lite, cluster)
 
 
+@pytest.mark.slow
 def test_after_restored_the_indexes_go_back_with_the_copy(lite, cluster, cli, monkeypatch):
     monkeypatch.setattr(cluster_module, "HITS", 2)
     url = "sqlite:///backup.db"
@@ -409,6 +412,7 @@ def test_patrons_are_removed_even_before_the_copy_is_cleaned(lite, cluster):
     assert cluster.bulks[1].count(b"5512345") == 2
 
 
+@pytest.mark.slow
 def test_a_password_or_key_is_sent_and_reaches_no_log_and_no_database(lite, cluster, cli):
     lite.seed(6)
     url = cluster.url.replace("//", "//elastic:hush%2F@:1@")

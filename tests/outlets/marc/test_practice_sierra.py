@@ -12,6 +12,7 @@ def harvest(lite, copy):
     return lite.backfill
 
 
+@pytest.mark.slow
 def test_all_that_is_untidy_in_the_practice_sierra_comes_out_right(harvest, copy):
     harvest()
     records = by_yaz(copy.written("sierra"), "marc")

@@ -121,6 +121,7 @@ def test_a_slow_builder_cannot_overwrite_the_work_of_a_quicker_one(database, mon
     assert ask(database, "SELECT title FROM sierra_bibs") == [("new",)]
 
 
+@pytest.mark.slow
 def test_the_service_keeps_the_tables_only_when_asked_and_report_works_beside_it(rig, cli):
     catalogue = rig.seed(150)
     rig.backfill()
