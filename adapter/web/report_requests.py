@@ -37,10 +37,11 @@ def named_report(copy: Source, name: str) -> Report:
 def given_in(request: Request, *own: str) -> Given:
     """A form sends its empty boxes too."""
     given: dict[str, list[str]] = {}
+    for name in own:
+        if texts := request.query_params.getlist(name):
+            only_value(name, texts)
     for name, text in request.query_params.multi_items():
-        if name in own:
-            only_value(name, request.query_params.getlist(name))
-        elif text.strip():
+        if name not in own and text.strip():
             given.setdefault(name, []).append(text)
     return given
 
