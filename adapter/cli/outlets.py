@@ -222,6 +222,7 @@ def restored(context: typer.Context) -> None:
 
 
 def _hiding_as_the_site_does(layout: Profile, settings: Settings, *, public: bool) -> Profile:
+    """--profile overrides the setting, so only a public export needs that file to be sound."""
     try:
         return layout.at_a_site(site_profile(settings), public=public)
     except InputError as error:

@@ -58,7 +58,7 @@ class Profile:
         return _compiled, ("", self.file, self.gate, self.hidden)
 
     def at_a_site(self, site: "Profile", *, public: bool) -> "Profile":
-        """What the site's own profile hides stays from the public, and for staff is marked."""
+        """What the site's own profile hides is left out for the public, and marked for staff."""
         both = self.gate.also_hiding(site.hidden)
         return _compiled("", self.file, both if public else self.gate, both.hidden_codes)
 
